@@ -1,0 +1,68 @@
+import type { Key } from '@atproto/jwk'
+import { OAuthError } from '../../errors.js'
+import { BoundedMap } from '../../platform/bounded-map.js'
+import { isObject, parseJson } from '../../platform/encoding.js'
+import type { Awaitable } from '../../platform/runtime.js'
+import type { SimpleStore } from '../../platform/stores.js'
+import { isSealed, Sealer, type Secret } from './sealing.js'
+import { WebKey } from './web-key.js'
+
+/** Anything that keeps text by key. `get` may hand the JSON back parsed, as a JSON column does. */
+export interface TextStore {
+  get(key: string): Awaitable<string | object | null | undefined>
+  set(key: string, text: string): Awaitable<unknown>
+  del(key: string): Awaitable<unknown>
+}
+
+export interface JsonStoreOptions {
+  /** Encrypts records. The first secret writes, all of them read, and plain records still open. */
+  secrets?: readonly Secret[]
+}
+
+// Importing a key costs more than signing with it, and every request reads its session.
+const CACHED_KEYS = 10_000
+
+/** Turns a store of text into a session or state store, in the format of `@atproto/oauth-client-node`. */
+export function jsonStore<V extends { dpopKey: Key }>(
+  store: TextStore,
+  { secrets }: JsonStoreOptions = {},
+): SimpleStore<string, V> {
+  const missing = (['get', 'set', 'del'] as const).find((method) => typeof store?.[method] !== 'function')
+  if (missing) throw new OAuthError('config_invalid', `The store given to jsonStore() needs a ${missing}() function.`)
+  const sealer = new Sealer(secrets)
+  const keys = new BoundedMap<WebKey>(CACHED_KEYS)
+
+  return {
+    async get(key) {
+      const stored = await store.get(key)
+      if (stored === undefined || stored === null) return undefined
+      const text = typeof stored === 'string' && isSealed(stored) ? await sealer.open(stored, key) : stored
+      const record = typeof text === 'string' ? parseJson(text) : text
+      if (!isObject(record) || !isObject(record.dpopJwk)) throw unreadable('is not JSON with a "dpopJwk"')
+      const { dpopJwk, ...rest } = record
+      let dpopKey = keys.get(key)
+      if (!dpopKey || (dpopKey.jwk as { d?: string }).d !== dpopJwk.d) {
+        dpopKey = await WebKey.fromImportable(dpopJwk).catch((cause: unknown) => {
+          throw unreadable('has an unusable "dpopJwk"', cause)
+        })
+        keys.set(key, dpopKey)
+      }
+      return { ...rest, dpopKey } as unknown as V
+    },
+    async set(key, { dpopKey, ...rest }) {
+      const dpopJwk = dpopKey.privateJwk
+      if (!dpopJwk || !('d' in dpopJwk)) {
+        throw new OAuthError('key_invalid', 'jsonStore() cannot store a non-extractable key. Keep those in IndexedDB.')
+      }
+      await store.set(key, await sealer.seal(JSON.stringify({ ...rest, dpopJwk }), key))
+    },
+    async del(key) {
+      await store.del(key)
+      keys.delete(key)
+    },
+  }
+}
+
+function unreadable(fault: string, cause?: unknown): OAuthError {
+  return new OAuthError('record_unreadable', `The stored record ${fault}. Nothing was deleted.`, { cause })
+}

@@ -1,0 +1,59 @@
+import { exportJWK, importPKCS8, type JWK } from 'jose'
+import { OAuthError } from '../../errors.js'
+import { isObject, parseJson } from '../../platform/encoding.js'
+
+// No message or cause here may quote the input, which is a private key.
+export function keyError(message: string): OAuthError {
+  return new OAuthError('key_invalid', message)
+}
+
+/** Reads a JWK or a PKCS#8 PEM as shells, .env files and dashboards leave it: quoted, escaped, on one line or in base64. */
+export async function readKeyText(input: string): Promise<JWK> {
+  const text = unquote(input)
+  if (text.startsWith('{')) return readJwk(text)
+  if (text.includes('-----BEGIN')) return readPem(text)
+  const decoded = unquote(decodeBase64(text))
+  if (decoded.startsWith('{')) return readJwk(decoded)
+  if (decoded.includes('-----BEGIN')) return readPem(decoded)
+  throw keyError('The key is neither a JWK nor a PKCS#8 PEM ("BEGIN PRIVATE KEY").')
+}
+
+function readJwk(text: string): JWK {
+  const jwk = parseJson(text) ?? parseJson(stripEscapedBreaks(text).replace(/\\"/g, '"'))
+  if (isObject(jwk)) return jwk
+  throw keyError('The key starts like a JWK but is not valid JSON. Check that its double quotes survived the shell.')
+}
+
+async function readPem(text: string): Promise<JWK> {
+  const body = /-----BEGIN PRIVATE KEY-----([^-]*)-----END PRIVATE KEY-----/.exec(text)?.[1]
+  if (body === undefined) throw keyError(pemFault(text))
+  const pem = `-----BEGIN PRIVATE KEY-----\n${stripEscapedBreaks(body).replace(/\s/g, '')}\n-----END PRIVATE KEY-----`
+  try {
+    return await exportJWK(await importPKCS8(pem, 'ES256', { extractable: true }))
+  } catch {
+    throw keyError('The PEM is damaged, or is not a P-256 key. ES256 needs a P-256 key.')
+  }
+}
+
+function pemFault(text: string): string {
+  if (text.includes('BEGIN PRIVATE KEY')) return 'The PEM is cut off. Quote a value that spans several lines.'
+  if (!text.includes('PRIVATE KEY')) return 'The PEM holds only a public half. Give the private key.'
+  return 'The PEM is encrypted or not PKCS#8. Convert it with: openssl pkcs8 -topk8 -nocrypt -in key.pem'
+}
+
+function unquote(text: string): string {
+  const trimmed = text.trim()
+  return /^["'`]/.test(trimmed) && trimmed.endsWith(trimmed.charAt(0)) ? trimmed.slice(1, -1).trim() : trimmed
+}
+
+function stripEscapedBreaks(text: string): string {
+  return text.replace(/\\{1,4}[rn]/g, '')
+}
+
+function decodeBase64(text: string): string {
+  try {
+    return atob(text)
+  } catch {
+    return ''
+  }
+}

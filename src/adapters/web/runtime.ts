@@ -1,0 +1,27 @@
+import { OAuthError } from '../../errors.js'
+import type { RuntimeImplementation, RuntimeLock } from '../../platform/runtime.js'
+import { WebKey } from './web-key.js'
+
+export interface WebRuntimeOptions {
+  /** Default: Web Locks where the host has them, else a lock within this process. */
+  requestLock?: RuntimeLock
+}
+
+/** The runtime for any host with WebCrypto. */
+export function createWebRuntime({ requestLock = webLock() }: WebRuntimeOptions = {}): RuntimeImplementation {
+  if (!globalThis.crypto?.subtle) {
+    const message = 'This host has no WebCrypto. Serve the page over HTTPS, or supply your own runtimeImplementation.'
+    throw new OAuthError('config_invalid', message)
+  }
+  return {
+    createKey: (algs) => WebKey.generate(algs),
+    getRandomValues: (length) => crypto.getRandomValues(new Uint8Array(length)),
+    digest: async (data, { name }) => new Uint8Array(await crypto.subtle.digest(`SHA-${name.slice(3)}`, data)),
+    requestLock,
+  }
+}
+
+function webLock(): RuntimeLock | undefined {
+  const locks = globalThis.navigator?.locks
+  return locks && (async (name, fn) => await locks.request(name, async () => await fn()))
+}

@@ -1,0 +1,64 @@
+import { CompactEncrypt, compactDecrypt } from 'jose'
+import { OAuthError } from '../../errors.js'
+import { utf8 } from '../../platform/encoding.js'
+import { ignore } from '../../platform/waiting.js'
+
+/** At least 32 random bytes or characters. */
+export type Secret = string | Uint8Array
+
+const MIN_SECRET_LENGTH = 32
+const ALGORITHMS = { keyManagementAlgorithms: ['dir'], contentEncryptionAlgorithms: ['A256GCM'] }
+
+/** A compact JWE, unlike a record in JSON, starts with the encoding of `{"`. */
+export function isSealed(text: string): boolean {
+  return text.startsWith('eyJ')
+}
+
+/** Encrypts records as compact JWEs whose authenticated header names the key that they are stored under. */
+export class Sealer {
+  readonly #secrets: readonly Secret[]
+  #keys: CryptoKey[] | undefined
+
+  constructor(secrets: readonly Secret[] | undefined) {
+    const isStrong = (secret: Secret): boolean =>
+      (typeof secret === 'string' || ArrayBuffer.isView(secret)) && secret.length >= MIN_SECRET_LENGTH
+    if (secrets !== undefined && !(Array.isArray(secrets) && secrets.length > 0 && secrets.every(isStrong))) {
+      const message = `secrets must list one or more secrets of ${MIN_SECRET_LENGTH} or more random characters or bytes.`
+      throw new OAuthError('config_invalid', message)
+    }
+    this.#secrets = [...(secrets ?? [])]
+  }
+
+  /** With the first secret. Without any, the text stays plain. */
+  async seal(text: string, recordKey: string): Promise<string> {
+    const [key] = await this.#derivedKeys()
+    if (!key) return text
+    return new CompactEncrypt(utf8(text))
+      .setProtectedHeader({ alg: 'dir', enc: 'A256GCM', sub: recordKey })
+      .encrypt(key)
+  }
+
+  async open(sealed: string, recordKey: string): Promise<string> {
+    for (const key of await this.#derivedKeys()) {
+      const opened = await compactDecrypt(sealed, key, ALGORITHMS).catch(ignore)
+      if (!opened) continue
+      if (opened.protectedHeader.sub === recordKey) return new TextDecoder().decode(opened.plaintext)
+      throw new OAuthError('record_unreadable', 'The record was encrypted for another key. Nothing was deleted.')
+    }
+    const message = 'None of the secrets opens this encrypted record. Add the one that wrote it. Nothing was deleted.'
+    throw new OAuthError('secret_mismatch', message)
+  }
+
+  async #derivedKeys(): Promise<CryptoKey[]> {
+    // The keys are kept, not their promise, which on workerd would belong to one request.
+    this.#keys ??= await Promise.all(this.#secrets.map(deriveKey))
+    return this.#keys
+  }
+}
+
+async function deriveKey(secret: Secret): Promise<CryptoKey> {
+  const bytes = typeof secret === 'string' ? utf8(secret) : new Uint8Array(secret)
+  const material = await crypto.subtle.importKey('raw', bytes, 'HKDF', false, ['deriveKey'])
+  const hkdf = { name: 'HKDF', hash: 'SHA-256', salt: new Uint8Array(), info: utf8('atproto-oauth-core record v1') }
+  return crypto.subtle.deriveKey(hkdf, material, { name: 'AES-GCM', length: 256 }, false, ['encrypt', 'decrypt'])
+}

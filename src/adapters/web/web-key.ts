@@ -1,0 +1,115 @@
+import {
+  type Jwk,
+  type JwtHeader,
+  type JwtPayload,
+  Key,
+  type SignedJwt,
+  type VerifyOptions,
+  type VerifyResult,
+} from '@atproto/jwk'
+import { calculateJwkThumbprint, importJWK, type JWK, type JWTVerifyOptions, jwtVerify } from 'jose'
+import { base64url, isObject, utf8 } from '../../platform/encoding.js'
+import { keyError, readKeyText } from './key-text.js'
+import { jwkSigner, type Signer, webCryptoSigner } from './signers.js'
+
+export interface GenerateOptions {
+  /** Default: the key's thumbprint (RFC 7638). */
+  kid?: string
+  /** `false` keeps the private half out of reach of scripts; store `keyPair` in IndexedDB. Default `true`. */
+  extractable?: boolean
+}
+
+const ALG_OF_CURVE: Record<string, string | undefined> = { 'P-256': 'ES256', secp256k1: 'ES256K' }
+
+/** A private signing key on WebCrypto. */
+export class WebKey extends Key {
+  readonly #sign: Signer
+  readonly #keyPair: CryptoKeyPair | undefined
+  #lastHeader: { header: JwtHeader; encoded: string } | undefined
+
+  private constructor(jwk: Jwk, sign: Signer, keyPair?: CryptoKeyPair) {
+    super(jwk)
+    this.#sign = sign
+    this.#keyPair = keyPair
+  }
+
+  static async generate(algs: readonly string[] = ['ES256'], options: GenerateOptions = {}): Promise<WebKey> {
+    if (!algs.includes('ES256')) throw keyError('WebKey makes ES256 keys only, and ES256 was not offered.')
+    const { kid, extractable = true } = options
+    const pair = await crypto.subtle.generateKey({ name: 'ECDSA', namedCurve: 'P-256' }, extractable, [
+      'sign',
+      'verify',
+    ])
+    return WebKey.fromKeyPair(pair, kid)
+  }
+
+  static async fromKeyPair(keyPair: CryptoKeyPair, kid?: string): Promise<WebKey> {
+    const { privateKey, publicKey } = keyPair ?? {}
+    if (!privateKey?.algorithm || !publicKey) throw keyError('fromKeyPair() takes a CryptoKeyPair.')
+    const jwk = (await crypto.subtle.exportKey('jwk', privateKey.extractable ? privateKey : publicKey)) as JWK
+    return new WebKey(await normalize(jwk, kid), webCryptoSigner(privateKey), keyPair)
+  }
+
+  /** Takes a private JWK, as an object or as text, or a PKCS#8 PEM. The `kid` defaults to the JWK's, then the thumbprint. */
+  static async fromImportable(input: string | object | undefined, kid?: string): Promise<WebKey> {
+    if (!input) throw keyError('No key was given. Check that its environment variable is set.')
+    const given: unknown = typeof input === 'string' ? await readKeyText(input) : input
+    if (!isObject(given) || !given.kty) throw keyError('The key is not a JWK. Give one key, not a set of them.')
+    const jwk = await normalize(given, kid)
+    if (!given.d) throw keyError('The JWK is only a public half. Give the private key, with "d".')
+    const sign = await jwkSigner(jwk).catch(() => Promise.reject(keyError('The JWK is damaged: it is no valid key.')))
+    return new WebKey(jwk, sign)
+  }
+
+  /** The WebCrypto keys, unless this key was imported from text. */
+  get keyPair(): CryptoKeyPair | undefined {
+    return this.#keyPair
+  }
+
+  // True also when the private half cannot be exported, and so is not in the JWK.
+  override get isPrivate(): boolean {
+    return true
+  }
+
+  override get privateJwk(): Key['privateJwk'] {
+    return 'd' in this.jwk ? super.privateJwk : undefined
+  }
+
+  async createJwt(header: JwtHeader, payload: JwtPayload): Promise<SignedJwt> {
+    const signed = `${this.#encodeHeader(header)}.${encodeJson(payload)}`
+    return `${signed}.${base64url(new Uint8Array(await this.#sign(utf8(signed))))}` as SignedJwt
+  }
+
+  async verifyJwt<C extends string = never>(token: SignedJwt, options?: VerifyOptions<C>): Promise<VerifyResult<C>> {
+    if (this.alg !== 'ES256') throw keyError('WebKey verifies ES256 only.')
+    const publicKey = await importJWK(this.bareJwk as JWK, 'ES256')
+    const result = await jwtVerify(token, publicKey, { ...options, algorithms: ['ES256'] } as JWTVerifyOptions)
+    return result as unknown as VerifyResult<C>
+  }
+
+  // A frozen header cannot have changed since it was last encoded.
+  #encodeHeader(header: JwtHeader): string {
+    if (this.#lastHeader?.header === header) return this.#lastHeader.encoded
+    const alg = header.alg ?? this.alg
+    if (alg !== this.alg) throw keyError(`This key signs with ${this.alg}, not ${alg}.`)
+    const encoded = encodeJson({ ...header, alg })
+    if (Object.isFrozen(header)) this.#lastHeader = { header, encoded }
+    return encoded
+  }
+}
+
+// Keeps the key material and its validity dates. Tools disagree on "use" and "key_ops", so we set our own.
+async function normalize(given: JWK, kid: string | undefined): Promise<Jwk> {
+  const { kty, crv = '', x, y, d, exp, nbf, revoked } = given as JWK & Pick<Jwk, 'exp' | 'nbf' | 'revoked'>
+  const alg = ALG_OF_CURVE[crv]
+  if (kty !== 'EC' || !alg || typeof x !== 'string' || typeof y !== 'string') {
+    throw keyError('The key is not a whole P-256 key, which ES256 needs.')
+  }
+  const id = kid ?? given.kid ?? (await calculateJwkThumbprint({ kty, crv, x, y }))
+  const members = Object.entries({ kty, crv, x, y, d, alg, kid: id, key_ops: ['sign'], exp, nbf, revoked })
+  return Object.fromEntries(members.filter(([, value]) => value !== undefined)) as unknown as Jwk
+}
+
+function encodeJson(value: object): string {
+  return base64url(utf8(JSON.stringify(value)))
+}

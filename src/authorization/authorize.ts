@@ -1,0 +1,96 @@
+import type { OAuthAuthorizationRequestParameters } from '@atproto/oauth-types'
+import { preferEs256 } from '../dpop/proof.js'
+import { OAuthError, printable } from '../errors.js'
+import { callRuntime, randomText } from '../platform/runtime.js'
+import type { InternalStateData } from '../platform/stores.js'
+import { abortable } from '../platform/waiting.js'
+import { hasAtprotoScope } from '../server/token-answer.js'
+import type { SignInParts } from './parts.js'
+import { createPkce } from './pkce.js'
+import { isRegisteredRedirect } from './redirect-uri.js'
+
+// Only these reach the server as given, so that no option can override a protocol parameter.
+const PASSED_ON = [
+  'prompt',
+  'ui_locales',
+  'display',
+  'max_age',
+  'nonce',
+  'claims',
+  'id_token_hint',
+  'authorization_details',
+] as const
+
+export type AuthorizeOptions = Pick<OAuthAuthorizationRequestParameters, (typeof PASSED_ON)[number]> & {
+  /** The app's own value, which `callback()` gives back. It is stored, and never sent. */
+  state?: string
+  /** Default: the scope of the client metadata. */
+  scope?: string
+  /** One of the client metadata's `redirect_uris`. Default: the first. */
+  redirect_uri?: string
+  signal?: AbortSignal
+}
+
+/** The first half of signing in. Gives the URL to send the person to. */
+export async function authorize(parts: SignInParts, input: string, options: AuthorizeOptions): Promise<URL> {
+  const { clientMetadata, runtime } = parts
+  const { signal, scope = clientMetadata.scope, redirect_uri: redirectUri = clientMetadata.redirect_uris[0] } = options
+  if (!hasAtprotoScope(scope)) throw new OAuthError('argument_invalid', 'The scope option must include "atproto".')
+  if (typeof redirectUri !== 'string' || !isRegisteredRedirect(redirectUri, clientMetadata.redirect_uris)) {
+    const message = `The redirect_uri ${printable(String(redirectUri))} is not in clientMetadata.redirect_uris. Add it there.`
+    throw new OAuthError('argument_invalid', message)
+  }
+
+  const { metadata, account } = await abortable(signal, () => parts.discovery.locate(input))
+  const authMethod = parts.clientAuth.choose()
+  const offered = metadata.dpop_signing_alg_values_supported
+  const algs = preferEs256(offered?.length ? offered : ['ES256'])
+  const [{ verifier, challenge }, state, dpopKey] = await abortable(signal, () =>
+    Promise.all([
+      createPkce(runtime),
+      randomText(runtime, 16),
+      callRuntime('createKey', () => runtime.createKey(algs)),
+    ]),
+  )
+
+  const form = {
+    ...passedOn(options),
+    ...(account && { login_hint: account.loginHint }),
+    response_type: 'code',
+    response_mode: parts.responseMode,
+    redirect_uri: redirectUri,
+    scope,
+    state,
+    code_challenge: challenge,
+    code_challenge_method: 'S256',
+  }
+  const requestUri = await parts.servers.pushRequest({ metadata, dpopKey, authMethod }, form, signal)
+
+  // Stored last, so that no earlier failure leaves it behind.
+  const pending: InternalStateData = {
+    iss: metadata.issuer,
+    dpopKey,
+    authMethod,
+    verifier,
+    appState: options.state,
+    expectedSub: account?.did,
+    redirectUri,
+    createdAt: Date.now(),
+  }
+  await parts.pending.add(state, pending, signal)
+
+  const url = new URL(metadata.authorization_endpoint)
+  url.searchParams.set('client_id', clientMetadata.client_id)
+  url.searchParams.set('request_uri', requestUri)
+  return url
+}
+
+function passedOn(options: AuthorizeOptions): Record<string, string> {
+  const form: Record<string, string> = {}
+  for (const name of PASSED_ON) {
+    const value = options[name]
+    if (value === undefined || value === null) continue
+    form[name] = typeof value === 'string' ? value : JSON.stringify(value)
+  }
+  return form
+}

@@ -1,0 +1,107 @@
+import type { AtprotoDid } from '@atproto/did'
+import type { ServerMetadata } from '../discovery/server-metadata.js'
+import { asOAuthError, OAuthCallbackError, OAuthError, printable } from '../errors.js'
+import { describeReport } from '../http/answer.js'
+import { type InternalStateData, isExpiredState } from '../platform/stores.js'
+import { SharedWork } from '../platform/task.js'
+import { ignore } from '../platform/waiting.js'
+import type { SignInParts } from './parts.js'
+
+export type CallbackOptions = {
+  /** Needed only for a sign-in that the official client began: ours remember it. */
+  redirect_uri?: string
+}
+
+export interface SignedIn {
+  sub: AtprotoDid
+  metadata: ServerMetadata
+  appState: string | undefined
+}
+
+const AGAIN = 'Start the sign-in again.'
+
+/** The second half of signing in. */
+export class Callbacks {
+  readonly #parts: SignInParts
+  readonly #running = new SharedWork<SignedIn>()
+
+  constructor(parts: SignInParts) {
+    this.#parts = parts
+  }
+
+  /** Simultaneous calls with the same parameters, as from an effect that runs twice, share one result. */
+  async complete(params: URLSearchParams, options: CallbackOptions): Promise<SignedIn> {
+    if (typeof params?.getAll !== 'function') {
+      throw new OAuthError('argument_invalid', 'callback() takes URLSearchParams, such as new URL(…).searchParams.')
+    }
+    return this.#running.run(params.toString(), async () => {
+      let pending: InternalStateData | undefined
+      try {
+        pending = await this.#takePending(params)
+        return await this.#redeem(codeOf(params, pending), pending, options)
+      } catch (error) {
+        const cause = asOAuthError(error, 'callback_invalid', `The sign-in failed. ${AGAIN}`)
+        throw new OAuthCallbackError(params, cause.message, pending?.appState, cause)
+      }
+    })
+  }
+
+  async #takePending(params: URLSearchParams): Promise<InternalStateData> {
+    const repeated = ['state', 'iss', 'code', 'error'].find((name) => params.getAll(name).length > 1)
+    if (repeated) throw new OAuthError('callback_invalid', `The callback repeats "${repeated}". ${AGAIN}`)
+    const state = params.get('state')
+    if (!state) throw new OAuthError('callback_invalid', `The callback has no "state". Check responseMode. ${AGAIN}`)
+    // Anything else is none of ours, and is kept away from the store and the lock.
+    const pending = /^[\w-]{1,128}$/.test(state) ? await this.#parts.pending.take(state) : undefined
+    if (pending) return pending
+    throw new OAuthError('state_unknown', `This sign-in is unknown, expired or already completed. ${AGAIN}`)
+  }
+
+  async #redeem(code: string, pending: InternalStateData, options: CallbackOptions): Promise<SignedIn> {
+    const { discovery, servers, clientAuth, clientMetadata, lifecycle } = this.#parts
+    const { iss, dpopKey, expectedSub } = pending
+    const authMethod = clientAuth.resume(pending.authMethod)
+    const redirect_uri = pending.redirectUri ?? options.redirect_uri ?? clientMetadata.redirect_uris[0]
+
+    // When the account is known, its check runs alongside the exchange.
+    const earlyCheck = expectedSub ? discovery.confirm(expectedSub, iss) : undefined
+    earlyCheck?.catch(ignore)
+    const metadata = await discovery.currentServer(iss)
+    const grant = { code, code_verifier: pending.verifier, redirect_uri }
+    const tokens = await servers.exchangeCode({ metadata, dpopKey, authMethod }, grant)
+    const { sub } = tokens
+
+    try {
+      if (expectedSub && sub !== expectedSub) {
+        const message = `${printable(iss)} signed in ${printable(sub)}, not ${printable(expectedSub)}. ${AGAIN}`
+        throw new OAuthError('account_mismatch', message)
+      }
+      const aud = await (earlyCheck ?? discovery.confirm(sub, iss))
+      if (!aud)
+        throw new OAuthError('issuer_mismatch', `${printable(iss)} does not speak for ${printable(sub)}. ${AGAIN}`)
+      await lifecycle.begin({ dpopKey, authMethod, tokenSet: { iss, aud, ...tokens } })
+    } catch (error) {
+      await servers.revoke({ dpopKey, authMethod, tokenSet: { iss, ...tokens } })
+      throw error
+    }
+    return { sub, metadata, appState: pending.appState }
+  }
+}
+
+function codeOf(params: URLSearchParams, pending: InternalStateData): string {
+  if (isExpiredState(pending)) throw new OAuthError('state_expired', `This sign-in began over an hour ago. ${AGAIN}`)
+  const issuer = printable(pending.iss)
+  // RFC 9207 §2.4: checked before `error`, which could be another server's too.
+  if (params.get('iss') !== pending.iss) {
+    throw new OAuthError('issuer_mismatch', `The callback's "iss" is missing, or is not ${issuer}. ${AGAIN}`)
+  }
+  const error = params.get('error')
+  if (error !== null) {
+    const description = params.get('error_description')
+    const report = { error: printable(error), errorDescription: description ? printable(description) : undefined }
+    throw new OAuthError('authorization_denied', `${issuer} answered ${describeReport(report)}. ${AGAIN}`, report)
+  }
+  const code = params.get('code')
+  if (!code) throw new OAuthError('callback_invalid', `The callback from ${issuer} has no "code". ${AGAIN}`)
+  return code
+}

@@ -1,0 +1,19 @@
+import type { OAuthClientMetadata, OAuthResponseMode } from '@atproto/oauth-types'
+import type { Discovery } from '../discovery/discovery.js'
+import type { RuntimeImplementation } from '../platform/runtime.js'
+import type { AuthorizationServers } from '../server/authorization-servers.js'
+import type { ClientAuth } from '../server/client-auth.js'
+import type { SessionLifecycle } from '../session/lifecycle.js'
+import type { PendingSignIns } from './pending-sign-ins.js'
+
+/** What the two halves of signing in work with. */
+export interface SignInParts {
+  clientMetadata: OAuthClientMetadata & { client_id: string }
+  responseMode: OAuthResponseMode
+  runtime: RuntimeImplementation
+  discovery: Discovery
+  clientAuth: ClientAuth
+  servers: AuthorizationServers
+  pending: PendingSignIns
+  lifecycle: SessionLifecycle
+}

@@ -1,0 +1,117 @@
+import type { Keyset } from '@atproto/jwk'
+import {
+  buildAtprotoLoopbackClientId,
+  type OAuthClientIdDiscoverable,
+  type OAuthClientIdLoopback,
+  type OAuthClientMetadata,
+  oauthClientIdDiscoverableSchema,
+  oauthClientMetadataSchema,
+  parseAtprotoLoopbackClientId,
+} from '@atproto/oauth-types'
+import type { ZodType, ZodTypeDef } from 'zod'
+import { isRegisteredRedirect } from '../authorization/redirect-uri.js'
+import { printable } from '../errors.js'
+import { Http } from '../http/http.js'
+import { isObject } from '../platform/encoding.js'
+import type { Fetch } from '../platform/runtime.js'
+import { hasAtprotoScope } from '../server/token-answer.js'
+import { publicJwks } from './client-keys.js'
+import { configError } from './options.js'
+
+export type ClientMetadata = OAuthClientMetadata & { client_id: OAuthClientIdDiscoverable | OAuthClientIdLoopback }
+
+export type OAuthClientFetchMetadataOptions = { clientId: string; fetch?: Fetch; signal?: AbortSignal }
+
+export async function fetchClientMetadata(options: OAuthClientFetchMetadataOptions): Promise<OAuthClientMetadata> {
+  const { clientId, fetch, signal } = options
+  const url = new URL(parse('clientId', oauthClientIdDiscoverableSchema, clientId))
+  const step = `Fetching the client metadata at ${url.host}`
+  const document = await new Http({ fetch }).getMetadata(step, clientId, { trusted: true, signal })
+  if (document.client_id !== clientId) throw configError(`The document at ${clientId} must give that URL as client_id.`)
+  return parseMetadata(document, 'none')
+}
+
+/** Fills in what follows from the rest, and refuses what a server would refuse later and less clearly. */
+export function checkClientMetadata(input: unknown, keyset: Keyset | undefined): ClientMetadata {
+  const metadata = parseMetadata(input, keyset ? 'private_key_jwt' : 'none')
+  metadata.dpop_bound_access_tokens ??= true
+  need(hasAtprotoScope(metadata.scope), 'scope must include "atproto"')
+  need(metadata.response_types.includes('code'), 'response_types must include "code"')
+  need(metadata.grant_types.includes('authorization_code'), 'grant_types must include "authorization_code"')
+  need(metadata.dpop_bound_access_tokens, 'dpop_bound_access_tokens must be true')
+
+  if (metadata.client_id?.startsWith('http:')) checkLoopback(metadata, metadata.client_id)
+  else parse('clientMetadata.client_id', oauthClientIdDiscoverableSchema, metadata.client_id)
+
+  if (metadata.token_endpoint_auth_method === 'private_key_jwt') completeConfidential(metadata, keyset)
+  else {
+    need(
+      metadata.token_endpoint_auth_method === 'none',
+      'token_endpoint_auth_method must be "none" or "private_key_jwt"',
+    )
+    need(!metadata.token_endpoint_auth_signing_alg, 'token_endpoint_auth_signing_alg is for "private_key_jwt" only')
+  }
+  return metadata as ClientMetadata
+}
+
+function parseMetadata(input: unknown, defaultAuthMethod: string): OAuthClientMetadata {
+  if (!isObject(input)) throw configError('clientMetadata must be an object.')
+  if (Array.isArray(input.redirect_uris)) for (const uri of input.redirect_uris) checkRedirectSpelling(String(uri))
+  const token_endpoint_auth_method = input.token_endpoint_auth_method ?? defaultAuthMethod
+  return parse('clientMetadata', oauthClientMetadataSchema, { ...input, token_endpoint_auth_method })
+}
+
+// The two common slips of RFC 8252 §7, with the spelling that works.
+function checkRedirectSpelling(uri: string): void {
+  const right = uri
+    .replace(/^http:\/\/localhost(?=[:/?]|$)/i, 'http://127.0.0.1')
+    .replace(/^([a-z][\w+-]*\.[\w+.-]*):\/{2,}/i, '$1:/')
+  need(right === uri, `redirect_uris has ${printable(uri)}, which servers refuse. Use ${printable(right)}`)
+}
+
+// A server builds a loopback client's metadata from the id alone.
+function checkLoopback(metadata: OAuthClientMetadata, clientId: string): void {
+  const { scope = '', redirect_uris } = metadata
+  need(metadata.token_endpoint_auth_method === 'none', 'client_id must be an https:// URL for a confidential client')
+  const isLocal = redirect_uris.every((uri) => uri.startsWith('http:'))
+  need(isLocal, 'redirect_uris must be on http://127.0.0.1 or http://[::1], unless client_id is an https:// URL')
+  need(carries(clientId, scope, redirect_uris), () => {
+    const right = buildAtprotoLoopbackClientId({ scope, redirect_uris })
+    return `client_id must be http://localhost, carrying the scope and redirect_uris. Use ${right}`
+  })
+}
+
+function carries(clientId: string, scope: string, redirectUris: string[]): boolean {
+  try {
+    const carried = parseAtprotoLoopbackClientId(clientId)
+    return (
+      scope.split(' ').every((value) => carried.scope.split(' ').includes(value)) &&
+      redirectUris.every((uri) => isRegisteredRedirect(uri, carried.redirect_uris))
+    )
+  } catch {
+    return false
+  }
+}
+
+function completeConfidential(metadata: OAuthClientMetadata, keyset: Keyset | undefined): void {
+  need(keyset, 'token_endpoint_auth_method "private_key_jwt" needs the keyset option')
+  need(!(metadata.jwks && metadata.jwks_uri), 'jwks and jwks_uri exclude each other')
+  metadata.token_endpoint_auth_signing_alg ??= 'ES256'
+  if (metadata.jwks_uri) return
+  metadata.jwks ??= publicJwks(keyset) as OAuthClientMetadata['jwks']
+  for (const { kid } of keyset.list({ usage: 'sign' })) {
+    const isPublished = metadata.jwks?.keys.some((published) => published.kid === kid && !published.revoked)
+    need(isPublished, `jwks lacks the key "${kid}". Leave jwks out to have it filled in`)
+  }
+}
+
+function need(condition: unknown, fault: string | (() => string)): asserts condition {
+  if (!condition) throw configError(`clientMetadata.${typeof fault === 'string' ? fault : fault()}`)
+}
+
+function parse<T>(name: string, schema: ZodType<T, ZodTypeDef, unknown>, value: unknown): T {
+  const result = schema.safeParse(value)
+  if (result.success) return result.data
+  const [issue] = result.error.issues
+  throw configError(`${[name, ...(issue?.path ?? [])].join('.')} is invalid: ${printable(issue?.message ?? '')}`)
+}

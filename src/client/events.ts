@@ -1,0 +1,106 @@
+import type { AtprotoDid } from '@atproto/did'
+import { asOAuthError, OAuthError } from '../errors.js'
+import type { Session } from '../platform/stores.js'
+import { ignore } from '../platform/waiting.js'
+import type { SessionObserver } from '../session/records.js'
+import { createEvent, HostEventTarget, type Listener, type ListenerOptions } from './event-target.js'
+
+/** Hooks run after the store was written, outside the lock, and are not awaited. */
+export interface SessionHooks {
+  onUpdate?: (sub: AtprotoDid, session: Session) => unknown
+  onDelete?: (sub: AtprotoDid, cause: OAuthError) => unknown
+  /** The official client's newer name for `onUpdate`. */
+  onSessionUpdated?: SessionHooks['onUpdate']
+  /** The official client's newer name for `onDelete`. */
+  onSessionDeleted?: SessionHooks['onDelete']
+  /** Told of faults that no call failed for, such as a save that is still being retried. */
+  onError?: (error: OAuthError, sub?: string) => unknown
+}
+
+export interface OAuthClientEventMap {
+  updated: CustomEvent<Session>
+  deleted: CustomEvent<{ sub: string; cause: Error }>
+}
+
+/** An `EventTarget` with typed events, whose listeners cannot fail anything but themselves. */
+export class SessionEventTarget extends HostEventTarget {
+  readonly #guards = new WeakMap<object, (event: Event) => void>()
+  readonly #onError: SessionHooks['onError']
+
+  constructor(onError: SessionHooks['onError']) {
+    super()
+    this.#onError = onError
+  }
+
+  override addEventListener<K extends keyof OAuthClientEventMap>(
+    type: K,
+    listener: Listener<OAuthClientEventMap[K]> | null,
+    options?: ListenerOptions,
+  ): void
+  override addEventListener(type: string, listener: Listener | null, options?: ListenerOptions): void
+  override addEventListener(type: string, listener: Listener | null, options?: ListenerOptions): void {
+    if (listener) super.addEventListener(type, this.#guarded(listener), options)
+  }
+
+  override removeEventListener<K extends keyof OAuthClientEventMap>(
+    type: K,
+    listener: Listener<OAuthClientEventMap[K]> | null,
+    options?: ListenerOptions,
+  ): void
+  override removeEventListener(type: string, listener: Listener | null, options?: ListenerOptions): void
+  override removeEventListener(type: string, listener: Listener | null, options?: ListenerOptions): void {
+    if (listener) super.removeEventListener(type, this.#guarded(listener), options)
+  }
+
+  // On Node, a listener that throws would end the process.
+  #guarded(listener: Listener): (event: Event) => void {
+    const guard =
+      this.#guards.get(listener) ??
+      ((event: Event): void =>
+        runHook(this.#onError, `A listener for "${event.type}"`, () =>
+          typeof listener === 'function' ? listener.call(this, event) : listener.handleEvent(event),
+        ))
+    this.#guards.set(listener, guard)
+    return guard
+  }
+}
+
+export function createObserver(target: EventTarget, hooks: SessionHooks): SessionObserver {
+  const { onError } = hooks
+  return {
+    updated(session) {
+      const { sub } = session.tokenSet
+      for (const name of ['onUpdate', 'onSessionUpdated'] as const) {
+        runHook(onError, name, () => hooks[name]?.(sub, copyOf(session)))
+      }
+      runHook(onError, 'dispatchEvent', () => target.dispatchEvent(createEvent('updated', copyOf(session))))
+    },
+    deleted(sub, cause) {
+      for (const name of ['onDelete', 'onSessionDeleted'] as const) {
+        runHook(onError, name, () => hooks[name]?.(sub as AtprotoDid, cause))
+      }
+      runHook(onError, 'dispatchEvent', () => target.dispatchEvent(createEvent('deleted', { sub, cause })))
+    },
+    report: (error, sub) =>
+      report(onError, asOAuthError(error, 'runtime_failed', 'An unexpected fault occurred.'), sub),
+  }
+}
+
+// A hook that blanks the tokens before logging them must not blank ours.
+function copyOf(session: Session): Session {
+  return { ...session, tokenSet: { ...session.tokenSet } }
+}
+
+function runHook(onError: SessionHooks['onError'], name: string, hook: () => unknown): void {
+  attempt(hook).catch((cause: unknown) => {
+    report(onError, new OAuthError('hook_failed', `${name} threw. The session is not affected.`, { cause }))
+  })
+}
+
+function report(onError: SessionHooks['onError'], error: OAuthError, sub?: string): void {
+  attempt(() => onError?.(error, sub)).catch(ignore)
+}
+
+async function attempt(call: () => unknown): Promise<void> {
+  await call()
+}

@@ -1,0 +1,72 @@
+import type { Key, Keyset } from '@atproto/jwk'
+import type { OAuthClientMetadataInput, OAuthResponseMode } from '@atproto/oauth-types'
+import type { DiscoveryOptions } from '../discovery/resolvers.js'
+import type { DpopNonceCache } from '../dpop/nonces.js'
+import { OAuthError } from '../errors.js'
+import type { Timeouts } from '../http/http.js'
+import { isObject, parseUrl } from '../platform/encoding.js'
+import type { Fetch, RuntimeImplementation } from '../platform/runtime.js'
+import type { SessionStore, StateStore } from '../platform/stores.js'
+import type { SessionHooks } from './events.js'
+
+export interface OAuthClientOptions extends DiscoveryOptions, SessionHooks {
+  clientMetadata: Readonly<OAuthClientMetadataInput>
+  responseMode: OAuthResponseMode
+  runtimeImplementation: RuntimeImplementation
+  stateStore: StateStore
+  sessionStore: SessionStore
+  /** The private keys of a confidential client. The first ES256 key signs for new sessions. */
+  keyset?: Keyset | Iterable<Key | undefined | null | false>
+  /** For development: allows plain HTTP, and private hosts. */
+  allowHttp?: boolean
+  /** Allows servers on loopback, private and link-local addresses, over HTTPS. */
+  allowPrivateHosts?: boolean
+  fetch?: Fetch
+  timeouts?: Partial<Timeouts>
+  dpopNonceCache?: DpopNonceCache
+}
+
+const STORE_METHODS = ['get', 'set', 'del']
+// Timers overflow at 2^31 ms, and a refresh adds a few minutes to its deadline.
+const MAX_TIMEOUT_MS = 86_400_000
+
+export function configError(message: string, cause?: unknown): OAuthError {
+  return new OAuthError('config_invalid', message, { cause })
+}
+
+/** Catches at construction what would otherwise fail in the middle of somebody's sign-in. */
+export function checkOptions(options: OAuthClientOptions): void {
+  if (!isObject(options)) throw configError('OAuthClient needs an options object.')
+  if (!['query', 'fragment', 'form_post'].includes(options.responseMode)) {
+    throw configError('responseMode must be "query", "fragment" or "form_post".')
+  }
+  checkMethods('runtimeImplementation', options.runtimeImplementation, ['createKey', 'getRandomValues', 'digest'])
+  checkMethods('stateStore', options.stateStore, STORE_METHODS)
+  checkMethods('sessionStore', options.sessionStore, STORE_METHODS)
+  for (const name of ['didResolver', 'identityResolver'] as const) {
+    if (options[name]) checkMethods(name, options[name], ['resolve'])
+  }
+
+  const { handleResolver, plcDirectoryUrl } = options
+  if (handleResolver && !hasMethod(handleResolver, 'resolve')) checkUrl('handleResolver', handleResolver)
+  if (plcDirectoryUrl !== undefined) checkUrl('plcDirectoryUrl', plcDirectoryUrl)
+
+  for (const [name, ms] of Object.entries(options.timeouts ?? {})) {
+    if (ms !== undefined && !(typeof ms === 'number' && ms > 0 && ms <= MAX_TIMEOUT_MS)) {
+      throw configError(`timeouts.${name} must be a positive number of milliseconds, a day at most.`)
+    }
+  }
+}
+
+function hasMethod(value: unknown, method: string): boolean {
+  return typeof (value as Record<string, unknown> | undefined)?.[method] === 'function'
+}
+
+function checkMethods(name: string, value: unknown, methods: string[]): void {
+  const missing = methods.find((method) => !hasMethod(value, method))
+  if (missing) throw configError(`The ${name} option needs a ${missing}() function.`)
+}
+
+function checkUrl(name: string, value: unknown): void {
+  if (!/^https?:$/.test(parseUrl(String(value))?.protocol ?? '')) throw configError(`${name} is not an https:// URL.`)
+}

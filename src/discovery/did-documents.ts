@@ -1,0 +1,71 @@
+import { type AtprotoDid, didWebToUrl, extractPdsUrl, isAtprotoDid, isDidPlc } from '@atproto/did'
+import { z } from 'zod'
+import { OAuthError, printable } from '../errors.js'
+import { checkShape, invalidAnswer, reportOf, unusableAnswer } from '../http/answer.js'
+import type { Http } from '../http/http.js'
+import { Cache } from '../platform/cache.js'
+import { asHandle } from './login-input.js'
+import { askResolver, type DiscoveryOptions, type IdentityInfo } from './resolvers.js'
+
+export interface Account {
+  did: AtprotoDid
+  didDoc: IdentityInfo['didDoc']
+  /** The handle that the document claims. Unverified. */
+  claimedHandle: string | undefined
+  /** Not yet through the address guard. */
+  pds: URL | undefined
+}
+
+// An entry that we cannot read is somebody else's, and is passed over.
+const documentSchema = z.object({
+  id: z.string(),
+  alsoKnownAs: z.array(z.string().catch('')).catch([]),
+  service: z
+    .array(z.object({ id: z.string(), type: z.string(), serviceEndpoint: z.string() }).nullable().catch(null))
+    .nullish(),
+})
+
+/** What the document of each DID says. */
+export function createAccountCache(http: Http, options: DiscoveryOptions): Cache<Account> {
+  return new Cache({ load: (did) => loadDocument(http, options, did), check: readAccount, appCache: options.didCache })
+}
+
+async function loadDocument(http: Http, options: DiscoveryOptions, did: string): Promise<unknown> {
+  const { identityResolver, didResolver, plcDirectoryUrl = 'https://plc.directory' } = options
+  const resolving = `Resolving ${printable(did)}`
+  if (identityResolver) return (await askResolver(http, resolving, (how) => identityResolver.resolve(did, how)))?.didDoc
+  if (didResolver) return askResolver(http, resolving, (how) => didResolver.resolve(did as AtprotoDid, how))
+
+  assertSupported(did)
+  const trusted = isDidPlc(did)
+  const url = trusted ? new URL(`/${did}`, plcDirectoryUrl) : new URL('/.well-known/did.json', didWebToUrl(did))
+  const step = `${resolving} at ${printable(url.host)}`
+  const answer = await http.get(step, url, { trusted })
+  const { status, headers } = answer.response
+  if (status === 200 && answer.json) return answer.json
+  // "Gone" ends sessions, so a proxy's or a half-deployed site's HTML page does not count.
+  if ((status === 404 || status === 410) && (answer.json || !headers.get('content-type')?.includes('html'))) {
+    throw new OAuthError('did_not_found', `${step} found no such account. Check the spelling.`, reportOf(answer))
+  }
+  throw unusableAnswer(step, answer)
+}
+
+function readAccount(document: unknown, did: string): Account {
+  assertSupported(did)
+  const step = `Reading the document of ${printable(did)}`
+  const { id, alsoKnownAs, service } = checkShape(documentSchema, document, step)
+  if (id !== did) throw invalidAnswer(step, `its "id" is ${printable(id)}`)
+  const claim = alsoKnownAs.find((alias) => alias.startsWith('at://'))
+  const account = { did, didDoc: document as Account['didDoc'], claimedHandle: claim && asHandle(claim.slice(5)) }
+  try {
+    return { ...account, pds: extractPdsUrl({ id: did, service: service?.filter((entry) => entry !== null) }) }
+  } catch {
+    return { ...account, pds: undefined }
+  }
+}
+
+function assertSupported(did: string): asserts did is AtprotoDid {
+  if (isAtprotoDid(did)) return
+  const message = `${printable(did)} is not a did:plc, or a did:web without path or port. Check the spelling.`
+  throw new OAuthError('did_unsupported', message)
+}

@@ -1,0 +1,45 @@
+import { type AtprotoDid, isAtprotoDid } from '@atproto/did'
+import { OAuthError } from '../errors.js'
+import { invalidAnswer, unusableAnswer } from '../http/answer.js'
+import type { Http } from '../http/http.js'
+import { Cache } from '../platform/cache.js'
+import { askResolver, type DiscoveryOptions } from './resolvers.js'
+
+/** The DID that each handle points to. */
+export function createHandleCache(http: Http, options: DiscoveryOptions): Cache<AtprotoDid> {
+  return new Cache({ load: (handle) => loadDid(http, options, handle), check: checkDid, appCache: options.handleCache })
+}
+
+async function loadDid(http: Http, options: DiscoveryOptions, handle: string): Promise<unknown> {
+  const { identityResolver, handleResolver } = options
+  const step = `Resolving ${handle}`
+  if (identityResolver) return (await askResolver(http, step, (how) => identityResolver.resolve(handle, how)))?.did
+  if (!handleResolver) {
+    const message = `${step} needs the handleResolver option. Without it, only DIDs and https:// URLs work.`
+    throw new OAuthError('handle_resolver_missing', message)
+  }
+  if (typeof handleResolver === 'string' || !('resolve' in handleResolver)) {
+    return askService(http, handleResolver, handle)
+  }
+  const did = await askResolver(http, step, (how) => handleResolver.resolve(handle, how))
+  // A resolver that reads /.well-known/atproto-did often passes its line end on.
+  return typeof did === 'string' ? did.trim() : did
+}
+
+async function askService(http: Http, service: string | URL, handle: string): Promise<unknown> {
+  const url = new URL(`/xrpc/com.atproto.identity.resolveHandle?handle=${handle}`, service)
+  const step = `Resolving ${handle} at ${url.host}`
+  const answer = await http.get(step, url, { trusted: true })
+  const { status } = answer.response
+  // Services word "no such handle" in many ways.
+  if (status === 400) return null
+  if (status !== 200 || !answer.json) throw unusableAnswer(step, answer)
+  if (typeof answer.json.did !== 'string') throw invalidAnswer(step, 'the answer has no "did"')
+  return answer.json.did
+}
+
+function checkDid(did: unknown, handle: string): AtprotoDid {
+  if (isAtprotoDid(did)) return did
+  if (!did) throw new OAuthError('handle_not_found', `There is no such handle as ${handle}. Check the spelling.`)
+  throw new OAuthError('did_unsupported', `${handle} does not point to a did:plc or did:web. Check the handle.`)
+}

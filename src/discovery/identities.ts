@@ -1,0 +1,46 @@
+import type { AtprotoDid } from '@atproto/did'
+import { OAuthError, printable } from '../errors.js'
+import type { Http } from '../http/http.js'
+import type { Cache } from '../platform/cache.js'
+import { ignore } from '../platform/waiting.js'
+import { type Account, createAccountCache } from './did-documents.js'
+import { createHandleCache } from './handles.js'
+import { parseLoginInput } from './login-input.js'
+import type { DiscoveryOptions, IdentityInfo } from './resolvers.js'
+
+export type Age = 'recent' | 'fresh'
+
+/** Handles and DIDs to accounts. */
+export class Identities {
+  readonly #handles: Cache<AtprotoDid>
+  readonly #accounts: Cache<Account>
+
+  constructor(http: Http, options: DiscoveryOptions) {
+    this.#handles = createHandleCache(http, options)
+    this.#accounts = createAccountCache(http, options)
+  }
+
+  byDid(did: string, age: Age): Promise<Account> {
+    return this.#accounts[age](did)
+  }
+
+  /** The handle must point to the DID, and the DID's document must claim the handle. */
+  async byHandle(handle: string, age: Age): Promise<Account> {
+    const account = await this.byDid(await this.#handles[age](handle), age)
+    if (account.claimedHandle === handle) return account
+    // The person may have changed their handle a moment ago.
+    if (age === 'recent') return this.byHandle(handle, 'fresh')
+    const message = `${handle} points to ${printable(account.did)}, which does not claim it. Give the current handle.`
+    throw new OAuthError('handle_mismatch', message)
+  }
+
+  /** For apps that show a handle. Signing in and refreshing need only the DID, and skip this check. */
+  async describe(identifier: string, age: Age): Promise<IdentityInfo> {
+    const { kind, value } = parseLoginInput(identifier)
+    if (kind === 'server') throw new OAuthError('input_invalid', 'This is a server. Give a handle or a DID.')
+    const { did, didDoc, claimedHandle } = await (kind === 'did' ? this.byDid(value, age) : this.byHandle(value, age))
+    const isVerified =
+      claimedHandle && (kind === 'handle' || (await this.#handles[age](claimedHandle).catch(ignore)) === did)
+    return { did, didDoc, handle: isVerified ? claimedHandle : 'handle.invalid' }
+  }
+}

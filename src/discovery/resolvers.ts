@@ -1,0 +1,65 @@
+import type { AtprotoDid, AtprotoIdentityDidMethods, Did, DidDocument } from '@atproto/did'
+import type { OAuthAuthorizationServerMetadata, OAuthProtectedResourceMetadata } from '@atproto/oauth-types'
+import { asOAuthError } from '../errors.js'
+import type { Http } from '../http/http.js'
+import type { SimpleStore } from '../platform/stores.js'
+import { withDeadline } from '../platform/waiting.js'
+
+export interface ResolveOptions {
+  signal?: AbortSignal
+  noCache?: boolean
+}
+
+export interface HandleResolver {
+  /** Gives the DID, or `null` if there is no such handle. Throws if it cannot tell. */
+  resolve(handle: string, options?: ResolveOptions): Promise<string | null>
+}
+
+export interface DidResolver {
+  /** Gives the DID document. */
+  resolve(did: AtprotoDid, options?: ResolveOptions): Promise<unknown>
+}
+
+export interface IdentityInfo {
+  did: AtprotoDid
+  didDoc: DidDocument<AtprotoIdentityDidMethods>
+  /** Verified in both directions, or else `handle.invalid`. */
+  handle: string
+}
+
+export interface IdentityResolver {
+  resolve(identifier: string, options?: ResolveOptions): Promise<IdentityInfo>
+}
+
+export type HandleCache = SimpleStore<string, AtprotoDid | null>
+export type DidCache = SimpleStore<Did, DidDocument>
+export type AuthorizationServerMetadataCache = SimpleStore<string, OAuthAuthorizationServerMetadata>
+export type ProtectedResourceMetadataCache = SimpleStore<string, OAuthProtectedResourceMetadata | null>
+
+export interface DiscoveryOptions {
+  /** The URL of a service that has `com.atproto.identity.resolveHandle`, or a resolver of your own. */
+  handleResolver?: string | URL | HandleResolver
+  /** Default: `https://plc.directory`. */
+  plcDirectoryUrl?: string | URL
+  /** Replaces the look-up of DID documents. */
+  didResolver?: DidResolver
+  /** Replaces the look-up of both handles and DID documents. */
+  identityResolver?: IdentityResolver
+  handleCache?: HandleCache
+  didCache?: DidCache
+  authorizationServerMetadataCache?: AuthorizationServerMetadataCache
+  protectedResourceMetadataCache?: ProtectedResourceMetadataCache
+}
+
+/** Calls a resolver of the app's under the discovery deadline. We cache, so it is asked not to. */
+export async function askResolver<T>(
+  http: Http,
+  step: string,
+  resolve: (options: ResolveOptions) => Promise<T>,
+): Promise<T> {
+  try {
+    return await withDeadline({ ms: http.timeouts.discovery, step }, (signal) => resolve({ signal, noCache: true }))
+  } catch (cause) {
+    throw asOAuthError(cause, 'resolver_failed', `${step} failed in the app's resolver. Try again.`)
+  }
+}

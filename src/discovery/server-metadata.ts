@@ -1,0 +1,80 @@
+import type { OAuthAuthorizationServerMetadata } from '@atproto/oauth-types'
+import { z } from 'zod'
+import { printable } from '../errors.js'
+import { checkShape, invalidAnswer } from '../http/answer.js'
+import type { Http } from '../http/http.js'
+import { Cache } from '../platform/cache.js'
+import type { DiscoveryOptions } from './resolvers.js'
+
+export type ServerMetadata = OAuthAuthorizationServerMetadata & { pushed_authorization_request_endpoint: string }
+
+const optionalList = z
+  .array(z.unknown())
+  .transform((items) => items.filter((item) => typeof item === 'string'))
+  .optional()
+  .catch(undefined)
+
+// A list may be left out; one that is there must not rule out what atproto needs.
+const listWith = (needed: string): z.ZodType<string[] | undefined, z.ZodTypeDef, unknown> =>
+  optionalList.refine((items) => !items || items.includes(needed))
+
+const resourceSchema = z.object({ resource: z.string(), authorization_servers: z.tuple([z.string()]) })
+
+const serverSchema = z
+  .object({
+    issuer: z.string(),
+    authorization_endpoint: z.string(),
+    token_endpoint: z.string(),
+    pushed_authorization_request_endpoint: z.string(),
+    revocation_endpoint: z.string().min(1).optional().catch(undefined),
+    response_types_supported: listWith('code'),
+    code_challenge_methods_supported: listWith('S256'),
+    dpop_signing_alg_values_supported: optionalList,
+    token_endpoint_auth_signing_alg_values_supported: optionalList,
+    protected_resources: optionalList,
+    client_id_metadata_document_supported: z.unknown().refine((supported) => supported !== false),
+  })
+  .passthrough()
+
+export function isOrigin(text: string, origin: string): boolean {
+  return text === origin || text === `${origin}/`
+}
+
+/** The issuer that each PDS origin names (RFC 9728). */
+export function createIssuerCache(http: Http, options: DiscoveryOptions): Cache<string> {
+  const stepFor = (pds: string): string => `Reading the resource metadata of ${printable(pds)}`
+  return new Cache({
+    appCache: options.protectedResourceMetadataCache,
+    load: (pds) => http.getMetadata(stepFor(pds), `${pds}/.well-known/oauth-protected-resource`),
+    check(document, pds) {
+      const step = stepFor(pds)
+      const { resource, authorization_servers } = checkShape(resourceSchema, document, step)
+      if (!isOrigin(resource, pds)) throw invalidAnswer(step, `its "resource" is ${printable(resource)}`)
+      const { origin } = http.checkAddress(authorization_servers[0], `The authorization server of ${printable(pds)}`)
+      if (!isOrigin(authorization_servers[0], origin))
+        throw invalidAnswer(step, 'its authorization server is no origin')
+      return origin
+    },
+  })
+}
+
+/** The metadata of each issuer (RFC 8414). */
+export function createServerCache(http: Http, options: DiscoveryOptions): Cache<ServerMetadata> {
+  const stepFor = (issuer: string): string => `Reading the server metadata of ${printable(issuer)}`
+  return new Cache({
+    appCache: options.authorizationServerMetadataCache,
+    load: (issuer) => http.getMetadata(stepFor(issuer), `${issuer}/.well-known/oauth-authorization-server`),
+    check(document, issuer) {
+      const step = stepFor(issuer)
+      const metadata = checkShape(serverSchema, document, step)
+      if (metadata.issuer !== issuer) throw invalidAnswer(step, `its "issuer" is ${printable(metadata.issuer)}`)
+      for (const name of ['authorization', 'token', 'pushed_authorization_request', 'revocation'] as const) {
+        const endpoint = metadata[`${name}_endpoint`]
+        if (endpoint !== undefined) http.checkAddress(endpoint, `The ${name}_endpoint of ${printable(issuer)}`)
+      }
+      const given = Object.entries(metadata).filter(([, value]) => value !== null && value !== undefined)
+      // Frozen, because every session of this issuer hands the same object to the app.
+      return Object.freeze(Object.fromEntries(given)) as ServerMetadata
+    },
+  })
+}

@@ -1,0 +1,36 @@
+import { BoundedMap } from '../platform/bounded-map.js'
+import { AppCache, isWithin } from '../platform/cache.js'
+import type { SimpleStore } from '../platform/stores.js'
+
+export type DpopNonceCache = SimpleStore<string, string>
+
+// A server rotates its nonce within five minutes, and should accept the one before.
+const USABLE_MS = 10 * 60_000
+
+/** The latest DPoP nonce of each origin. */
+export class Nonces {
+  readonly #latest = new BoundedMap<{ nonce: string | undefined; seenAt: number }>(1000)
+  readonly #appCache: AppCache | undefined
+
+  constructor(appCache: DpopNonceCache | undefined) {
+    this.#appCache = appCache && new AppCache(appCache)
+  }
+
+  async get(origin: string): Promise<string | undefined> {
+    const latest = this.#latest.get(origin)
+    if (latest && isWithin(latest.seenAt, USABLE_MS)) return latest.nonce
+    const nonce = asNonce(await this.#appCache?.get(origin))
+    if (this.#latest.get(origin) === latest) this.#latest.set(origin, { nonce, seenAt: Date.now() })
+    return nonce
+  }
+
+  /** `undefined` drops the nonce. */
+  set(origin: string, nonce: string | undefined): void {
+    if (this.#latest.get(origin)?.nonce !== nonce) this.#appCache?.put(origin, nonce)
+    this.#latest.set(origin, { nonce, seenAt: Date.now() })
+  }
+}
+
+export function asNonce(value: unknown): string | undefined {
+  return typeof value === 'string' && value !== '' && value.length <= 2048 ? value : undefined
+}

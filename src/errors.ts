@@ -1,0 +1,194 @@
+/** Who can put an error right, and how. */
+export type Remedy = 'retry' | 'sign_in' | 'fix_input' | 'fix_config' | 'fix_server'
+
+const REMEDIES = {
+  network_failed: 'retry',
+  timeout: 'retry',
+  server_unavailable: 'retry',
+  unexpected_response: 'retry',
+  resolver_failed: 'retry',
+  refresh_unavailable: 'retry',
+  clock_wrong: 'retry',
+  store_failed: 'retry',
+  lock_failed: 'retry',
+
+  session_not_found: 'sign_in',
+  session_revoked: 'sign_in',
+  session_expired: 'sign_in',
+  grant_invalid: 'sign_in',
+  account_moved: 'sign_in',
+  refresh_refused: 'sign_in',
+  client_key_missing: 'sign_in',
+  token_invalid: 'sign_in',
+  token_refused: 'sign_in',
+  authorization_denied: 'sign_in',
+  callback_invalid: 'sign_in',
+  state_unknown: 'sign_in',
+  state_expired: 'sign_in',
+  issuer_mismatch: 'sign_in',
+  account_mismatch: 'sign_in',
+
+  input_invalid: 'fix_input',
+  input_is_email: 'fix_input',
+  handle_not_found: 'fix_input',
+  handle_mismatch: 'fix_input',
+  did_not_found: 'fix_input',
+  did_unsupported: 'fix_input',
+  server_not_found: 'fix_input',
+
+  config_invalid: 'fix_config',
+  argument_invalid: 'fix_config',
+  key_invalid: 'fix_config',
+  handle_resolver_missing: 'fix_config',
+  destination_refused: 'fix_config',
+  request_refused: 'fix_config',
+  record_unreadable: 'fix_config',
+  secret_mismatch: 'fix_config',
+  runtime_failed: 'fix_config',
+  hook_failed: 'fix_config',
+
+  address_refused: 'fix_server',
+  redirect_refused: 'fix_server',
+  response_too_large: 'fix_server',
+  response_invalid: 'fix_server',
+} as const satisfies Record<string, Remedy>
+
+export type OAuthErrorCode = keyof typeof REMEDIES
+
+/** What a server said when it refused. The texts are short and printable. */
+export interface ServerReport {
+  status?: number
+  error?: string
+  errorDescription?: string
+}
+
+export interface OAuthErrorOptions extends ServerReport {
+  cause?: unknown
+}
+
+type CodedOptions = OAuthErrorOptions & { code?: OAuthErrorCode }
+
+/** The base of every error that this library raises. */
+export class OAuthError extends Error {
+  override name = 'OAuthError'
+  readonly code: OAuthErrorCode
+  readonly remedy: Remedy
+  readonly retryable: boolean
+  declare readonly cause?: Error
+  /** The HTTP status of the answer behind this error, if there was one. */
+  declare readonly status?: number
+  /** The server's own error code. */
+  declare readonly error?: string
+  declare readonly errorDescription?: string
+
+  constructor(code: OAuthErrorCode, message: string, options: OAuthErrorOptions = {}) {
+    const { cause } = options
+    super(message, cause === undefined ? undefined : { cause })
+    this.code = code
+    this.remedy = REMEDIES[code]
+    this.retryable = this.remedy === 'retry'
+    const inherited: ServerReport = cause instanceof OAuthError ? cause : {}
+    for (const field of ['status', 'error', 'errorDescription'] as const) {
+      const value = options[field] ?? inherited[field]
+      if (value !== undefined) Object.assign(this, { [field]: value })
+    }
+  }
+}
+
+/** Finding the account or its servers failed. */
+export class OAuthResolverError extends OAuthError {
+  override name = 'OAuthResolverError'
+
+  constructor(message: string, options: CodedOptions = {}) {
+    super(options.code ?? 'resolver_failed', message, options)
+  }
+}
+
+/** An OAuth endpoint answered with an error. */
+export class OAuthResponseError extends OAuthError {
+  override name = 'OAuthResponseError'
+  declare readonly status: number
+  /** Its body has been read; see `payload`. */
+  declare readonly response: Response
+  declare readonly headers: Headers
+  declare readonly payload: unknown
+
+  constructor(response: Response, payload: unknown, options: CodedOptions & { message?: string } = {}) {
+    const { code = 'request_refused', message = `The server answered ${response.status}.` } = options
+    super(code, message, { ...options, status: response.status })
+    keepOutOfLogs(this, { response, payload, headers: response.headers })
+  }
+}
+
+/** `callback()` failed. `code` says why. */
+export class OAuthCallbackError extends OAuthError {
+  override name = 'OAuthCallbackError'
+  declare readonly params: URLSearchParams
+  /** The `state` that the app gave to `authorize()`. */
+  readonly state: string | null
+
+  constructor(
+    params: URLSearchParams,
+    message = 'The sign-in was not completed.',
+    state?: string | null,
+    cause?: unknown,
+  ) {
+    const refusal = params.has('error') ? 'authorization_denied' : 'callback_invalid'
+    super(cause instanceof OAuthError ? cause.code : refusal, message, { cause })
+    this.state = state ?? null
+    keepOutOfLogs(this, { params })
+  }
+}
+
+/** The session is missing or cannot be refreshed. Sign in again. */
+export class TokenRefreshError extends OAuthError {
+  override name = 'TokenRefreshError'
+  readonly sub: string
+
+  constructor(sub: string, message: string, options: CodedOptions = {}) {
+    super(options.code ?? 'refresh_refused', message, options)
+    this.sub = sub
+  }
+}
+
+/** The session was signed out. Sign in again. */
+export class TokenRevokedError extends OAuthError {
+  override name = 'TokenRevokedError'
+  readonly sub: string
+
+  constructor(sub: string, message = `${sub} was signed out. Sign in again.`, options?: OAuthErrorOptions) {
+    super('session_revoked', message, options)
+    this.sub = sub
+  }
+}
+
+/** The PDS rejected a token that had just been issued. Sign in again. */
+export class TokenInvalidError extends OAuthError {
+  override name = 'TokenInvalidError'
+  readonly sub: string
+
+  constructor(sub: string, message = `The tokens of ${sub} are invalid. Sign in again.`, options?: OAuthErrorOptions) {
+    super('token_invalid', message, options)
+    this.sub = sub
+  }
+}
+
+/** Passes our own errors through, and gives any other the code and message. */
+export function asOAuthError(cause: unknown, code: OAuthErrorCode, message: string): OAuthError {
+  return cause instanceof OAuthError ? cause : new OAuthError(code, message, { cause })
+}
+
+export function hasCode<C extends OAuthErrorCode>(error: unknown, ...codes: C[]): error is OAuthError & { code: C } {
+  return error instanceof OAuthError && codes.includes(error.code as C)
+}
+
+/** Makes a stranger's text safe for a message: short, on one line, without control characters. */
+export function printable(text: string): string {
+  const short = text.length > 200 ? `${text.slice(0, 200)}…` : text
+  return short.replace(/[\p{Cc}\p{Cf}\u2028\u2029]/gu, '')
+}
+
+// Loggers print enumerable properties only.
+function keepOutOfLogs(error: Error, fields: Record<string, unknown>): void {
+  for (const [name, value] of Object.entries(fields)) Object.defineProperty(error, name, { value })
+}

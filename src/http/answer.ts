@@ -1,0 +1,50 @@
+import type { ZodType, ZodTypeDef } from 'zod'
+import { OAuthError, type OAuthErrorCode, printable, type ServerReport } from '../errors.js'
+import { isObject } from '../platform/encoding.js'
+
+export interface Answer {
+  response: Response
+  /** The body, if it is a JSON object. */
+  json?: Record<string, unknown>
+}
+
+export function isOutage(status: number): boolean {
+  return status === 408 || status === 429 || status >= 500
+}
+
+/** The server's own words, in OAuth's shape or XRPC's, with any echo of our `secrets` taken out. */
+export function reportOf({ response, json }: Answer, secrets: string[] = []): ServerReport {
+  const clean = (text: unknown): string | undefined =>
+    typeof text === 'string'
+      ? printable(secrets.reduce((rest, secret) => rest.split(secret).join('[secret]'), text))
+      : undefined
+  return {
+    status: response.status,
+    error: clean(json?.error),
+    errorDescription: clean(json?.error_description) ?? clean(json?.message),
+  }
+}
+
+export function describeReport({ status, error, errorDescription }: ServerReport): string {
+  return [status, error, errorDescription && `(${errorDescription})`].filter(Boolean).join(' ')
+}
+
+/** The error for an answer that is an outage, or is not the JSON that was due. */
+export function unusableAnswer(step: string, answer: Answer): OAuthError {
+  const report = reportOf(answer)
+  const code: OAuthErrorCode = isOutage(answer.response.status) ? 'server_unavailable' : 'unexpected_response'
+  const body = answer.json ? '' : ' without JSON'
+  return new OAuthError(code, `${step} got ${describeReport(report)}${body}. Try again later.`, report)
+}
+
+/** Names the field at fault and never its value, which may be a secret. */
+export function checkShape<T>(schema: ZodType<T, ZodTypeDef, unknown>, document: unknown, step: string): T {
+  const result = schema.safeParse(document)
+  if (result.success) return result.data
+  const field = isObject(document) ? printable(result.error.issues[0]?.path.join('.') ?? '') : 'body'
+  throw invalidAnswer(step, `"${field}" is missing or unusable`)
+}
+
+export function invalidAnswer(step: string, fault: string): OAuthError {
+  return new OAuthError('response_invalid', `${step} failed: ${fault}. The server's operator has to fix this.`)
+}

@@ -1,0 +1,53 @@
+export type { AuthorizeOptions } from './authorization/authorize.js'
+export type { CallbackOptions } from './authorization/callback.js'
+export type {
+  ClientMetadata,
+  OAuthClientFetchMetadataOptions,
+} from './client/client-metadata.js'
+export type { OAuthClientEventMap, SessionHooks } from './client/events.js'
+export { OAuthClient } from './client/oauth-client.js'
+export type { OAuthClientOptions } from './client/options.js'
+export type {
+  AuthorizationServerMetadataCache,
+  DidCache,
+  DidResolver,
+  HandleCache,
+  HandleResolver,
+  IdentityInfo,
+  IdentityResolver,
+  ProtectedResourceMetadataCache,
+} from './discovery/resolvers.js'
+export type { DpopNonceCache } from './dpop/nonces.js'
+export * from './ecosystem.js'
+export {
+  OAuthCallbackError,
+  OAuthError,
+  type OAuthErrorCode,
+  OAuthResolverError,
+  OAuthResponseError,
+  type Remedy,
+  TokenInvalidError,
+  TokenRefreshError,
+  TokenRevokedError,
+} from './errors.js'
+export type { Timeouts } from './http/http.js'
+export { requestLocalLock } from './platform/lock.js'
+export type {
+  DigestAlgorithm,
+  Fetch,
+  RuntimeDigest,
+  RuntimeImplementation,
+  RuntimeKeyFactory,
+  RuntimeLock,
+  RuntimeRandomValues,
+} from './platform/runtime.js'
+export type {
+  ClientAuthMethod,
+  InternalStateData,
+  Session,
+  SessionStore,
+  SimpleStore,
+  StateStore,
+  TokenSet,
+} from './platform/stores.js'
+export { OAuthSession, type TokenInfo } from './session/oauth-session.js'

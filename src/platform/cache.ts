@@ -1,0 +1,104 @@
+import { BoundedMap } from './bounded-map.js'
+import type { SimpleStore } from './stores.js'
+import { SharedWork } from './task.js'
+import { ignore, withDeadline } from './waiting.js'
+
+// The atproto specification asks for under ten minutes when signing in.
+const RECENT_MS = 5 * 60_000
+const REVALIDATE_PAUSE_MS = 30_000
+
+/** A cache that the app supplied. One that fails or hangs is a miss. */
+export class AppCache {
+  readonly #store: SimpleStore<string, unknown>
+
+  constructor(store: SimpleStore<string, unknown>) {
+    this.#store = store
+  }
+
+  get(key: string): Promise<unknown> {
+    return withDeadline({ ms: 1000, step: 'Reading a cache' }, async () => this.#store.get(key)).catch(ignore)
+  }
+
+  /** Does not wait. `undefined` deletes. */
+  put(key: string, value: unknown): void {
+    const write = async (): Promise<void> => (value === undefined ? this.#store.del(key) : this.#store.set(key, value))
+    write().catch(ignore)
+  }
+}
+
+export interface Source<V> {
+  load(key: string): Promise<unknown>
+  /** Throws unless the document is valid. It sees the app cache's copies too. */
+  check(document: unknown, key: string): V
+  appCache?: SimpleStore<string, unknown>
+}
+
+/** Documents from the network, by key. Look-ups in flight are shared, and failures are not kept. */
+export class Cache<V> {
+  readonly #entries = new BoundedMap<{ value: V; loadedAt: number; revalidatedAt?: number }>(1000)
+  readonly #loads = new SharedWork<V>()
+  readonly #source: Source<V>
+  readonly #appCache: AppCache | undefined
+
+  constructor(source: Source<V>) {
+    this.#source = source
+    this.#appCache = source.appCache && new AppCache(source.appCache)
+  }
+
+  /** Asks the source now. */
+  fresh(key: string): Promise<V> {
+    return this.#loads.run(key, async () => {
+      const document = await this.#source.load(key)
+      const value = this.#keep(key, document)
+      this.#appCache?.put(key, document)
+      return value
+    })
+  }
+
+  /** A copy of the last few minutes. The app's cache, whose age we cannot see, serves only a cold start. */
+  async recent(key: string): Promise<V> {
+    const entry = this.#entries.get(key)
+    if (entry) return isWithin(entry.loadedAt, RECENT_MS) ? entry.value : this.fresh(key)
+    const document = await this.#appCache?.get(key)
+    try {
+      if (document) return this.#keep(key, document)
+    } catch {
+      // An invalid copy is a miss.
+    }
+    return this.fresh(key)
+  }
+
+  /** A copy of any age, at once. An old one is revalidated in the background. */
+  async known(key: string): Promise<V> {
+    const entry = this.#entries.get(key)
+    if (!entry) return this.recent(key)
+    if (!isWithin(entry.loadedAt, RECENT_MS) && !isWithin(entry.revalidatedAt ?? 0, REVALIDATE_PAUSE_MS)) {
+      entry.revalidatedAt = Date.now()
+      this.fresh(key).catch(ignore)
+    }
+    return entry.value
+  }
+
+  /** A recent copy, or an older one while the source fails. */
+  async recentOrKnown(key: string): Promise<V> {
+    try {
+      return await this.recent(key)
+    } catch (error) {
+      const entry = this.#entries.get(key)
+      if (!entry) throw error
+      return entry.value
+    }
+  }
+
+  #keep(key: string, document: unknown): V {
+    const value = this.#source.check(document, key)
+    this.#entries.set(key, { value, loadedAt: Date.now() })
+    return value
+  }
+}
+
+/** False too when the clock was set back since. */
+export function isWithin(since: number, ms: number): boolean {
+  const age = Date.now() - since
+  return age >= 0 && age < ms
+}

@@ -1,0 +1,47 @@
+import type { Key } from '@atproto/jwk'
+import { asOAuthError } from '../errors.js'
+import { base64url, utf8 } from './encoding.js'
+
+export type Awaitable<T> = T | PromiseLike<T>
+
+export type Fetch = (input: string | URL | Request, init?: RequestInit) => Promise<Response>
+export type DigestAlgorithm = { name: 'sha256' | 'sha384' | 'sha512' }
+export type RuntimeKeyFactory = (algs: string[]) => Awaitable<Key>
+export type RuntimeRandomValues = (length: number) => Awaitable<Uint8Array>
+export type RuntimeDigest = (data: Uint8Array<ArrayBuffer>, alg: DigestAlgorithm) => Awaitable<Uint8Array>
+export type RuntimeLock = <T>(name: string, fn: () => Awaitable<T>) => Awaitable<T>
+
+/** What the host supplies. All cryptography and randomness come from here. */
+export interface RuntimeImplementation {
+  /** Makes a private key for the first of `algs` that the host supports. */
+  createKey: RuntimeKeyFactory
+  getRandomValues: RuntimeRandomValues
+  digest: RuntimeDigest
+  /** Excludes every other instance that shares the stores. Default: a lock within this process. */
+  requestLock?: RuntimeLock
+}
+
+export function randomBytes(runtime: RuntimeImplementation, length: number): Promise<Uint8Array> {
+  return callRuntime('getRandomValues', async () => {
+    const bytes = await runtime.getRandomValues(length)
+    // Too few bytes would make guessable secrets without any other sign.
+    if (bytes.length !== length) throw new RangeError(`Expected ${length} bytes`)
+    return bytes
+  })
+}
+
+export async function randomText(runtime: RuntimeImplementation, bytes: number): Promise<string> {
+  return base64url(await randomBytes(runtime, bytes))
+}
+
+export function sha256Text(runtime: RuntimeImplementation, text: string): Promise<string> {
+  return callRuntime('digest', async () => base64url(await runtime.digest(utf8(text), { name: 'sha256' })))
+}
+
+export async function callRuntime<T>(name: string, call: () => Awaitable<T>): Promise<T> {
+  try {
+    return await call()
+  } catch (cause) {
+    throw asOAuthError(cause, 'runtime_failed', `${name}() failed. Check runtimeImplementation and the keys.`)
+  }
+}

@@ -1,0 +1,127 @@
+import type { Key } from '@atproto/jwk'
+import type { Discovery } from '../discovery/discovery.js'
+import type { ServerMetadata } from '../discovery/server-metadata.js'
+import type { Dpop } from '../dpop/dpop.js'
+import { OAuthError, printable } from '../errors.js'
+import { invalidAnswer } from '../http/answer.js'
+import type { Http } from '../http/http.js'
+import type { ClientAuthMethod, Session, TokenSet } from '../platform/stores.js'
+import { type Deadline, throwIfAborted, withDeadline } from '../platform/waiting.js'
+import type { ClientAuth } from './client-auth.js'
+import { endpointError } from './endpoint-error.js'
+import { judgeTokenAnswer, type Tokens } from './token-answer.js'
+
+/** One sign-in's standing with one server. */
+export interface Party {
+  metadata: ServerMetadata
+  dpopKey: Key
+  authMethod: ClientAuthMethod
+}
+
+export interface ServerParts {
+  http: Http
+  dpop: Dpop
+  clientAuth: ClientAuth
+  discovery: Discovery
+  report(error: unknown, sub?: string): void
+}
+
+interface Call extends Deadline {
+  endpoint: string
+  form: Record<string, string>
+  /** Forbids any further attempt, and lets the one under way finish. */
+  sendUntil?: AbortSignal
+  /** The answer's body does not matter. */
+  bodiless?: boolean
+}
+
+// How long the connection of a refresh stays open after its deadline: the answer cannot be asked for again.
+const LATE_ANSWER_MS = 5 * 60_000
+const SECRET_FIELDS = ['code', 'code_verifier', 'refresh_token', 'token', 'client_assertion']
+
+/** The calls that a client makes to authorization servers. */
+export class AuthorizationServers {
+  readonly #parts: ServerParts
+
+  constructor(parts: ServerParts) {
+    this.#parts = parts
+  }
+
+  /** RFC 9126. Gives the `request_uri`. */
+  async pushRequest(party: Party, form: Record<string, string>, signal?: AbortSignal): Promise<string> {
+    const { issuer, pushed_authorization_request_endpoint: endpoint } = party.metadata
+    const step = `Starting the sign-in at ${printable(issuer)}`
+    const ms = this.#parts.http.timeouts.discovery
+    const { request_uri } = await this.#post(party, { endpoint, form, step, ms, signal })
+    if (typeof request_uri !== 'string' || !request_uri) throw invalidAnswer(step, 'the answer has no "request_uri"')
+    return request_uri
+  }
+
+  exchangeCode(party: Party, grant: { code: string; code_verifier: string; redirect_uri: string }): Promise<Tokens> {
+    const step = `Exchanging the code at ${printable(party.metadata.issuer)}`
+    const form = { grant_type: 'authorization_code', ...grant }
+    return this.#requestTokens(party, { form, step, ms: this.#parts.http.timeouts.token })
+  }
+
+  /** The caller keeps the deadline, and says through `sendUntil` when it has passed. */
+  refresh(party: Party, previous: TokenSet & { refresh_token: string }, sendUntil: AbortSignal): Promise<Tokens> {
+    const step = `Refreshing at ${printable(party.metadata.issuer)}`
+    const form = { grant_type: 'refresh_token', refresh_token: previous.refresh_token }
+    const ms = Math.max(this.#parts.http.timeouts.token, 30_000) + LATE_ANSWER_MS
+    return this.#requestTokens(party, { form, step, ms, background: true, sendUntil }, previous)
+  }
+
+  /** RFC 7009. Never fails: the grant is useless without its DPoP key, which the caller is dropping. */
+  revoke({ dpopKey, authMethod, tokenSet }: Omit<Session, 'tokenSet'> & { tokenSet: Revocable }): Promise<void> {
+    const { http, discovery, report } = this.#parts
+    const deadline = { step: `Revoking the grant at ${printable(tokenSet.iss)}`, ms: http.timeouts.revocation }
+    return withDeadline(deadline, async (signal) => {
+      const metadata = await discovery.knownServer(tokenSet.iss)
+      const endpoint = metadata.revocation_endpoint
+      if (!endpoint) return
+      const form = { token: tokenSet.refresh_token ?? tokenSet.access_token }
+      await this.#post({ metadata, dpopKey, authMethod }, { ...deadline, endpoint, form, signal, bodiless: true })
+    }).catch((error: unknown) => report(error, tokenSet.sub))
+  }
+
+  async #requestTokens(party: Party, call: Omit<Call, 'endpoint'>, previous?: TokenSet): Promise<Tokens> {
+    const { token_endpoint: endpoint, issuer: iss } = party.metadata
+    const askedAt = Date.now()
+    const verdict = judgeTokenAnswer(await this.#post(party, { ...call, endpoint }), askedAt, previous)
+    if ('tokens' in verdict) return verdict.tokens
+    if (!verdict.revocable) throw invalidAnswer(call.step, 'the answer holds no token')
+    await this.revoke({ ...party, tokenSet: { iss, access_token: verdict.revocable } })
+    throw new OAuthError('token_refused', `${call.step} got an answer that we refuse: ${verdict.fault}. Sign in again.`)
+  }
+
+  #post({ metadata, dpopKey, authMethod }: Party, call: Call): Promise<Record<string, unknown>> {
+    const { http, dpop, clientAuth } = this.#parts
+    return withDeadline(call, async (stop) => {
+      const url = http.checkAddress(call.endpoint, call.step)
+      let form = call.form
+      const answer = await dpop.send({
+        key: dpopKey,
+        method: 'POST',
+        url,
+        async send(proof, now) {
+          // Each attempt needs an assertion of its own, as its jti works once.
+          form = { ...call.form, ...(await clientAuth.fields(authMethod, metadata, now)) }
+          throwIfAborted(stop)
+          throwIfAborted(call.sendUntil)
+          const headers = {
+            'content-type': 'application/x-www-form-urlencoded',
+            accept: 'application/json',
+            dpop: proof,
+          }
+          const body = new URLSearchParams(form).toString()
+          return http.exchange(call.step, url, { method: 'POST', headers, body }, stop)
+        },
+      })
+      if (answer.response.ok && (answer.json || call.bodiless)) return answer.json ?? {}
+      const secrets = SECRET_FIELDS.flatMap((name) => form[name] || [])
+      throw endpointError(call.step, answer, secrets)
+    })
+  }
+}
+
+type Revocable = Pick<TokenSet, 'iss' | 'access_token' | 'refresh_token'> & { sub?: string }

@@ -1,0 +1,62 @@
+import type { Keyset } from '@atproto/jwk'
+import type { ServerMetadata } from '../discovery/server-metadata.js'
+import { OAuthError, printable } from '../errors.js'
+import { callRuntime, type RuntimeImplementation, randomText } from '../platform/runtime.js'
+import type { ClientAuthMethod } from '../platform/stores.js'
+
+// The reference server refuses an assertion from one second ahead, and takes one up to a minute old.
+const BACKDATE_SECONDS = 5
+
+/** Says who the client is: by its id alone, or with a signed assertion (RFC 7523). */
+export class ClientAuth {
+  readonly #runtime: RuntimeImplementation
+  readonly #clientId: string
+  readonly #keyset: Keyset | undefined
+
+  /** A public client has no `keyset`. */
+  constructor(runtime: RuntimeImplementation, clientId: string, keyset: Keyset | undefined) {
+    this.#runtime = runtime
+    this.#clientId = clientId
+    this.#keyset = keyset
+  }
+
+  /** The method for a new session, or for a record that names none: the first active ES256 key. */
+  choose(): ClientAuthMethod {
+    if (!this.#keyset) return { method: 'none' }
+    const kid = this.#keyset.find({ usage: 'sign', alg: 'ES256' })?.kid
+    if (!kid) throw new OAuthError('key_invalid', 'Every ES256 key of the keyset has expired. Add a new one.')
+    return { method: 'private_key_jwt', kid }
+  }
+
+  /** The recorded method, which the server holds the session to. Early records lack it, or say "legacy". */
+  resume(recorded: ClientAuthMethod | undefined): ClientAuthMethod {
+    if (!recorded?.method) return this.choose()
+    if (recorded.method === 'none' || this.#keyset?.find({ usage: 'sign', kid: recorded.kid })) return recorded
+    const message = `The client key "${printable(recorded.kid)}" is not in the keyset. Put it back, or sign in again.`
+    throw new OAuthError('client_key_missing', message)
+  }
+
+  /** The form fields that authenticate one request. `now` is the server's time in milliseconds. */
+  async fields(recorded: ClientAuthMethod, server: ServerMetadata, now: number): Promise<Record<string, string>> {
+    const client_id = this.#clientId
+    const method = this.resume(recorded)
+    const keyset = this.#keyset
+    if (method.method === 'none' || !keyset) return { client_id }
+    const iat = Math.floor(now / 1000) - BACKDATE_SECONDS
+    const jti = await randomText(this.#runtime, 18)
+    const client_assertion = await callRuntime('createJwt', () => {
+      const { kid } = method
+      const allowed = server.token_endpoint_auth_signing_alg_values_supported
+      const { key, alg } = keyset.findPrivateKey({ kid, usage: 'sign', alg: allowed && ['ES256', ...allowed] })
+      return key.createJwt(
+        { alg, kid },
+        { iss: client_id, sub: client_id, aud: server.issuer, jti, iat, exp: iat + 60 },
+      )
+    })
+    return {
+      client_id,
+      client_assertion,
+      client_assertion_type: 'urn:ietf:params:oauth:client-assertion-type:jwt-bearer',
+    }
+  }
+}

@@ -1,0 +1,60 @@
+import type { AtprotoDid } from '@atproto/did'
+import type { AtprotoOAuthScope, OAuthAuthorizationServerMetadata } from '@atproto/oauth-types'
+import { isExpired } from './expiry.js'
+import type { RefreshMode, SessionLifecycle } from './lifecycle.js'
+import type { SessionFetch } from './session-fetch.js'
+
+export type TokenInfo = {
+  /** Absent, like `expired`, if the server did not say. */
+  expiresAt?: Date
+  expired?: boolean
+  scope: AtprotoOAuthScope
+  iss: string
+  aud: string
+  sub: AtprotoDid
+}
+
+export interface SessionParts {
+  lifecycle: SessionLifecycle
+  requests: SessionFetch
+}
+
+/** A handle on one account's stored session. It holds no key and no token, so it never goes stale. */
+export class OAuthSession {
+  readonly sub: AtprotoDid
+  readonly serverMetadata: Readonly<OAuthAuthorizationServerMetadata>
+  readonly #parts: SessionParts
+
+  /** Sessions come from `OAuthClient`'s `callback()` and `restore()`. */
+  constructor(sub: AtprotoDid, serverMetadata: OAuthAuthorizationServerMetadata, parts: SessionParts) {
+    this.sub = sub
+    this.serverMetadata = serverMetadata
+    this.#parts = parts
+  }
+
+  get did(): AtprotoDid {
+    return this.sub
+  }
+
+  async getTokenInfo(refresh: RefreshMode = 'auto'): Promise<TokenInfo> {
+    const { tokenSet } = await this.#parts.lifecycle.current(this.sub, refresh)
+    const { expires_at, scope, iss, aud, sub } = tokenSet
+    return {
+      ...(expires_at && { expiresAt: new Date(expires_at), expired: isExpired(tokenSet) }),
+      scope,
+      iss,
+      aud,
+      sub,
+    }
+  }
+
+  /** `fetch` for a path on the account's PDS, signed, and refreshed when needed. */
+  fetchHandler(pathname: string, init?: RequestInit): Promise<Response> {
+    return this.#parts.requests.fetch(this.sub, pathname, init ?? {})
+  }
+
+  /** Deletes the account's session and revokes its grant. It succeeds offline too. */
+  signOut(): Promise<void> {
+    return this.#parts.lifecycle.signOut(this.sub)
+  }
+}

@@ -1,0 +1,69 @@
+import { type Dpop, type DpopAnswer, isRefusal } from '../dpop/dpop.js'
+import { OAuthError, printable } from '../errors.js'
+import type { Answer } from '../http/answer.js'
+import { readText } from '../http/body.js'
+import type { Http } from '../http/http.js'
+import { isObject, parseJson, parseUrl } from '../platform/encoding.js'
+import { isWorkerd } from '../platform/host.js'
+import type { Session } from '../platform/stores.js'
+import { ignore, throwIfAborted, withDeadline } from '../platform/waiting.js'
+
+export interface PdsParts {
+  http: Http
+  dpop: Dpop
+}
+
+const MAX_ERROR_BYTES = 16 * 1024
+
+export function isStream(body: unknown): boolean {
+  return isObject(body) && ('getReader' in body || Symbol.asyncIterator in body)
+}
+
+/** Sends the app's request to the session's PDS, with the session's token and nowhere else. */
+export function sendToPds(parts: PdsParts, session: Session, pathname: string, init: RequestInit): Promise<DpopAnswer> {
+  const { http, dpop } = parts
+  const { aud, access_token: accessToken } = session.tokenSet
+  const url = destination(http, aud, pathname)
+  const method = init.method?.toUpperCase() ?? 'GET'
+  const once = isStream(init.body)
+  const request: RequestInit = { ...init, method, redirect: 'manual', ...(once && streamOptions()) }
+  return dpop.send({
+    key: session.dpopKey,
+    method,
+    url,
+    accessToken,
+    once,
+    async send(proof): Promise<Answer> {
+      const headers = new Headers(init.headers)
+      headers.set('authorization', `DPoP ${accessToken}`)
+      headers.set('dpop', proof)
+      throwIfAborted(init.signal)
+      const response = await http.fetch(url, { ...request, headers })
+      return { response, json: isRefusal(response) ? await peekJson(response) : undefined }
+    },
+  })
+}
+
+/** Compares after parsing, so that every spelling of another host is caught. */
+export function destination(http: Http, aud: string, pathname: string): URL {
+  const pds = http.checkAddress(aud, 'A request to the PDS')
+  const url = parseUrl(pathname, aud)
+  if (url?.protocol === pds.protocol && url.host === pds.host && !url.username && !url.password) return url
+  const message = `fetchHandler() sends its token to ${printable(pds.host)} alone. Give it a path, such as /xrpc/….`
+  throw new OAuthError('destination_refused', message)
+}
+
+// Unless both `redirect` and `window` rule out a resend, Node's fetch keeps a copy of the whole stream.
+// workerd throws on that `redirect`.
+function streamOptions(): RequestInit & { duplex: 'half' } {
+  return isWorkerd() ? { duplex: 'half' } : { duplex: 'half', redirect: 'error', window: null }
+}
+
+// Reads a copy, so that the body stays readable for the app.
+async function peekJson(response: Response): Promise<Answer['json']> {
+  const text = await withDeadline({ ms: 5000, step: 'Reading a refusal' }, async (stop) =>
+    readText(response.clone(), MAX_ERROR_BYTES, stop),
+  ).catch(ignore)
+  const json = parseJson(text ?? '')
+  return isObject(json) ? json : undefined
+}

@@ -1,0 +1,27 @@
+import { fileURLToPath } from 'node:url'
+
+const path = (relative: string): string => fileURLToPath(new URL(relative, import.meta.url))
+
+// vitest is installed under tests/, so that installing this package from git does not fetch it.
+const project = (name: string, include: string[], alias: object[] = []) => ({
+  resolve: { alias },
+  test: { name, root: path('tests'), include, testTimeout: 60_000, hookTimeout: 120_000 },
+})
+
+// The core suite reaches the source through the public entries. The others run the built package.
+const source = [
+  { find: /^atproto-oauth-core$/, replacement: path('src/index.ts') },
+  { find: /^atproto-oauth-core\/(\w+)$/, replacement: path('src/adapters/$1/index.ts') },
+]
+
+export default {
+  root: path('tests'),
+  test: {
+    projects: [
+      project('core', ['{unit,pds,types}/**/*.test.ts'], source),
+      project('package', ['package/**/*.test.ts']),
+      project('platforms', ['platforms/*.test.ts']),
+      project('databases', ['databases/*.test.ts']),
+    ],
+  },
+}
