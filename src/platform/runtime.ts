@@ -9,7 +9,7 @@ export type DigestAlgorithm = { name: 'sha256' | 'sha384' | 'sha512' }
 export type RuntimeKeyFactory = (algs: string[]) => Awaitable<Key>
 export type RuntimeRandomValues = (length: number) => Awaitable<Uint8Array>
 export type RuntimeDigest = (data: Uint8Array<ArrayBuffer>, alg: DigestAlgorithm) => Awaitable<Uint8Array>
-export type RuntimeLock = <T>(name: string, fn: () => Awaitable<T>) => Awaitable<T>
+export type RuntimeLock = <T>(name: string, fn: () => Promise<T>) => Awaitable<T>
 
 /** What the host supplies. All cryptography and randomness come from here. */
 export interface RuntimeImplementation {
