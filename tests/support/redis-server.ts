@@ -1,0 +1,56 @@
+// Real Redis servers on free loopback ports.
+import { execFile } from 'node:child_process'
+import { mkdtemp, rm } from 'node:fs/promises'
+import { tmpdir } from 'node:os'
+import { join } from 'node:path'
+import { setTimeout as sleep } from 'node:timers/promises'
+import { promisify } from 'node:util'
+import { freePort } from './ports.ts'
+import { startServerProcess } from './server-process.ts'
+
+export type RedisServer = Awaited<ReturnType<typeof startRedis>>
+
+/** Settings under which an acknowledged write survives a crash. */
+export const PERSISTENT = { appendonly: 'yes', appendfsync: 'always' }
+
+/** `settings` are those of redis.conf. By default nothing is written to disk. */
+export async function startRedis(settings: Record<string, string | number> = {}) {
+  const [port, dir] = await Promise.all([freePort(), mkdtemp(join(tmpdir(), 'redis-'))])
+  const args = Object.entries({ port, dir, bind: '127.0.0.1', save: '', ...settings }).flatMap(([name, value]) => [
+    `--${name}`,
+    ...String(value).split(' '),
+  ])
+  const launch = () => startServerProcess('redis-server', args, { ready: /Ready to accept/, exitSignal: 'SIGKILL' })
+  let server = await launch()
+  return {
+    url: `redis://127.0.0.1:${port}`,
+    port,
+    async cli(...command: (string | number)[]): Promise<string> {
+      const { stdout } = await promisify(execFile)('redis-cli', ['-p', port, ...command].map(String))
+      return stdout.trim()
+    },
+    /** Ends the server without a chance to save. */
+    crash: () => server.stop('SIGKILL'),
+    /** Starts it again on the same port and files. */
+    async start() {
+      server = await launch()
+    },
+    async close() {
+      await server.stop('SIGKILL')
+      await rm(dir, { recursive: true, force: true })
+    },
+  }
+}
+
+/** Three primaries, each with a third of the slots. */
+export async function startRedisCluster() {
+  const nodes: RedisServer[] = []
+  for (let count = 0; count < 3; count++) {
+    nodes.push(await startRedis({ 'cluster-enabled': 'yes', 'cluster-port': await freePort() }))
+  }
+  await nodes[0].cli('--cluster', 'create', ...nodes.map(({ port }) => `127.0.0.1:${port}`), '--cluster-yes')
+  for (const node of nodes) {
+    while (!(await node.cli('CLUSTER', 'INFO')).includes('cluster_state:ok')) await sleep(100)
+  }
+  return { url: nodes[0].url, nodes, close: () => Promise.all(nodes.map((node) => node.close())) }
+}
