@@ -9,12 +9,11 @@ import type { LocalNetwork } from '../support/local-network.ts'
 export interface TerminalOptions {
   network: LocalNetwork
   person: Person
-  cwd?: string
   onLine?: (line: string) => void
 }
 
 /** Runs `command` with the example pointed at the local network, and waits for its end. */
-export async function runExample([command, ...args]: string[], { network, person, cwd, onLine }: TerminalOptions) {
+export async function runExample([command, ...args]: string[], { network, person, onLine }: TerminalOptions) {
   const env = {
     ...process.env,
     HANDLE_RESOLVER: network.pdsUrl,
@@ -22,7 +21,7 @@ export async function runExample([command, ...args]: string[], { network, person
     ALLOW_HTTP: 'true',
     NODE_OPTIONS: `--import ${new URL('./loopback-only.mjs', import.meta.url)}`,
   }
-  const child = spawn(command, args, { cwd, env })
+  const child = spawn(command, args, { env })
   const ended = Promise.all([once(child, 'close'), text(child.stderr)])
   const lines: string[] = []
   try {

@@ -1,0 +1,45 @@
+import { describe, expect, test } from 'vitest'
+import { runExample } from '../demo/terminal.ts'
+import { useReferencePds } from '../support/reference-pds.ts'
+import { ROOT, run } from './npm.ts'
+
+test('npm start signs in, posts, refreshes and signs out on a PDS of its own', async () => {
+  const steps =
+    /Signed in as \S+ \((did:plc:\w+)\)\nPosted at:\/\/\1\/app\.bsky\.feed\.post\/\w+\nRefreshed.*\nSigned out$/
+  expect(await run(ROOT, 'npm', 'start')).toMatch(steps)
+})
+
+describe('npm start -- <handle>', () => {
+  const network = useReferencePds()
+  const start = (person, ...args: string[]) =>
+    runExample(['npm', '--prefix', ROOT, 'start', '--silent', '--', ...args], { network, person })
+
+  test('shows who signed in, posts nothing and leaves no grant', async () => {
+    const person = await network.createAccount()
+    const { status, lines, errors } = await start(person, person.handle)
+    expect({ status, errors }).toEqual({ status: 0, errors: '' })
+    expect(lines.slice(2)).toEqual([`Signed in as ${person.handle} (${person.did})`, 'Signed out'])
+
+    const asked = new URL(new URL(lines[1]).searchParams.get('client_id')!).searchParams
+    expect(asked.get('redirect_uri')).toMatch(/^http:\/\/127\.0\.0\.1:\d+\//)
+    expect(asked.get('scope') ?? 'atproto').toBe('atproto')
+    const repo = await fetch(`${network.pdsUrl}/xrpc/com.atproto.repo.describeRepo?repo=${person.did}`)
+    expect((await repo.json()).collections).toEqual([])
+    expect(await network.countGrants(person.did)).toBe(0)
+  })
+
+  test.each([
+    [['nobody.test'], /^Could not sign in \(handle_not_found\): .*nobody\.test.*\n$/],
+    [['nobody'], /^Could not sign in \(input_invalid\): .*full handle.*\n$/],
+    [['nobody.test', '--post'], /^Usage: npm start.*\n$/],
+  ])('%j gets one line that says what is wrong', async (args, message) => {
+    expect(await start(undefined, ...args)).toEqual({ status: 1, lines: [], errors: expect.stringMatching(message) })
+  })
+
+  test('refused consent gets one line that says so', async () => {
+    const person = { ...(await network.createAccount()), deny: true }
+    const { status, errors } = await start(person, person.handle)
+    expect(errors).toMatch(/^Could not sign in \(authorization_denied\): .*access_denied.*\n$/)
+    expect(status).toBe(1)
+  })
+})
