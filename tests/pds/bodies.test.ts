@@ -1,0 +1,77 @@
+import { createHash } from 'node:crypto'
+import { buffer } from 'node:stream/consumers'
+import { expect, test } from 'vitest'
+import { invalidToken } from '../support/faults.ts'
+import { useReferencePds } from '../support/reference-pds.ts'
+
+const pds = useReferencePds()
+
+const UPLOAD = '/xrpc/com.atproto.repo.uploadBlob'
+const headers = { 'content-type': 'application/x-test' }
+const TEXT = 'a=caf%C3%A9'
+
+function formData() {
+  const form = new FormData()
+  form.set('file', new Blob([TEXT]))
+  return form
+}
+
+const streamOf = (text: string) => new Blob([text]).stream()
+const hashOf = (bytes: Uint8Array) => createHash('sha256').update(bytes).digest('hex')
+
+test.each([
+  ['a string', () => TEXT],
+  ['bytes', () => new TextEncoder().encode(TEXT)],
+  ['an ArrayBuffer', () => new TextEncoder().encode(TEXT).buffer],
+  ['a Blob', () => new Blob([TEXT])],
+  ['FormData', formData],
+  ['URLSearchParams', () => new URLSearchParams(TEXT)],
+])('%s is sent again intact, after a nonce challenge and a rejected token', async (name, makeBody) => {
+  const { sessions, did } = await pds.signedIn()
+  const app = pds.app({ sessions })
+  sessions.editTokens(did, { access_token: 'not-the-token' })
+  const response = await (await app.client.restore(did)).fetchHandler(UPLOAD, {
+    method: 'post',
+    headers,
+    body: makeBody(),
+  })
+  expect(app.sentOf('xrpc').map(({ status }) => status)).toEqual([401, 401, 200])
+  const { blob } = await response.json()
+  const expected = await buffer(new Response(makeBody()).body!)
+  expect(blob.size).toBe(expected.length)
+  // A form has a random boundary. The CID of anything else ends in its SHA-256.
+  if (name !== 'FormData') expect(decodeBase32(blob.ref.$link.slice(1))).toContain(hashOf(expected))
+})
+
+function decodeBase32(text: string): string {
+  const bits = [...text].map((letter) =>
+    'abcdefghijklmnopqrstuvwxyz234567'.indexOf(letter).toString(2).padStart(5, '0'),
+  )
+  return Buffer.from(
+    bits
+      .join('')
+      .match(/.{8}/g)!
+      .map((byte) => Number.parseInt(byte, 2)),
+  ).toString('hex')
+}
+
+test('a stream is sent once, after token, nonce and clock were put right', async () => {
+  const { sessions, did } = await pds.signedIn()
+  const app = pds.app({ sessions })
+  sessions.editTokens(did, { access_token: 'not-the-token' })
+  await pds.setClockOffset(600_000)
+  const session = await app.client.restore(did)
+  const response = await session.fetchHandler(UPLOAD, { method: 'POST', headers, body: streamOf(TEXT) })
+  expect((await response.json()).blob.size).toBe(TEXT.length)
+  expect(app.sent.filter(({ url }) => url.pathname === UPLOAD)).toHaveLength(1)
+})
+
+test.each(['invalid_token', 'use_dpop_nonce'])('a stream refused with %s is not sent again', async (error) => {
+  const { session, intercept, sent } = await pds.signedIn()
+  const refusal = invalidToken()
+  refusal.headers.set('www-authenticate', `DPoP error="${error}"`)
+  refusal.headers.set('dpop-nonce', 'next')
+  intercept('xrpc', ({ url }, forward) => (url.pathname === UPLOAD ? refusal : forward()))
+  expect((await session.fetchHandler(UPLOAD, { method: 'POST', headers, body: streamOf(TEXT) })).status).toBe(401)
+  expect(sent.filter(({ url }) => url.pathname === UPLOAD)).toHaveLength(1)
+})
