@@ -1,0 +1,48 @@
+// Instances of an app in processes of their own, which so share nothing but the database.
+import { fork } from 'node:child_process'
+import { once } from 'node:events'
+import type { DatabaseOptions } from 'atproto-oauth-core/redis'
+import type { Driver } from './drivers.ts'
+
+export interface InstanceOptions {
+  driver: Driver
+  url: string
+  options?: DatabaseOptions
+  clientOptions: object
+}
+
+export type Instance = Awaited<ReturnType<typeof startInstance>>
+
+export async function startInstance(options: InstanceOptions) {
+  const child = fork(new URL('./instance-process.ts', import.meta.url), [JSON.stringify(options)], { execArgv: [] })
+  const messages: any[] = []
+  const waiting = new Map<number, (result: any) => void>()
+  child.on('message', (message: any) =>
+    message.event ? messages.push(message) : waiting.get(message.id)!(message.result),
+  )
+  const exited = once(child, 'exit')
+  const reply = (id: number): Promise<any> =>
+    new Promise((resolve, reject) => {
+      waiting.set(id, resolve)
+      exited.then(([code, signal]) => reject(new Error(`The instance exited (${signal ?? code})`)))
+    })
+  await reply(0)
+  return {
+    /** Runs one of the commands in instance-process.ts. */
+    call(command: string, argument?: unknown) {
+      // If the instance is gone, the reply says so.
+      child.send({ id: waiting.size, command, argument }, () => {})
+      return reply(waiting.size)
+    },
+    messages,
+    async kill() {
+      child.kill('SIGKILL')
+      await exited
+    },
+  }
+}
+
+/** What the instances have reported under that name. */
+export function reported(instances: Instance[], event: string): any[] {
+  return instances.flatMap(({ messages }) => messages.filter((message) => message.event === event))
+}
