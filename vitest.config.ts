@@ -5,7 +5,7 @@ const path = (relative: string): string => fileURLToPath(new URL(relative, impor
 // vitest is installed under tests/, so that installing this package from git does not fetch it.
 const project = (name: string, include: string[], alias: object[] = []) => ({
   resolve: { alias },
-  test: { name, root: path('tests'), include, testTimeout: 60_000, hookTimeout: 120_000 },
+  test: { name, root: path('tests'), include, testTimeout: 60_000, hookTimeout: 120_000, unstubGlobals: true },
 })
 
 // The core suite reaches the source through the public entries. The others run the built package.

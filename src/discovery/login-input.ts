@@ -37,7 +37,7 @@ export function asHandle(text: string): string | undefined {
 }
 
 function parseAccount(text: string): LoginInput {
-  const name = text.replace(/^@/, '')
+  const name = text.replace(/^@\s*/, '')
   if (name.length <= MAX_LENGTH && DID.test(name)) return { kind: 'did', value: name }
   if (/^[^@\s]+@[^@\s]+$/.test(name)) {
     throw mistyped('This is an email address. Give a handle or the URL of a server instead.', 'input_is_email')

@@ -1,3 +1,4 @@
+import { isWithin } from '../platform/cache.js'
 import { type RuntimeImplementation, randomBytes } from '../platform/runtime.js'
 import type { TokenSet } from '../platform/stores.js'
 
@@ -7,6 +8,11 @@ const DEFAULT_MARGIN_MS = 5000
 
 export function isExpired({ expires_at }: TokenSet): boolean {
   return timeOf(expires_at) <= Date.now()
+}
+
+/** In the first half of its life, so that age cannot be why a server rejects it. */
+export function isYoung({ issued_at, expires_at }: TokenSet): boolean {
+  return isWithin(timeOf(issued_at), (timeOf(expires_at) - timeOf(issued_at)) / 2 || MAX_MARGIN_MS)
 }
 
 /** True from a random point in the last tenth to fifth of the token's life, a minute early at most. */

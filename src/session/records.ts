@@ -70,9 +70,10 @@ export class SessionRecords {
   async replace(session: Session, turn: Turn): Promise<void> {
     const { sub } = session.tokenSet
     const { observer, revoke } = this.#parts
-    const stored = await this.#store
-      .get(sub)
-      .catch((error: unknown) => turn.afterwards(() => observer.report(error, sub)))
+    // An unreadable record must not stand in the way of its replacement.
+    const stored = await this.#store.get(sub).catch((error: unknown): undefined => {
+      turn.afterwards(() => observer.report(error, sub))
+    })
     await this.#store.set(sub, session).catch(async (error: unknown) => {
       // A write can land and still fail, and the caller would revoke what is now the only session.
       const landed = await this.#store.get(sub).catch(ignore)

@@ -6,6 +6,7 @@ import { BoundedMap } from '../platform/bounded-map.js'
 import { isWithin } from '../platform/cache.js'
 import type { Session } from '../platform/stores.js'
 import { abortable } from '../platform/waiting.js'
+import { isYoung } from './expiry.js'
 import type { SessionLifecycle, Successor } from './lifecycle.js'
 import { destination, isStream, type PdsParts, sendToPds } from './pds-request.js'
 
@@ -66,7 +67,8 @@ export class SessionFetch {
     if (clock === 'wrong') throw clockError(`A request to ${printable(aud)}`, report)
 
     if (challenge?.error === 'invalid_token') {
-      if (!justIssued) return this.#lifecycle.refresh(session)
+      // A short token can expire on a slow way here, or while the device sleeps.
+      if (!justIssued || !isYoung(session.tokenSet)) return this.#lifecycle.refresh(session)
       if (clock !== 'right') return undefined
       const message = `${printable(aud)} rejected a token that was just issued. Sign in again.`
       return this.#lifecycle.reject(session, new TokenInvalidError(sub, message, report))
