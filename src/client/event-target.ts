@@ -18,6 +18,7 @@ class MinimalEventTarget {
   }
 
   dispatchEvent(event: Event): boolean {
+    Object.defineProperty(event, 'target', { value: this, configurable: true })
     for (const [listener, { once }] of [...(this.#listeners.get(event.type) ?? [])]) {
       if (once) this.removeEventListener(event.type, listener)
       listener(event)
@@ -26,7 +27,10 @@ class MinimalEventTarget {
   }
 }
 
-export const HostEventTarget = (globalThis.EventTarget ?? MinimalEventTarget) as typeof EventTarget
+// The host's EventTarget dispatches only the host's events.
+export const HostEventTarget = (
+  typeof EventTarget === 'function' && typeof Event === 'function' ? EventTarget : MinimalEventTarget
+) as typeof EventTarget
 
 export function createEvent(type: string, detail: unknown): Event {
   if (typeof CustomEvent === 'function') return new CustomEvent(type, { detail })

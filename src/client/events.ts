@@ -60,7 +60,8 @@ export class SessionEventTarget extends HostEventTarget {
         runHook(this.#onError, `A listener for "${event.type}"`, () =>
           typeof listener === 'function' ? listener.call(this, event) : listener.handleEvent(event),
         ))
-    this.#guards.set(listener, guard)
+    // An aborted `signal` hands the guard itself to removeEventListener().
+    this.#guards.set(listener, guard).set(guard, guard)
     return guard
   }
 }
