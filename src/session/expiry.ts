@@ -2,6 +2,7 @@ import { isWithin } from '../platform/cache.js'
 import { type RuntimeImplementation, randomBytes } from '../platform/runtime.js'
 import type { TokenSet } from '../platform/stores.js'
 
+const YOUNG_MS = 60_000
 const MAX_MARGIN_MS = 60_000
 // For a record that does not say when it was issued.
 const DEFAULT_MARGIN_MS = 5000
@@ -10,9 +11,10 @@ export function isExpired({ expires_at }: TokenSet): boolean {
   return timeOf(expires_at) <= Date.now()
 }
 
-/** In the first half of its life, so that age cannot be why a server rejects it. */
+/** Under a minute old and in the first half of its life, so that age cannot be why a server rejects it. */
 export function isYoung({ issued_at, expires_at }: TokenSet): boolean {
-  return isWithin(timeOf(issued_at), (timeOf(expires_at) - timeOf(issued_at)) / 2 || MAX_MARGIN_MS)
+  const halfLife = (timeOf(expires_at) - timeOf(issued_at)) / 2
+  return isWithin(timeOf(issued_at), Math.min(halfLife || YOUNG_MS, YOUNG_MS))
 }
 
 /** True from a random point in the last tenth to fifth of the token's life, a minute early at most. */

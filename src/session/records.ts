@@ -26,7 +26,7 @@ export interface Turn {
   afterwards(effect: () => unknown): void
 }
 
-const WRITE_RETRY_PAUSES_MS = [25, 100, 375, 1000, 1500]
+const RETRY_PAUSES_MS = [25, 100, 375, 1000, 1500]
 const FIRST_TIMER_MS = 1000
 const LONGEST_TIMER_MS = 15_000
 
@@ -71,7 +71,7 @@ export class SessionRecords {
     const { sub } = session.tokenSet
     const { observer, revoke } = this.#parts
     // An unreadable record must not stand in the way of its replacement.
-    const stored = await this.#store.get(sub).catch((error: unknown): undefined => {
+    const stored = await retrying(() => this.#store.get(sub)).catch((error: unknown): undefined => {
       turn.afterwards(() => observer.report(error, sub))
     })
     await this.#store.set(sub, session).catch(async (error: unknown) => {
@@ -149,15 +149,16 @@ export class SessionRecords {
   }
 }
 
-async function retrying<T>(write: () => Promise<T>): Promise<T> {
-  for (const pause of WRITE_RETRY_PAUSES_MS) {
+async function retrying<T>(call: () => Promise<T>): Promise<T> {
+  for (const pause of RETRY_PAUSES_MS) {
     try {
-      return await write()
-    } catch {
+      return await call()
+    } catch (error) {
+      if (!(error as OAuthError).retryable) throw error
       await sleep(pause)
     }
   }
-  return write()
+  return call()
 }
 
 function notFound(sub: string): OAuthError {

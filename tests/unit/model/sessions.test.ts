@@ -16,20 +16,22 @@ const step = (weight: number, name: string, ...args: fc.Arbitrary<unknown>[]) =>
 })
 
 const steps = fc.oneof(
-  step(8, 'call', instance, oneOf('request', 'request', 'refresh')),
+  step(12, 'call', instance, oneOf('request', 'request', 'refresh')),
   step(2, 'call', instance, oneOf('signIn', 'signIn', 'signOut')),
-  step(7, 'wait', oneOf(5, 30, 200, 2000, 19_000, 35_000, 3_590_000)),
+  step(10, 'wait', oneOf(5, 30, 200, 2000, 19_000, 35_000, 70_000, 3_590_000)),
   step(2, 'breakStore', oneOf('set', 'set', 'get', 'del'), oneOf(100, 2000, 20_000)),
   step(1, 'lagReplica', oneOf(300, 5000, 60_000)),
   step(
     3,
     'breakNext',
-    oneOf('refresh', 'refresh', 'xrpc', 'plc', 'revo'),
+    oneOf('refresh', 'refresh', 'getSession', 'plc', 'revoke'),
     oneOf('offline', '503', 'html', 'slow', 'late', 'lost'),
   ),
   step(1, 'skewInstance', instance, oneOf(0, 600_000, -600_000, 7_200_000)),
   step(1, 'shiftServerClock', oneOf(0, 600_000, -600_000)),
-  step(1, 'server', oneOf('rotateNonces', 'expireTokens', 'expireTokens', 'withdraw')),
+  step(2, 'rejectTokens'),
+  step(1, 'rotateNonces'),
+  step(1, 'withdrawAccess'),
 )
 
 const layouts = fc.record({
@@ -40,33 +42,25 @@ const layouts = fc.record({
 })
 
 async function play(time: VirtualTime, fleet: Fleet, script: any[]) {
-  const { server } = fleet.network
   const calls: Promise<unknown>[] = []
-  const serverActs = {
-    rotateNonces: () => server.rotateNonces(),
-    expireTokens: () => server.grants.map((grant) => Object.assign(grant, { expiresAt: 0 })),
-    withdraw: () => fleet.withdraw(),
-  }
   await fleet.call(0, 'signIn')
   for (const [name, first, second] of script) {
     if (name === 'call') calls.push(fleet.call(first, second))
     else if (name === 'wait') await time.sleep(first)
-    else if (name === 'skewInstance') fleet.instances[first].clock.skew = second
-    else if (name === 'server') serverActs[first]()
     else fleet[name](first, second)
   }
   await Promise.all(calls)
   fleet.heal()
   await time.sleep(600_000)
-  if (!fleet.shouldWork) return
+  if (!fleet.referee.shouldWork) return
   for (const index of [0, 1, 2]) {
     const outcome = await fleet.call(index, 'request')
-    if (outcome !== 200) fleet.breaches.push(`After the faults, instance ${index} got ${outcome}`)
+    if (outcome !== 200) fleet.referee.breaches.push(`After the faults, instance ${index} got ${outcome}`)
   }
 }
 
 test('no spent token is resent, no live session is deleted, and no signed-out one returns', async () => {
-  const totals = { refreshes: 0, deletions: 0, replacements: 0, excuses: 0 }
+  const totals = { refreshes: 0, deletions: 0, replacements: 0, excusedResends: 0 }
   const property = fc.asyncProperty(
     layouts,
     fc.array(steps, { maxLength: 40, size: 'max' }),
@@ -75,17 +69,17 @@ test('no spent token is resent, no live session is deleted, and no signed-out on
       try {
         const fleet = new Fleet(time, { ...layout, libraries: layout.processOf.map((index) => processes[index]) })
         await time.run(play(time, fleet, script))
-        for (const name of Object.keys(totals)) totals[name] += fleet.counts[name]
-        expect(fleet.breaches).toEqual([])
+        for (const name of Object.keys(totals)) totals[name] += fleet.referee.counts[name]
+        expect(fleet.referee.breaches).toEqual([])
       } finally {
         time.restore()
       }
     },
   )
-  const numRuns = Number(process.env.MODEL_RUNS ?? 300)
+  const numRuns = Number(process.env.MODEL_RUNS ?? 500)
   await fc.assert(property, { numRuns, seed: Number(process.env.MODEL_SEED ?? 1) })
   // The runs did reach the cases that the guarantees are about.
   expect(totals.refreshes).toBeGreaterThan(numRuns)
   expect(Math.min(totals.deletions, totals.replacements)).toBeGreaterThan(numRuns / 10)
-  expect(totals.excuses).toBeLessThan(totals.refreshes / 10)
+  expect(totals.excusedResends).toBeLessThan(totals.refreshes / 10)
 }, 3_600_000)
