@@ -5,6 +5,15 @@ export function utf8(text: string): Uint8Array<ArrayBuffer> {
 export function base64url(bytes: Uint8Array): string {
   let binary = ''
   for (const byte of bytes) binary += String.fromCharCode(byte)
+  return binaryToBase64url(binary)
+}
+
+/** ASCII is its own UTF-8, and sparing the bytes is a measurable part of signing a proof. */
+export function base64urlText(text: string): string {
+  return /[^ -~]/.test(text) ? base64url(utf8(text)) : binaryToBase64url(text)
+}
+
+function binaryToBase64url(binary: string): string {
   return btoa(binary).replace(/\+/g, '-').replace(/\//g, '_').replace(/=/g, '')
 }
 

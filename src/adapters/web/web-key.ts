@@ -8,7 +8,7 @@ import {
   type VerifyResult,
 } from '@atproto/jwk'
 import { calculateJwkThumbprint, importJWK, type JWK, type JWTVerifyOptions, jwtVerify } from 'jose'
-import { base64url, isObject, utf8 } from '../../platform/encoding.js'
+import { base64url, base64urlText, isObject, utf8 } from '../../platform/encoding.js'
 import { keyError, readKeyText } from './key-text.js'
 import { jwkSigner, type Signer, webCryptoSigner } from './signers.js'
 
@@ -111,5 +111,5 @@ async function normalize(given: JWK, kid: string | undefined): Promise<Jwk> {
 }
 
 function encodeJson(value: object): string {
-  return base64url(utf8(JSON.stringify(value)))
+  return base64urlText(JSON.stringify(value))
 }
