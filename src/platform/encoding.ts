@@ -5,16 +5,16 @@ export function utf8(text: string): Uint8Array<ArrayBuffer> {
 export function base64url(bytes: Uint8Array): string {
   let binary = ''
   for (const byte of bytes) binary += String.fromCharCode(byte)
-  return binaryToBase64url(binary)
+  return urlSafe(btoa(binary))
 }
 
 /** ASCII is its own UTF-8, and sparing the bytes is a measurable part of signing a proof. */
 export function base64urlText(text: string): string {
-  return /[^ -~]/.test(text) ? base64url(utf8(text)) : binaryToBase64url(text)
+  return /[^ -~]/.test(text) ? base64url(utf8(text)) : urlSafe(btoa(text))
 }
 
-function binaryToBase64url(binary: string): string {
-  return btoa(binary).replace(/\+/g, '-').replace(/\//g, '_').replace(/=/g, '')
+export function urlSafe(base64: string): string {
+  return base64.replace(/\+/g, '-').replace(/\//g, '_').replace(/=/g, '')
 }
 
 /** Gives `undefined` for what is not JSON. The parser's error is dropped, as it quotes the text. */

@@ -5,7 +5,7 @@ import { isObject, parseJson } from '../../platform/encoding.js'
 import type { Awaitable } from '../../platform/runtime.js'
 import type { SimpleStore } from '../../platform/stores.js'
 import { isSealed, Sealer, type Secret } from './sealing.js'
-import { WebKey } from './web-key.js'
+import { algOf, WebKey } from './web-key.js'
 
 /** Anything that keeps text by key. `get` may hand the JSON back parsed, as a JSON column does. */
 export interface TextStore {
@@ -19,7 +19,13 @@ export interface JsonStoreOptions {
   secrets?: readonly Secret[]
 }
 
-// Importing a key costs more than signing with it, and every request reads its session.
+/** What was costly to get out of a record. It is used only while the store hands the same back. */
+interface LastRead {
+  dpopKey: WebKey
+  opened?: { sealed: string; text: string }
+}
+
+// Importing a key, like decrypting, costs about as much as signing, and every request reads its session.
 const CACHED_KEYS = 10_000
 
 /** Turns a store of text into a session or state store, in the format of `@atproto/oauth-client-node`. */
@@ -30,23 +36,23 @@ export function jsonStore<V extends { dpopKey: Key }>(
   const missing = (['get', 'set', 'del'] as const).find((method) => typeof store?.[method] !== 'function')
   if (missing) throw new OAuthError('config_invalid', `The store given to jsonStore() needs a ${missing}() function.`)
   const sealer = new Sealer(secrets)
-  const keys = new BoundedMap<WebKey>(CACHED_KEYS)
+  const lastRead = new BoundedMap<LastRead>(CACHED_KEYS)
 
   return {
     async get(key) {
       const stored = await store.get(key)
       if (stored === undefined || stored === null) return undefined
-      const text = typeof stored === 'string' && isSealed(stored) ? await sealer.open(stored, key) : stored
-      const record = typeof text === 'string' ? parseJson(text) : text
+      const last = lastRead.get(key)
+      let opened: LastRead['opened']
+      if (typeof stored === 'string' && isSealed(stored)) {
+        opened =
+          last?.opened?.sealed === stored ? last.opened : { sealed: stored, text: await sealer.open(stored, key) }
+      }
+      const record = typeof stored === 'string' ? parseJson(opened?.text ?? stored) : stored
       if (!isObject(record) || !isObject(record.dpopJwk)) throw unreadable('is not JSON with a "dpopJwk"')
       const { dpopJwk, ...rest } = record
-      let dpopKey = keys.get(key)
-      if (!dpopKey || (dpopKey.jwk as { d?: string }).d !== dpopJwk.d) {
-        dpopKey = await WebKey.fromImportable(dpopJwk).catch((cause: unknown) => {
-          throw unreadable('has an unusable "dpopJwk"', cause)
-        })
-        keys.set(key, dpopKey)
-      }
+      const dpopKey = last && (last.dpopKey.jwk as { d?: string }).d === dpopJwk.d ? last.dpopKey : await keyOf(dpopJwk)
+      if (last?.dpopKey !== dpopKey || last.opened !== opened) lastRead.set(key, { dpopKey, opened })
       return { ...rest, dpopKey } as unknown as V
     },
     async set(key, { dpopKey, ...rest }) {
@@ -54,13 +60,21 @@ export function jsonStore<V extends { dpopKey: Key }>(
       if (!dpopJwk || !('d' in dpopJwk)) {
         throw new OAuthError('key_invalid', 'jsonStore() cannot store a non-extractable key. Keep those in IndexedDB.')
       }
+      // Better to fail the sign-in than to write a session that no read can open.
+      if (!algOf(dpopKey.crv)) throw new OAuthError('key_invalid', 'jsonStore() stores ES256 and ES256K keys only.')
       await store.set(key, await sealer.seal(JSON.stringify({ ...rest, dpopJwk }), key))
     },
     async del(key) {
       await store.del(key)
-      keys.delete(key)
+      lastRead.delete(key)
     },
   }
+}
+
+function keyOf(dpopJwk: object): Promise<WebKey> {
+  return WebKey.fromJwk(dpopJwk).catch((cause: unknown) => {
+    throw unreadable('has an unusable "dpopJwk"', cause)
+  })
 }
 
 function unreadable(fault: string, cause?: unknown): OAuthError {

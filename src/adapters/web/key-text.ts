@@ -8,13 +8,16 @@ export function keyError(message: string): OAuthError {
 }
 
 /** Reads a JWK or a PKCS#8 PEM as shells, .env files and dashboards leave it: quoted, escaped, on one line or in base64. */
-export async function readKeyText(input: string): Promise<JWK> {
-  const text = unquote(input)
+export async function readKeyText(input: string | Uint8Array): Promise<JWK> {
+  const text = unquote(typeof input === 'string' ? input : decodeFile(input))
+  if (text.includes('\0')) throw keyError('The key is binary or UTF-16. Save it as a JWK or a PEM, in UTF-8.')
   if (text.startsWith('{')) return readJwk(text)
   if (text.includes('-----BEGIN')) return readPem(text)
-  const decoded = unquote(decodeBase64(text))
+  const decoded = unquote(decodeBase64(stripEscapedBreaks(text)))
   if (decoded.startsWith('{')) return readJwk(decoded)
   if (decoded.includes('-----BEGIN')) return readPem(decoded)
+  // A PEM without its first and last line: the DER of a P-256 key always begins like this.
+  if (/^(MIG|MEE)/.test(text)) return readPkcs8(text)
   throw keyError('The key is neither a JWK nor a PKCS#8 PEM ("BEGIN PRIVATE KEY").')
 }
 
@@ -24,10 +27,15 @@ function readJwk(text: string): JWK {
   throw keyError('The key starts like a JWK but is not valid JSON. Check that its double quotes survived the shell.')
 }
 
-async function readPem(text: string): Promise<JWK> {
-  const body = /-----BEGIN PRIVATE KEY-----([^-]*)-----END PRIVATE KEY-----/.exec(text)?.[1]
-  if (body === undefined) throw keyError(pemFault(text))
-  const pem = `-----BEGIN PRIVATE KEY-----\n${stripEscapedBreaks(body).replace(/\s/g, '')}\n-----END PRIVATE KEY-----`
+function readPem(text: string): Promise<JWK> {
+  const [first, second] = text.matchAll(/-----BEGIN PRIVATE KEY-----([^-]*)-----END PRIVATE KEY-----/g)
+  if (!first) throw keyError(pemFault(text))
+  if (second) throw keyError('The PEM holds several private keys. Import one at a time.')
+  return readPkcs8(first[1] ?? '')
+}
+
+async function readPkcs8(base64: string): Promise<JWK> {
+  const pem = `-----BEGIN PRIVATE KEY-----\n${stripEscapedBreaks(base64).replace(/\s/g, '')}\n-----END PRIVATE KEY-----`
   try {
     return await exportJWK(await importPKCS8(pem, 'ES256', { extractable: true }))
   } catch {
@@ -41,6 +49,12 @@ function pemFault(text: string): string {
   return 'The PEM is encrypted or not PKCS#8. Convert it with: openssl pkcs8 -topk8 -nocrypt -in key.pem'
 }
 
+// Windows PowerShell's ">" writes UTF-16, with a byte-order mark.
+function decodeFile(bytes: Uint8Array): string {
+  const encoding = bytes[0] === 0xff ? 'utf-16le' : bytes[0] === 0xfe ? 'utf-16be' : 'utf-8'
+  return new TextDecoder(encoding).decode(bytes)
+}
+
 function unquote(text: string): string {
   const trimmed = text.trim()
   return /^["'`]/.test(trimmed) && trimmed.endsWith(trimmed.charAt(0)) ? trimmed.slice(1, -1).trim() : trimmed
@@ -52,7 +66,7 @@ function stripEscapedBreaks(text: string): string {
 
 function decodeBase64(text: string): string {
   try {
-    return atob(text)
+    return decodeFile(Uint8Array.from(atob(text), (char) => char.charCodeAt(0)))
   } catch {
     return ''
   }

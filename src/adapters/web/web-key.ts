@@ -8,9 +8,10 @@ import {
   type VerifyResult,
 } from '@atproto/jwk'
 import { calculateJwkThumbprint, importJWK, type JWK, type JWTVerifyOptions, jwtVerify } from 'jose'
-import { base64url, base64urlText, isObject, utf8 } from '../../platform/encoding.js'
+import { base64url, base64urlText, isObject, urlSafe, utf8 } from '../../platform/encoding.js'
+import { ignore } from '../../platform/waiting.js'
 import { keyError, readKeyText } from './key-text.js'
-import { jwkSigner, type Signer, webCryptoSigner } from './signers.js'
+import { jwkSigner, type Signer, signsFor, webCryptoSigner } from './signers.js'
 
 export interface GenerateOptions {
   /** Default: the key's thumbprint (RFC 7638). */
@@ -19,7 +20,7 @@ export interface GenerateOptions {
   extractable?: boolean
 }
 
-const ALG_OF_CURVE: Record<string, string | undefined> = { 'P-256': 'ES256', secp256k1: 'ES256K' }
+const DAMAGED = 'The JWK is damaged: its "d" is not the private half of its "x" and "y".'
 
 /** A private signing key on WebCrypto. */
 export class WebKey extends Key {
@@ -50,15 +51,22 @@ export class WebKey extends Key {
     return new WebKey(await normalize(jwk, kid), webCryptoSigner(privateKey), keyPair)
   }
 
-  /** Takes a private JWK, as an object or as text, or a PKCS#8 PEM. The `kid` defaults to the JWK's, then the thumbprint. */
+  /** Takes a private JWK or a PKCS#8 PEM as people supply them: as text, as a file's bytes, or as an object. */
   static async fromImportable(input: string | object | undefined, kid?: string): Promise<WebKey> {
     if (!input) throw keyError('No key was given. Check that its environment variable is set.')
-    const given: unknown = typeof input === 'string' ? await readKeyText(input) : input
+    const isText = typeof input === 'string' || ArrayBuffer.isView(input)
+    const key = await WebKey.fromJwk(isText ? await readKeyText(input as string | Uint8Array) : input, kid)
+    if (!(await signsFor(key.#sign, key.jwk).catch(ignore))) throw keyError(DAMAGED)
+    if (!key.publicJwk) throw keyError('The JWK has an unusable "kid", "exp", "nbf" or "revoked".')
+    return key
+  }
+
+  /** Takes a stored `privateJwk`. It is quick, because it does not try the key out. */
+  static async fromJwk(given: object, kid?: string): Promise<WebKey> {
     if (!isObject(given) || !given.kty) throw keyError('The key is not a JWK. Give one key, not a set of them.')
     const jwk = await normalize(given, kid)
     if (!given.d) throw keyError('The JWK is only a public half. Give the private key, with "d".')
-    const sign = await jwkSigner(jwk).catch(() => Promise.reject(keyError('The JWK is damaged: it is no valid key.')))
-    return new WebKey(jwk, sign)
+    return new WebKey(jwk, await jwkSigner(jwk).catch(() => Promise.reject(keyError(DAMAGED))))
   }
 
   /** The WebCrypto keys, unless this key was imported from text. */
@@ -98,16 +106,22 @@ export class WebKey extends Key {
   }
 }
 
-// Keeps the key material and its validity dates. Tools disagree on "use" and "key_ops", so we set our own.
+/** Nothing for a curve that `WebKey` cannot sign on. */
+export function algOf(curve: string | undefined): string | undefined {
+  return curve === 'P-256' ? 'ES256' : curve === 'secp256k1' ? 'ES256K' : undefined
+}
+
+// Keeps the key material and its validity dates. Tools disagree on "use", "key_ops" and padding, so we set our own.
 async function normalize(given: JWK, kid: string | undefined): Promise<Jwk> {
-  const { kty, crv = '', x, y, d, exp, nbf, revoked } = given as JWK & Pick<Jwk, 'exp' | 'nbf' | 'revoked'>
-  const alg = ALG_OF_CURVE[crv]
-  if (kty !== 'EC' || !alg || typeof x !== 'string' || typeof y !== 'string') {
-    throw keyError('The key is not a whole P-256 key, which ES256 needs.')
-  }
-  const id = kid ?? given.kid ?? (await calculateJwkThumbprint({ kty, crv, x, y }))
+  const { kty, crv, exp, nbf, revoked } = given as JWK & Pick<Jwk, 'exp' | 'nbf' | 'revoked'>
+  const [x, y, d] = [given.x, given.y, given.d].map((text) => (typeof text === 'string' ? urlSafe(text) : undefined))
+  const alg = algOf(crv)
+  if (kty !== 'EC' || !alg || !x || !y) throw keyError('The key is not a whole P-256 key, which ES256 needs.')
+  // Node imports other lengths, but a server need not take them (RFC 7518 §6.2.1.2).
+  if (x.length !== 43 || y.length !== 43) throw keyError('The JWK is damaged: its "x" and "y" must be 32 bytes each.')
+  const id = kid || given.kid || (await calculateJwkThumbprint({ kty, crv, x, y }))
   const members = Object.entries({ kty, crv, x, y, d, alg, kid: id, key_ops: ['sign'], exp, nbf, revoked })
-  return Object.fromEntries(members.filter(([, value]) => value !== undefined)) as unknown as Jwk
+  return Object.fromEntries(members.filter(([, value]) => value !== undefined && value !== null)) as unknown as Jwk
 }
 
 function encodeJson(value: object): string {
