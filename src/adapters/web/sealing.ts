@@ -9,14 +9,17 @@ export type Secret = string | Uint8Array
 const MIN_SECRET_LENGTH = 32
 const ALGORITHMS = { keyManagementAlgorithms: ['dir'], contentEncryptionAlgorithms: ['A256GCM'] }
 
-/** A compact JWE, unlike a record in JSON, starts with the encoding of `{"`. */
+/** A compact JWE starts with the encoding of `{"`. A store that parses JSON has taken the quotes off. */
 export function isSealed(text: string): boolean {
-  return text.startsWith('eyJ')
+  return /^"?eyJ/.test(text)
 }
 
-/** Encrypts records as compact JWEs whose authenticated header names the key that they are stored under. */
+/**
+ * Encrypts records as compact JWEs whose authenticated header names the key that they are stored under.
+ * Later releases must open this format: see docs/deploying.md.
+ */
 export class Sealer {
-  readonly #secrets: readonly Secret[]
+  readonly #secrets: Uint8Array<ArrayBuffer>[]
   #keys: CryptoKey[] | undefined
 
   constructor(secrets: readonly Secret[] | undefined) {
@@ -26,21 +29,25 @@ export class Sealer {
       const message = `secrets must list one or more secrets of ${MIN_SECRET_LENGTH} or more random characters or bytes.`
       throw new OAuthError('config_invalid', message)
     }
-    this.#secrets = [...(secrets ?? [])]
+    // Copied now: keys are derived on first use, and by then the app may have wiped its buffer.
+    this.#secrets = (secrets ?? []).map((secret) =>
+      typeof secret === 'string' ? utf8(secret) : new Uint8Array(secret),
+    )
   }
 
   /** With the first secret. Without any, the text stays plain. */
   async seal(text: string, recordKey: string): Promise<string> {
     const [key] = await this.#derivedKeys()
     if (!key) return text
-    return new CompactEncrypt(utf8(text))
-      .setProtectedHeader({ alg: 'dir', enc: 'A256GCM', sub: recordKey })
-      .encrypt(key)
+    const header = { alg: 'dir', enc: 'A256GCM', sub: recordKey }
+    // Quoted, so that a JSON column still takes the record once secrets are switched on.
+    return JSON.stringify(await new CompactEncrypt(utf8(text)).setProtectedHeader(header).encrypt(key))
   }
 
   async open(sealed: string, recordKey: string): Promise<string> {
+    const jwe = sealed.startsWith('"') ? sealed.slice(1, -1) : sealed
     for (const key of await this.#derivedKeys()) {
-      const opened = await compactDecrypt(sealed, key, ALGORITHMS).catch(ignore)
+      const opened = await compactDecrypt(jwe, key, ALGORITHMS).catch(ignore)
       if (!opened) continue
       if (opened.protectedHeader.sub === recordKey) return new TextDecoder().decode(opened.plaintext)
       throw new OAuthError('record_unreadable', 'The record was encrypted for another key. Nothing was deleted.')
@@ -56,9 +63,8 @@ export class Sealer {
   }
 }
 
-async function deriveKey(secret: Secret): Promise<CryptoKey> {
-  const bytes = typeof secret === 'string' ? utf8(secret) : new Uint8Array(secret)
-  const material = await crypto.subtle.importKey('raw', bytes, 'HKDF', false, ['deriveKey'])
+async function deriveKey(secret: Uint8Array<ArrayBuffer>): Promise<CryptoKey> {
+  const material = await crypto.subtle.importKey('raw', secret, 'HKDF', false, ['deriveKey'])
   const hkdf = { name: 'HKDF', hash: 'SHA-256', salt: new Uint8Array(), info: utf8('atproto-oauth-core record v1') }
   return crypto.subtle.deriveKey(hkdf, material, { name: 'AES-GCM', length: 256 }, false, ['encrypt', 'decrypt'])
 }
