@@ -1,0 +1,55 @@
+// The recipe of docs/security.md. DNS and TLS are replaced by recorders, so nothing connects.
+import dns from 'node:dns'
+import { syncBuiltinESMExports } from 'node:module'
+import { Socket } from 'node:net'
+import tls from 'node:tls'
+import { unicastFetchWrap } from '@atproto-labs/fetch-node'
+import { afterEach, expect, test, vi } from 'vitest'
+import { createApp, failureOf, GET_SESSION } from '../support/app.ts'
+import { fakeNetwork } from '../support/fake/network.ts'
+
+afterEach(() => {
+  vi.restoreAllMocks()
+  syncBuiltinESMExports()
+})
+
+/** Makes every name resolve to `address`. Gives the addresses that a socket would have been opened to. */
+function resolveAllTo(address: string) {
+  const reached: string[] = []
+  // Only the recorder below learns the address, so a real socket would have nowhere to go.
+  const recording = {}
+  vi.spyOn(dns, 'lookup').mockImplementation((_name, options, done) =>
+    options === recording ? done(null, address, 4) : done(new Error('not recorded')),
+  )
+  vi.spyOn(tls, 'connect').mockImplementation(({ host, lookup = dns.lookup }) => {
+    const socket = new Socket()
+    lookup(host, recording, (refusal, resolved) => {
+      if (!refusal) reached.push(resolved)
+      setImmediate(() => socket.destroy(refusal ?? new Error('recorded')))
+    })
+    return socket
+  })
+  syncBuiltinESMExports()
+  return reached
+}
+
+test.each([
+  ['without', '10.0.0.1', true],
+  ['with', '10.0.0.1', false],
+  ['with', '127.0.0.1', false],
+  ['with', '172.32.0.1', true],
+])('%s the recipe, a public name for %s is reached: %s', async (recipe, address, isReached) => {
+  const reached = resolveAllTo(address)
+  const { client } = createApp({ fetch: recipe === 'with' ? unicastFetchWrap() : fetch })
+  expect((await failureOf(client.authorize('https://pds.example.com'))).code).toBe('network_failed')
+  expect(reached).toEqual(isReached ? [address] : [])
+})
+
+test('a whole session runs through the recipe', async () => {
+  const network = fakeNetwork()
+  const { session } = await network.signedIn({ fetch: unicastFetchWrap({ fetch: network.clientOptions.fetch }) })
+  await session.getTokenInfo(true)
+  expect((await session.fetchHandler(GET_SESSION)).status).toBe(200)
+  await session.signOut()
+  expect(network.server.liveGrants()).toEqual([])
+})
