@@ -143,6 +143,8 @@ describe('fromImportable', () => {
   test.each<[string, any, string]>([
     ['an unset variable', undefined, 'environment variable'],
     ['an empty variable', '', 'environment variable'],
+    ['an empty file', Buffer.alloc(0), 'empty'],
+    ['a JWK file in Windows-1252', Buffer.from(JSON.stringify({ ...jwk, kid: 'clé' }), 'latin1'), 'UTF-8'],
     ['a path', './keys/private.pem', 'neither a JWK nor'],
     ['a bare scalar', jwk.d, 'neither a JWK nor'],
     ['a JWK whose quotes the shell ate', json.replaceAll('"', ''), 'double quotes'],

@@ -10,6 +10,7 @@ export function keyError(message: string): OAuthError {
 /** Reads a JWK or a PKCS#8 PEM as shells, .env files and dashboards leave it: quoted, escaped, on one line or in base64. */
 export async function readKeyText(input: string | Uint8Array): Promise<JWK> {
   const text = unquote(typeof input === 'string' ? input : decodeFile(input))
+  if (!text) throw keyError('The key is empty. Check its file or environment variable.')
   if (text.includes('\0')) throw keyError('The key is binary or UTF-16. Save it as a JWK or a PEM, in UTF-8.')
   if (text.startsWith('{')) return readJwk(text)
   if (text.includes('-----BEGIN')) return readPem(text)
@@ -18,13 +19,17 @@ export async function readKeyText(input: string | Uint8Array): Promise<JWK> {
   if (decoded.includes('-----BEGIN')) return readPem(decoded)
   // A PEM without its first and last line: the DER of a P-256 key always begins like this.
   if (/^(MIG|MEE)/.test(text)) return readPkcs8(text)
-  throw keyError('The key is neither a JWK nor a PKCS#8 PEM ("BEGIN PRIVATE KEY").')
+  throw keyError('The key is neither a JWK nor a PKCS#8 PEM. It must start with "{" or hold "BEGIN PRIVATE KEY".')
 }
 
 function readJwk(text: string): JWK {
+  // Or its "kid" would change without notice.
+  if (text.includes('\ufffd')) throw keyError('The JWK is in a legacy code page. Save it in UTF-8.')
   const jwk = parseJson(text) ?? parseJson(stripEscapedBreaks(text).replace(/\\"/g, '"'))
   if (isObject(jwk)) return jwk
-  throw keyError('The key starts like a JWK but is not valid JSON. Check that its double quotes survived the shell.')
+  throw keyError(
+    'The key starts like a JWK but is not valid JSON. Check its commas, and that its double quotes survived the shell.',
+  )
 }
 
 function readPem(text: string): Promise<JWK> {

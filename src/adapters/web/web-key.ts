@@ -63,7 +63,7 @@ export class WebKey extends Key {
 
   /** Takes a stored `privateJwk`. It is quick, because it does not try the key out. */
   static async fromJwk(given: object, kid?: string): Promise<WebKey> {
-    if (!isObject(given) || !given.kty) throw keyError('The key is not a JWK. Give one key, not a set of them.')
+    if (!isObject(given) || !given.kty) throw keyError('The key is no JWK with a "kty". Give one key, not a set.')
     const jwk = await normalize(given, kid)
     if (!given.d) throw keyError('The JWK is only a public half. Give the private key, with "d".')
     return new WebKey(jwk, await jwkSigner(jwk).catch(() => Promise.reject(keyError(DAMAGED))))
@@ -116,7 +116,9 @@ async function normalize(given: JWK, kid: string | undefined): Promise<Jwk> {
   const { kty, crv, exp, nbf, revoked } = given as JWK & Pick<Jwk, 'exp' | 'nbf' | 'revoked'>
   const [x, y, d] = [given.x, given.y, given.d].map((text) => (typeof text === 'string' ? urlSafe(text) : undefined))
   const alg = algOf(crv)
-  if (kty !== 'EC' || !alg || !x || !y) throw keyError('The key is not a whole P-256 key, which ES256 needs.')
+  if (kty !== 'EC' || !alg || !x || !y) {
+    throw keyError('The key is not a whole P-256 key. ES256 needs "kty":"EC", "crv":"P-256", "x" and "y".')
+  }
   // Node imports other lengths, but a server need not take them (RFC 7518 §6.2.1.2).
   if (x.length !== 43 || y.length !== 43) throw keyError('The JWK is damaged: its "x" and "y" must be 32 bytes each.')
   const id = kid || given.kid || (await calculateJwkThumbprint({ kty, crv, x, y }))
