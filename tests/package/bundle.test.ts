@@ -1,0 +1,55 @@
+import { expect, test } from 'vitest'
+import { bundleOf } from './bundle.ts'
+
+const CLIENT = "export { OAuthClient } from 'atproto-oauth-core'"
+const ENTRIES = ['', '/web', '/redis', '/postgres'].map((entry) => `atproto-oauth-core${entry}`)
+
+async function packagesIn(source: string): Promise<string[]> {
+  const { files } = await bundleOf(source)
+  return [...new Set(files.flatMap((path) => /.*node_modules\/((?:@[^/]+\/)?[^/]+)/.exec(path)?.[1] ?? []))].sort()
+}
+
+/** esbuild replaces a name only where it is a global, so strings and properties do not count. */
+async function globalsIn(source: string, names: string[]): Promise<string[]> {
+  const spellings = names.flatMap((name) => ['', 'globalThis.', 'self.'].map((on) => [on + name, `USES_${name}_`]))
+  // The re-exported resolver's cache looks for `process`, and does without it.
+  const external = ['@atproto-labs/handle-resolver']
+  const { text } = await bundleOf(source, { define: Object.fromEntries(spellings), external })
+  return names.filter((name) => text.includes(`USES_${name}_`))
+}
+
+test('OAuthClient weighs at most 42 kB, minified and gzipped', async () => {
+  expect((await bundleOf(CLIENT)).gzipBytes).toBeLessThanOrEqual(42_000)
+})
+
+test('a re-exported package is in the bundle only if the app uses it', async () => {
+  expect(await packagesIn(CLIENT)).toEqual(['@atproto/jwk', 'multiformats', 'zod'])
+  const resolver = "export { XrpcHandleResolver } from 'atproto-oauth-core'"
+  expect(await packagesIn(resolver)).toContain('@atproto-labs/handle-resolver')
+})
+
+test('the core holds nothing of the adapters', async () => {
+  const marks = { web: 'BEGIN PRIVATE KEY', redis: 'redis.call', postgres: 'CREATE TABLE' }
+  const core = (await bundleOf("export * from 'atproto-oauth-core'")).text.toLowerCase()
+  for (const [entry, mark] of Object.entries(marks)) {
+    const adapter = (await bundleOf(`export * from 'atproto-oauth-core/${entry}'`)).text.toLowerCase()
+    expect([adapter.includes(mark.toLowerCase()), core.includes(mark.toLowerCase())], entry).toEqual([true, false])
+  }
+})
+
+test.each(ENTRIES)('%s adds nothing when none of its names is used', async (entry) => {
+  expect((await bundleOf(`import * as unused from '${entry}'`)).text).toBe('')
+})
+
+test.each(ENTRIES)('%s needs nothing of Node, and no database driver', async (entry) => {
+  const source = `export * from '${entry}'`
+  expect(await globalsIn(source, ['Buffer', 'process', 'require', 'global'])).toEqual([])
+  expect((await packagesIn(source)).filter((name) => /redis|^pg/.test(name))).toEqual([])
+  await expect(bundleOf(`${source}; import 'node:crypto'`)).rejects.toThrow(/1 error.*node:crypto/s)
+})
+
+test('the core takes no cryptography from the host, and touches no DOM', async () => {
+  const names = ['crypto', 'window', 'document', 'navigator']
+  expect(await globalsIn("export * from 'atproto-oauth-core'", names)).toEqual([])
+  expect(await globalsIn("export * from 'atproto-oauth-core/web'", names)).toEqual(['crypto', 'navigator'])
+})
