@@ -45,12 +45,32 @@ export async function startRedis(settings: Record<string, string | number> = {})
 /** Three primaries, each with a third of the slots. */
 export async function startRedisCluster() {
   const nodes: RedisServer[] = []
-  for (let count = 0; count < 3; count++) {
-    nodes.push(await startRedis({ 'cluster-enabled': 'yes', 'cluster-port': await freePort() }))
-  }
+  while (nodes.length < 3) nodes.push(await startClusterNode())
   await nodes[0].cli('--cluster', 'create', ...nodes.map(({ port }) => `127.0.0.1:${port}`), '--cluster-yes')
-  for (const node of nodes) {
-    while (!(await node.cli('CLUSTER', 'INFO')).includes('cluster_state:ok')) await sleep(100)
-  }
+  for (const node of nodes) await untilReply(node, ['CLUSTER', 'INFO'], 'cluster_state:ok')
   return { url: nodes[0].url, nodes, close: () => Promise.all(nodes.map((node) => node.close())) }
+}
+
+/** A cluster of one primary and its replica. */
+export async function startReplicatedShard() {
+  const [primary, replica] = [await startClusterNode(), await startClusterNode()]
+  await primary.cli('CLUSTER', 'ADDSLOTSRANGE', 0, 16383)
+  await replica.cli('CLUSTER', 'MEET', '127.0.0.1', primary.port, primary.busPort)
+  await untilReply(replica, ['CLUSTER', 'REPLICATE', await primary.cli('CLUSTER', 'MYID')], 'OK')
+  for (const node of [primary, replica]) {
+    await untilReply(node, ['CLUSTER', 'INFO'], 'cluster_state:ok')
+    await untilReply(node, ['CLUSTER', 'SLOTS'], await replica.cli('CLUSTER', 'MYID'))
+  }
+  return { primary, replica, close: async () => void (await Promise.all([primary.close(), replica.close()])) }
+}
+
+async function startClusterNode() {
+  const busPort = await freePort()
+  // A replica is listed only once something has reached it, so the primary syncs at once and pings often.
+  const replication = { 'repl-diskless-sync-delay': 0, 'repl-ping-replica-period': 1 }
+  return { ...(await startRedis({ 'cluster-enabled': 'yes', 'cluster-port': busPort, ...replication })), busPort }
+}
+
+async function untilReply(node: RedisServer, command: string[], text: string) {
+  while (!(await node.cli(...command)).includes(text)) await sleep(100)
 }

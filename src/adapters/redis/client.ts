@@ -2,7 +2,6 @@
 import { OAuthError } from '../../errors.js'
 
 interface KeyCommands {
-  get(key: string): Promise<unknown>
   set(key: string, value: string): Promise<unknown>
   del(key: string): Promise<unknown>
 }
@@ -20,7 +19,7 @@ interface IoRedis extends KeyCommands {
 export type RedisClient = NodeRedis | IoRedis
 
 export function checkClient(client: RedisClient): void {
-  if ((['get', 'set', 'del', 'eval'] as const).every((method) => typeof client?.[method] === 'function')) return
+  if ((['set', 'del', 'eval'] as const).every((method) => typeof client?.[method] === 'function')) return
   const message =
     'redisStores() takes a client of the redis or ioredis package. If you have a promise of one, await it.'
   throw new OAuthError('config_invalid', message)

@@ -3,6 +3,9 @@ import type { Commands, Records } from '../database-stores.js'
 import { ABANDONED_LOCK_MS } from '../lease-lock.js'
 import { checkClient, type RedisClient, runScript } from './client.js'
 
+// A script goes to the primary. A client may answer a plain GET from a replica or a cache, with a spent token.
+const GET = "return redis.call('GET', KEYS[1])"
+
 // A script, because the drivers and their versions each spell SET's options differently.
 const SET_STATE = `return redis.call('SET', KEYS[1], ARGV[1], 'PX', ${PENDING_SIGN_IN_MS})`
 
@@ -27,7 +30,7 @@ return redis.call('DEL', KEYS[1])`
 export function redisCommands(client: RedisClient): Commands {
   checkClient(client)
   const session: Records = {
-    get: async (key) => (await client.get(key))?.toString(),
+    get: async (key) => (await runScript(client, GET, key))?.toString(),
     set: (key, text) => client.set(key, text),
     del: (key) => client.del(key),
   }
