@@ -60,7 +60,8 @@ async function request(did: string) {
 
 let isServing = false
 const commands = {
-  request,
+  authorize: async (handle: string) => String(await client.authorize(handle)),
+  refresh: (did: string) => client.restore(did, true).then(() => ({ did }), describe),
   /** The clock picks the account, so that all instances want the same one at the same time. */
   async serve(dids: string[]) {
     for (isServing = true; isServing; await sleep(20)) await request(dids[Math.floor(Date.now() / 50) % dids.length])

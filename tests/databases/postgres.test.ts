@@ -1,0 +1,148 @@
+import { readFileSync } from 'node:fs'
+import { postgresStores } from 'atproto-oauth-core/postgres'
+import pg from 'pg'
+import { afterAll, beforeAll, beforeEach, expect, onTestFinished, test } from 'vitest'
+import { failureOf } from '../support/app.ts'
+import { type PostgresServer, sql, startPostgres } from '../support/postgres-server.ts'
+import { connect, DID, eventually, expectNoSecrets, hold, sampleSession, sampleState } from './helpers.ts'
+
+let postgres: PostgresServer
+let url: string
+beforeAll(async () => {
+  postgres = await startPostgres()
+})
+beforeEach(async () => {
+  url = await postgres.createDatabase()
+})
+afterAll(() => postgres.close())
+
+const keysOf = async (table: string) =>
+  (await sql(url, `SELECT key FROM atproto_oauth_${table} ORDER BY key`)).map(({ key }) => key)
+
+function poolOfOne() {
+  const pool = new pg.Pool({ connectionString: url, max: 1 })
+  onTestFinished(() => pool.end())
+  return pool
+}
+
+/** Makes every write of a session wait, until the function that this gives is called. */
+async function blockWrites() {
+  const blocker = new pg.Client(url)
+  await blocker.connect()
+  await blocker.query('BEGIN; LOCK atproto_oauth_sessions IN SHARE MODE')
+  return () => blocker.end()
+}
+
+test.each(['read committed', 'serializable'])('instances start together and share a lock under %s', async (level) => {
+  await sql(url, `ALTER DATABASE ${new URL(url).pathname.slice(1)} SET default_transaction_isolation = '${level}'`)
+  const instances = await Promise.all(Array.from({ length: 12 }, () => connect('pg', url)))
+  const [session, state] = [await sampleSession(), await sampleState()]
+  await Promise.all(
+    instances.flatMap(({ requestLock, sessionStore, stateStore }) => [
+      stateStore.set('abc', state),
+      requestLock('name', async () => sessionStore.set(DID, session)),
+    ]),
+  )
+  await connect('pg', url)
+  expect(await keysOf('sessions')).toEqual([`atproto-oauth:session:${DID}`])
+  expect(await keysOf('locks')).toEqual([])
+})
+
+test('the documented SQL makes the same tables, for a role that may not', async () => {
+  const page = readFileSync(new URL('../../docs/deploying.md', import.meta.url), 'utf8')
+  const documented = page.match(/```sql\n([^`]*)```/)![1]
+  await sql(url, 'CREATE ROLE limited LOGIN; REVOKE CREATE ON SCHEMA public FROM PUBLIC')
+  const limited = url.replace('app@', 'limited@')
+  await expect(connect('pg', limited)).rejects.toMatchObject({
+    code: 'config_invalid',
+    message: expect.stringMatching(/permission denied.*docs\/deploying\.md/),
+  })
+
+  await sql(url, `${documented}; GRANT SELECT, INSERT, UPDATE, DELETE ON ALL TABLES IN SCHEMA public TO limited`)
+  const { requestLock, sessionStore, stateStore } = await connect('pg', limited)
+  await requestLock('name', async () => sessionStore.set(DID, await sampleSession()))
+  await stateStore.set('abc', await sampleState())
+
+  const automatic = await postgres.createDatabase()
+  await connect('pg', automatic)
+  const layout = `
+    SELECT concat_ws(' ', table_name, column_name, data_type, is_nullable, collation_name) AS line
+    FROM information_schema.columns WHERE table_schema = 'public'
+    UNION SELECT indexdef FROM pg_indexes WHERE schemaname = 'public' ORDER BY 1`
+  expect(await sql(url, layout)).toHaveLength(13)
+  expect(await sql(url, layout)).toEqual(await sql(automatic, layout))
+})
+
+test('an expired sign-in is never read, and a new one removes it and abandoned locks', async () => {
+  const stores = await connect('pg', url, { prefix: '' })
+  const state = await sampleState()
+  for (const key of ['old', 'recent']) await stores.stateStore.set(key, state)
+  const release = await hold(stores, 'held')
+  await sql(
+    url,
+    `UPDATE atproto_oauth_states SET expires_at = expires_at - interval '61 minutes' WHERE key = 'state:old';
+     UPDATE atproto_oauth_states SET expires_at = expires_at - interval '55 minutes' WHERE key = 'state:recent';
+     INSERT INTO atproto_oauth_locks VALUES ('lock:abandoned', 'gone', 0, now() - interval '1 minute')`,
+  )
+  expect(await stores.stateStore.get('old')).toBeUndefined()
+  await stores.stateStore.set('new', state)
+  expect(await keysOf('states')).toEqual(['state:new', 'state:recent'])
+  expect(await keysOf('locks')).toEqual(['lock:held'])
+  await release()
+})
+
+test("the app's own queries run on a pool of one while the lock is held", async () => {
+  const pool = poolOfOne()
+  const { requestLock } = await postgresStores(pool)
+  expect((await requestLock('name', () => pool.query('SELECT 1 AS one'))).rows).toEqual([{ one: 1 }])
+})
+
+test('a write that timed out waiting for a connection is not sent later', async () => {
+  const pool = poolOfOne()
+  const { sessionStore } = await postgresStores(pool, { timeoutMs: 3000 })
+  const busy = await pool.connect()
+  await expect(sessionStore.set(DID, await sampleSession())).rejects.toMatchObject({ code: 'store_failed' })
+  busy.release()
+  expect(await sessionStore.get(DID)).toBeUndefined()
+})
+
+test('a statement that hangs does not keep its connection', async () => {
+  const { sessionStore, stateStore } = await postgresStores(poolOfOne(), { timeoutMs: 3000 })
+  const unblock = await blockWrites()
+  await expect(sessionStore.set(DID, await sampleSession())).rejects.toMatchObject({ code: 'store_failed' })
+  expect(await stateStore.get('abc')).toBeUndefined()
+  await unblock()
+})
+
+test('a connection that breaks while it is borrowed fails the call, and not the process', async () => {
+  const pool = poolOfOne()
+  const { sessionStore } = await postgresStores(pool, { timeoutMs: 50_000 })
+  const unblock = await blockWrites()
+  const borrowed = new Promise<any>((resolve) => pool.once('acquire', resolve))
+  const write = failureOf(sessionStore.set(DID, await sampleSession()) as Promise<void>)
+  await eventually(async () => expect(await sql(url, 'SELECT FROM pg_locks WHERE NOT granted')).toHaveLength(1))
+  ;(await borrowed).connection.stream.destroy()
+  expect(await write).toMatchObject({ code: 'store_failed', retryable: true })
+  await unblock()
+  await sessionStore.set(DID, await sampleSession())
+})
+
+test.each([
+  ['in its detail', "record = ''", '23514'],
+  ['in its message', 'record::integer > 0', '22P02'],
+])('when the server quotes the row %s, the error gives the code and no secret', async (_name, check, code) => {
+  const { sessionStore } = await connect('pg', url, { prefix: '' })
+  await sql(url, `ALTER TABLE atproto_oauth_sessions ADD CHECK (${check})`)
+  const session = await sampleSession()
+  const error = await failureOf(sessionStore.set('k', session) as Promise<void>)
+  expect(error).toMatchObject({ code: 'store_failed', retryable: true, cause: { code } })
+  expectNoSecrets(error, session)
+})
+
+test('refuses what is not a pool, and bad options before it makes anything', async () => {
+  for (const given of [undefined, url, new pg.Client(url)] as any[]) {
+    await expect(postgresStores(given)).rejects.toThrow(/takes a Pool/)
+  }
+  await expect(connect('pg', url, { secrets: [] })).rejects.toMatchObject({ code: 'config_invalid' })
+  expect(await sql(url, "SELECT FROM pg_tables WHERE schemaname = 'public'")).toEqual([])
+})
