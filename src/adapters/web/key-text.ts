@@ -1,6 +1,7 @@
-import { exportJWK, importPKCS8, type JWK } from 'jose'
+import type { JWK } from 'jose'
 import { OAuthError } from '../../errors.js'
 import { isObject, parseJson } from '../../platform/encoding.js'
+import { P256 } from './signers.js'
 
 // No message or cause here may quote the input, which is a private key.
 export function keyError(message: string): OAuthError {
@@ -14,7 +15,7 @@ export async function readKeyText(input: string | Uint8Array): Promise<JWK> {
   if (text.includes('\0')) throw keyError('The key is binary or UTF-16. Save it as a JWK or a PEM, in UTF-8.')
   if (text.startsWith('{')) return readJwk(text)
   if (text.includes('-----BEGIN')) return readPem(text)
-  const decoded = unquote(decodeBase64(stripEscapedBreaks(text)))
+  const decoded = unquote(decodeBase64(text))
   if (decoded.startsWith('{')) return readJwk(decoded)
   if (decoded.includes('-----BEGIN')) return readPem(decoded)
   // A PEM without its first and last line: the DER of a P-256 key always begins like this.
@@ -40,9 +41,9 @@ function readPem(text: string): Promise<JWK> {
 }
 
 async function readPkcs8(base64: string): Promise<JWK> {
-  const pem = `-----BEGIN PRIVATE KEY-----\n${stripEscapedBreaks(base64).replace(/\s/g, '')}\n-----END PRIVATE KEY-----`
   try {
-    return await exportJWK(await importPKCS8(pem, 'ES256', { extractable: true }))
+    const key = await crypto.subtle.importKey('pkcs8', bytesOf(base64), P256, true, ['sign'])
+    return await crypto.subtle.exportKey('jwk', key)
   } catch {
     throw keyError('The PEM is damaged, or is not a P-256 key. ES256 needs a P-256 key.')
   }
@@ -69,9 +70,13 @@ function stripEscapedBreaks(text: string): string {
   return text.replace(/\\{1,4}[rn]/g, '')
 }
 
+function bytesOf(base64: string): Uint8Array<ArrayBuffer> {
+  return Uint8Array.from(atob(stripEscapedBreaks(base64).replace(/\s/g, '')), (char) => char.charCodeAt(0))
+}
+
 function decodeBase64(text: string): string {
   try {
-    return decodeFile(Uint8Array.from(atob(text), (char) => char.charCodeAt(0)))
+    return decodeFile(bytesOf(text))
   } catch {
     return ''
   }

@@ -1,9 +1,11 @@
 import type { Jwk } from '@atproto/jwk'
-import { base64url, importJWK, type JWK } from 'jose'
+import type { JWK } from 'jose'
+import { decode } from 'jose/base64url'
 
 /** Gives a JWS signature: r and s, 32 bytes each. */
 export type Signer = (data: Uint8Array<ArrayBuffer>) => Promise<ArrayBuffer | Uint8Array>
 
+export const P256 = { name: 'ECDSA', namedCurve: 'P-256' }
 const ECDSA = { name: 'ECDSA', hash: 'SHA-256' }
 
 export function webCryptoSigner(privateKey: CryptoKey): Signer {
@@ -12,21 +14,26 @@ export function webCryptoSigner(privateKey: CryptoKey): Signer {
 
 export async function jwkSigner(jwk: Jwk): Promise<Signer> {
   const { kty, crv, x, y, d = '' } = jwk as JWK
-  if (crv === 'P-256') return webCryptoSigner((await importJWK({ kty, crv, x, y, d }, 'ES256')) as CryptoKey)
+  if (crv === 'P-256') {
+    return webCryptoSigner(await crypto.subtle.importKey('jwk', { kty, crv, x, y, d }, P256, false, ['sign']))
+  }
   // The official Node client makes secp256k1 keys, which WebCrypto lacks. Only its sessions load this.
   const { signAsync } = await import('@noble/secp256k1')
-  const secret = base64url.decode(d)
+  const secret = decode(d)
   return (data) => signAsync(data, secret)
+}
+
+export function importPublicHalf(jwk: Jwk): Promise<CryptoKey> {
+  const { kty, crv, x, y } = jwk as JWK
+  return crypto.subtle.importKey('jwk', { kty, crv, x, y }, P256, true, ['verify'])
 }
 
 /** Whether the JWK's public half verifies what `sign` signs. Some hosts import a key without checking that. */
 export async function signsFor(sign: Signer, jwk: Jwk): Promise<boolean> {
-  const { kty, crv, x = '', y = '' } = jwk as JWK
+  const { crv, x = '', y = '' } = jwk as JWK
   const data = new Uint8Array(1)
   const signature = new Uint8Array(await sign(data))
-  if (crv === 'P-256') {
-    return crypto.subtle.verify(ECDSA, (await importJWK({ kty, crv, x, y }, 'ES256')) as CryptoKey, signature, data)
-  }
+  if (crv === 'P-256') return crypto.subtle.verify(ECDSA, await importPublicHalf(jwk), signature, data)
   const { verifyAsync } = await import('@noble/secp256k1')
-  return verifyAsync(signature, data, Uint8Array.of(4, ...base64url.decode(x), ...base64url.decode(y)))
+  return verifyAsync(signature, data, Uint8Array.of(4, ...decode(x), ...decode(y)))
 }

@@ -7,11 +7,11 @@ import {
   type VerifyOptions,
   type VerifyResult,
 } from '@atproto/jwk'
-import { calculateJwkThumbprint, importJWK, type JWK, type JWTVerifyOptions, jwtVerify } from 'jose'
+import type { JWK, JWTVerifyOptions } from 'jose'
 import { base64url, base64urlText, isObject, urlSafe, utf8 } from '../../platform/encoding.js'
 import { ignore } from '../../platform/waiting.js'
 import { keyError, readKeyText } from './key-text.js'
-import { jwkSigner, type Signer, signsFor, webCryptoSigner } from './signers.js'
+import { importPublicHalf, jwkSigner, P256, type Signer, signsFor, webCryptoSigner } from './signers.js'
 
 export interface GenerateOptions {
   /** Default: the key's thumbprint (RFC 7638). */
@@ -37,10 +37,7 @@ export class WebKey extends Key {
   static async generate(algs: readonly string[] = ['ES256'], options: GenerateOptions = {}): Promise<WebKey> {
     if (!algs.includes('ES256')) throw keyError('WebKey makes ES256 keys only, and ES256 was not offered.')
     const { kid, extractable = true } = options
-    const pair = await crypto.subtle.generateKey({ name: 'ECDSA', namedCurve: 'P-256' }, extractable, [
-      'sign',
-      'verify',
-    ])
+    const pair = await crypto.subtle.generateKey(P256, extractable, ['sign', 'verify'])
     return WebKey.fromKeyPair(pair, kid)
   }
 
@@ -90,7 +87,9 @@ export class WebKey extends Key {
 
   async verifyJwt<C extends string = never>(token: SignedJwt, options?: VerifyOptions<C>): Promise<VerifyResult<C>> {
     if (this.alg !== 'ES256') throw keyError('WebKey verifies ES256 only.')
-    const publicKey = await importJWK(this.bareJwk as JWK, 'ES256')
+    // Loaded on use, as an OAuth client itself verifies nothing.
+    const { jwtVerify } = await import('jose/jwt/verify')
+    const publicKey = await importPublicHalf(this.jwk)
     const result = await jwtVerify(token, publicKey, { ...options, algorithms: ['ES256'] } as JWTVerifyOptions)
     return result as unknown as VerifyResult<C>
   }
@@ -121,9 +120,14 @@ async function normalize(given: JWK, kid: string | undefined): Promise<Jwk> {
   }
   // Node imports other lengths, but a server need not take them (RFC 7518 §6.2.1.2).
   if (x.length !== 43 || y.length !== 43) throw keyError('The JWK is damaged: its "x" and "y" must be 32 bytes each.')
-  const id = kid || given.kid || (await calculateJwkThumbprint({ kty, crv, x, y }))
+  const id = kid || given.kid || (await thumbprint({ crv, kty, x, y }))
   const members = Object.entries({ kty, crv, x, y, d, alg, kid: id, key_ops: ['sign'], exp, nbf, revoked })
   return Object.fromEntries(members.filter(([, value]) => value !== undefined && value !== null)) as unknown as Jwk
+}
+
+/** RFC 7638: the required members, which must be in alphabetical order. */
+async function thumbprint(members: JWK): Promise<string> {
+  return base64url(new Uint8Array(await crypto.subtle.digest('SHA-256', utf8(JSON.stringify(members)))))
 }
 
 function encodeJson(value: object): string {
