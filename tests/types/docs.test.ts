@@ -48,3 +48,10 @@ test('a comment declares names for its own block alone, and errors carry the lin
     ["line 11: Type 'string' is not assignable to type 'number'."],
   ])
 })
+
+test.each(['src/index.ts', 'src/adapters/web/index.ts'])('docs/api.md names every export of %s', (entry) => {
+  const names = [...read(entry).matchAll(/\{([^}]*)\}/g)].flatMap(([, list]) => list.match(/\b(?!type\b)\w+/g)!)
+  const reference = read('docs/api.md')
+  expect(names.length).toBeGreaterThan(5)
+  expect(names.filter((name) => !new RegExp(`\`${name}\\b`).test(reference))).toEqual([])
+})
