@@ -1,4 +1,5 @@
-import { CompactEncrypt, compactDecrypt } from 'jose'
+import { compactDecrypt } from 'jose/jwe/compact/decrypt'
+import { CompactEncrypt } from 'jose/jwe/compact/encrypt'
 import { OAuthError } from '../../errors.js'
 import { utf8 } from '../../platform/encoding.js'
 import { ignore } from '../../platform/waiting.js'
