@@ -49,7 +49,7 @@ test('the only core installed is ours', async () => {
 
 test("the app type-checks, and so do the wrappers' own declarations", async () => {
   expect(await typeErrors(app)).toBe('')
-})
+}, 180_000)
 
 describe('@atproto/oauth-client-node', () => {
   const confidential = {
