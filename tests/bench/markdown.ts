@@ -1,7 +1,7 @@
 import { LIBRARIES, NAMES, type Name } from './libraries.ts'
 
 export function number(value: number, digits = 0): string {
-  const format = { minimumFractionDigits: digits, maximumFractionDigits: digits, signDisplay: 'negative' } as const
+  const format = { minimumFractionDigits: digits, maximumFractionDigits: digits }
   return value.toLocaleString('en-US', format)
 }
 
