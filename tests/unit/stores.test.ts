@@ -75,6 +75,8 @@ describe('jsonStore', () => {
     await store.set('a', session)
     expect(await store.get('a')).toEqual(session)
     expect(rows.get('a')).toHaveProperty('dpopJwk')
+    Object.assign(rows.get('a')!, { tokenSet: { access_token: 'changed in place' } })
+    expect((await store.get('a')).tokenSet.access_token).toBe('changed in place')
   })
 
   test.each([
@@ -87,6 +89,7 @@ describe('jsonStore', () => {
     const first = await store.get('a')
     first.tokenSet.access_token = 'changed by the caller'
     const work = [vi.spyOn(crypto.subtle, 'importKey'), vi.spyOn(crypto.subtle, 'decrypt')]
+    ;(await store.get('a')).tokenSet.access_token = 'changed by another caller'
     expect(await store.get('a')).toEqual(session)
     expect(work.flatMap((spy) => spy.mock.calls)).toEqual([])
 

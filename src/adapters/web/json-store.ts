@@ -19,14 +19,10 @@ export interface JsonStoreOptions {
   secrets?: readonly Secret[]
 }
 
-/** What was costly to get out of a record. It is used only while the store hands the same back. */
-interface LastRead {
-  dpopKey: WebKey
-  opened?: { sealed: string; text: string }
-}
+type Opened = Record<string, unknown> & { dpopKey: WebKey }
 
-// Importing a key, like decrypting, costs about as much as signing, and every request reads its session.
-const CACHED_KEYS = 10_000
+// Every request reads its session, and decrypting, parsing and importing its key cost more than signing.
+const CACHED_RECORDS = 10_000
 
 /** Turns a store of text into a session or state store, in the format of `@atproto/oauth-client-node`. */
 export function jsonStore<V extends { dpopKey: Key }>(
@@ -36,24 +32,27 @@ export function jsonStore<V extends { dpopKey: Key }>(
   const missing = (['get', 'set', 'del'] as const).find((method) => typeof store?.[method] !== 'function')
   if (missing) throw new OAuthError('config_invalid', `The store given to jsonStore() needs a ${missing}() function.`)
   const sealer = new Sealer(secrets)
-  const lastRead = new BoundedMap<LastRead>(CACHED_KEYS)
+  // Used only while the store hands the same text back, so the store stays the truth.
+  const lastRead = new BoundedMap<{ text: string | undefined; record: Opened }>(CACHED_RECORDS)
+
+  async function open(key: string, stored: string | object, knownKey: WebKey | undefined): Promise<Opened> {
+    const plain = typeof stored === 'string' && isSealed(stored) ? await sealer.open(stored, key) : stored
+    const record = typeof plain === 'string' ? parseJson(plain) : plain
+    if (!isObject(record) || !isObject(record.dpopJwk)) throw unreadable('is not JSON with a "dpopJwk"')
+    const { dpopJwk, ...rest } = record
+    const isSameKey = knownKey && (knownKey.jwk as { d?: string }).d === dpopJwk.d
+    return { ...rest, dpopKey: isSameKey ? knownKey : await keyOf(dpopJwk) }
+  }
 
   return {
     async get(key) {
       const stored = await store.get(key)
       if (stored === undefined || stored === null) return undefined
       const last = lastRead.get(key)
-      let opened: LastRead['opened']
-      if (typeof stored === 'string' && isSealed(stored)) {
-        opened =
-          last?.opened?.sealed === stored ? last.opened : { sealed: stored, text: await sealer.open(stored, key) }
-      }
-      const record = typeof stored === 'string' ? parseJson(opened?.text ?? stored) : stored
-      if (!isObject(record) || !isObject(record.dpopJwk)) throw unreadable('is not JSON with a "dpopJwk"')
-      const { dpopJwk, ...rest } = record
-      const dpopKey = last && (last.dpopKey.jwk as { d?: string }).d === dpopJwk.d ? last.dpopKey : await keyOf(dpopJwk)
-      if (last?.dpopKey !== dpopKey || last.opened !== opened) lastRead.set(key, { dpopKey, opened })
-      return { ...rest, dpopKey } as unknown as V
+      if (last?.text === stored) return copyOf(last.record) as V
+      const record = await open(key, stored, last?.record.dpopKey)
+      lastRead.set(key, { text: typeof stored === 'string' ? stored : undefined, record })
+      return copyOf(record) as V
     },
     async set(key, { dpopKey, ...rest }) {
       const dpopJwk = dpopKey.privateJwk
@@ -69,6 +68,16 @@ export function jsonStore<V extends { dpopKey: Key }>(
       lastRead.delete(key)
     },
   }
+}
+
+// The caller may change its record, down to the fields of `tokenSet`.
+function copyOf(record: Opened): object {
+  const copy = { ...record }
+  for (const name in copy) {
+    const value = copy[name]
+    if (name !== 'dpopKey' && isObject(value)) copy[name] = { ...value }
+  }
+  return copy
 }
 
 function keyOf(dpopJwk: object): Promise<WebKey> {
