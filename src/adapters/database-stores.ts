@@ -1,12 +1,12 @@
 // What /redis and /postgres share. They supply the commands; names, encryption, deadlines and the lock are here.
 import type { Key } from '@atproto/jwk'
 import { OAuthError } from '../errors.js'
-import { isObject } from '../platform/encoding.js'
 import type { RuntimeLock } from '../platform/runtime.js'
 import type { SessionStore, SimpleStore, StateStore } from '../platform/stores.js'
 import { callDatabase, type DatabaseCall } from './database-call.js'
 import { ABANDONED_LOCK_MS, LeaseLock, type Leases } from './lease-lock.js'
 import { type JsonStoreOptions, jsonStore } from './web/json-store.js'
+import { checkOptionNames } from './web/option-names.js'
 
 export interface DatabaseOptions extends JsonStoreOptions {
   /** Begins every key, to keep apps, or one account's devices, apart. Default `atproto-oauth:`. */
@@ -49,11 +49,8 @@ type Observer = (key: string, outcome: 'failed' | 'written') => void
 
 export function settingsOf(options: DatabaseOptions = {}): Settings {
   const invalid = (message: string): OAuthError => new OAuthError('config_invalid', message)
-  if (!isObject(options as unknown)) throw invalid('The options must be an object, such as { prefix, secrets }.')
-  const { prefix = 'atproto-oauth:', leaseMs = 10_000, waitMs = 120_000, timeoutMs = 5000, secrets, ...rest } = options
-  // A misspelt `secrets` would store tokens unencrypted without a sign.
-  const [unknown] = Object.keys(rest)
-  if (unknown) throw invalid(`There is no option "${unknown}". Use prefix, secrets, leaseMs, waitMs or timeoutMs.`)
+  checkOptionNames(options, ['prefix', 'secrets', 'leaseMs', 'waitMs', 'timeoutMs'])
+  const { prefix = 'atproto-oauth:', leaseMs = 10_000, waitMs = 120_000, timeoutMs = 5000, secrets } = options
   if (typeof prefix !== 'string') throw invalid('prefix must be a string.')
   for (const [name, ms] of Object.entries({ leaseMs, waitMs, timeoutMs })) {
     if (typeof ms === 'number' && ms > 0 && ms <= ABANDONED_LOCK_MS) continue

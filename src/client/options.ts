@@ -41,6 +41,11 @@ export function checkOptions(options: OAuthClientOptions): void {
     throw configError('responseMode must be "query", "fragment" or "form_post".')
   }
   checkMethods('runtimeImplementation', options.runtimeImplementation, ['createKey', 'getRandomValues', 'digest'])
+  // Spreading a database's stores into the options type-checks, and would leave their lock unused.
+  const { requestLock } = options
+  if (requestLock && requestLock !== options.runtimeImplementation.requestLock) {
+    throw configError('requestLock belongs in runtimeImplementation.')
+  }
   checkMethods('stateStore', options.stateStore, STORE_METHODS)
   checkMethods('sessionStore', options.sessionStore, STORE_METHODS)
   for (const name of ['didResolver', 'identityResolver'] as const) {

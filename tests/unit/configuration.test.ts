@@ -1,6 +1,6 @@
 import { JoseKey } from '@atproto/jwk-jose'
 import { OAuthClient, OAuthError } from 'atproto-oauth-core'
-import { createWebRuntime, WebKey } from 'atproto-oauth-core/web'
+import { createWebRuntime, memoryStore, WebKey } from 'atproto-oauth-core/web'
 import { describe, expect, test } from 'vitest'
 import { createApp, fail, failureOf, never } from '../support/app.ts'
 import { hostedMetadata, SCOPE } from '../support/client-metadata.ts'
@@ -142,5 +142,22 @@ describe('fetchMetadata', () => {
     expect(await failureOf(plain)).toMatchObject({ code: 'config_invalid' })
     const signal = AbortSignal.timeout(5)
     expect(await failureOf(OAuthClient.fetchMetadata({ clientId, fetch: never, signal }))).toBe(signal.reason)
+  })
+})
+
+describe('a lock that would go unused', () => {
+  const requestLock = (_name, work) => work()
+  const stores = { stateStore: memoryStore(), sessionStore: memoryStore(), requestLock }
+  const options = { clientMetadata: hosted, responseMode: 'query', ...stores }
+
+  test('is refused beside the stores, unless the runtime has it too', () => {
+    const create = (runtimeImplementation) => new OAuthClient({ ...options, runtimeImplementation })
+    expect(() => create(createWebRuntime())).toThrow('requestLock belongs in runtimeImplementation')
+    expect(create(createWebRuntime(stores))).toBeInstanceOf(OAuthClient)
+  })
+
+  test('is refused by the runtime under another name, or bare', () => {
+    expect(() => createWebRuntime({ lock: requestLock })).toThrow('no option "lock"')
+    expect(() => createWebRuntime(requestLock)).toThrow('must be an object: { requestLock }')
   })
 })

@@ -142,6 +142,14 @@ describe('jsonStore', () => {
     expect(texts.texts.size).toBe(0)
   })
 
+  test.each([
+    [{ secret: 's'.repeat(32) }, 'no option "secret"'],
+    [['s'.repeat(32)], 'must be an object'],
+    ['s'.repeat(32), 'must be an object'],
+  ])('refuses %j rather than store tokens unencrypted', (options, message) => {
+    expect(() => create(options)).toThrow(message)
+  })
+
   test('names the method that its store lacks', () => {
     expect(() => jsonStore(new Map() as any)).toThrow('del()')
     expect(() => jsonStore(undefined as any)).toThrow('get()')

@@ -4,6 +4,7 @@ import { BoundedMap } from '../../platform/bounded-map.js'
 import { isObject, parseJson } from '../../platform/encoding.js'
 import type { Awaitable } from '../../platform/runtime.js'
 import type { SimpleStore } from '../../platform/stores.js'
+import { checkOptionNames } from './option-names.js'
 import { isSealed, Sealer, type Secret } from './sealing.js'
 import { algOf, WebKey } from './web-key.js'
 
@@ -27,11 +28,12 @@ const CACHED_RECORDS = 10_000
 /** Turns a store of text into a session or state store, in the format of `@atproto/oauth-client-node`. */
 export function jsonStore<V extends { dpopKey: Key }>(
   store: TextStore,
-  { secrets }: JsonStoreOptions = {},
+  options: JsonStoreOptions = {},
 ): SimpleStore<string, V> {
   const missing = (['get', 'set', 'del'] as const).find((method) => typeof store?.[method] !== 'function')
   if (missing) throw new OAuthError('config_invalid', `The store given to jsonStore() needs a ${missing}() function.`)
-  const sealer = new Sealer(secrets)
+  checkOptionNames(options, ['secrets'])
+  const sealer = new Sealer(options.secrets)
   // Used only while the store hands the same text back, so the store stays the truth.
   const lastRead = new BoundedMap<{ text: string | undefined; record: Opened }>(CACHED_RECORDS)
 

@@ -1,5 +1,6 @@
 import { OAuthError } from '../../errors.js'
 import type { RuntimeImplementation, RuntimeLock } from '../../platform/runtime.js'
+import { checkOptionNames } from './option-names.js'
 import { WebKey } from './web-key.js'
 
 export interface WebRuntimeOptions {
@@ -8,7 +9,9 @@ export interface WebRuntimeOptions {
 }
 
 /** The runtime for any host with WebCrypto. */
-export function createWebRuntime({ requestLock = webLock() }: WebRuntimeOptions = {}): RuntimeImplementation {
+export function createWebRuntime(options: WebRuntimeOptions = {}): RuntimeImplementation {
+  // Beside a lock other names do no harm, so a database's stores can be passed whole.
+  if (!options?.requestLock) checkOptionNames(options, ['requestLock'])
   if (!globalThis.crypto?.subtle) {
     const message = 'This host has no WebCrypto. Serve the page over HTTPS, or supply your own runtimeImplementation.'
     throw new OAuthError('config_invalid', message)
@@ -17,7 +20,7 @@ export function createWebRuntime({ requestLock = webLock() }: WebRuntimeOptions 
     createKey: (algs) => WebKey.generate(algs),
     getRandomValues: (length) => crypto.getRandomValues(new Uint8Array(length)),
     digest: async (data, { name }) => new Uint8Array(await crypto.subtle.digest(`SHA-${name.slice(3)}`, data)),
-    requestLock,
+    requestLock: options.requestLock ?? webLock(),
   }
 }
 
