@@ -70,6 +70,17 @@ test('a hung refresh frees the lock at its deadline, and its late answer is save
   expect(app.events.updated.length).toBe(1)
 })
 
+test('a late answer does not undo a sign-out, though a lagging replica still has the session', async () => {
+  const { app, did, sessions, outcome, release } = await refreshInFlight({ token: 1500 })
+  await outcome
+  sessions.stale = new Map(sessions.texts)
+  await app.client.revoke(did)
+  release()
+  await vi.waitFor(() => expect(app.sentOf('revoke')).toHaveLength(2), 20_000)
+  expect(sessions.texts.size).toBe(0)
+  await expect(app.client.restore(did)).rejects.toBeInstanceOf(TokenRevokedError)
+})
+
 describe('hooks and listeners', () => {
   test('run after the write and outside the lock, and may call the client', async () => {
     const lock = sharedLock()
