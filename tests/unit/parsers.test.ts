@@ -170,10 +170,10 @@ test.each([
 ])('the work of reading %s is linear in its length', async (_name, length, makeReader) => {
   const read = await makeReader()
   async function cost(text: string, times: number) {
-    const before = process.threadCpuUsage()
+    // The thread's CPU clock moves in steps of milliseconds, which is more than a reading takes.
+    const before = performance.now()
     for (let done = 0; done < times; done++) await read(text)
-    const { user, system } = process.threadCpuUsage(before)
-    return user + system
+    return performance.now() - before
   }
   const unit = joined(2).filter(Boolean)
   const start = fc.constantFrom('', 'a', 'https://', 'did:web:', 'DPoP error="')
@@ -181,7 +181,7 @@ test.each([
     fc.asyncProperty(start, unit, joined(1), async (first, repeated, last) => {
       const textOf = (size: number) => first.padEnd(size, repeated) + last
       // Noise comes and goes; a slow parser is slow every time.
-      for (let attempts = 0; attempts < 5; attempts++) {
+      for (let attempts = 0; attempts < 20; attempts++) {
         if ((await cost(textOf(length), 1)) <= 2 * (await cost(textOf(length / 16), 16))) return true
       }
       return false
