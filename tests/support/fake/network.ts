@@ -103,5 +103,3 @@ export function fakeNetwork(dialect: keyof typeof DIALECTS = 'reference', change
     },
   }
 }
-
-export type FakeNetwork = ReturnType<typeof fakeNetwork>
