@@ -1,6 +1,7 @@
 // What /redis and /postgres share. They supply the commands; names, encryption, deadlines and the lock are here.
 import type { Key } from '@atproto/jwk'
 import { OAuthError } from '../errors.js'
+import { sessionLockName } from '../platform/lock.js'
 import type { RuntimeLock } from '../platform/runtime.js'
 import type { SessionStore, SimpleStore, StateStore } from '../platform/stores.js'
 import { callDatabase, type DatabaseCall } from './database-call.js'
@@ -64,9 +65,7 @@ export function databaseStores(database: Database, settings: Settings): Database
   const lock = new LeaseLock(leasesIn(database, settings), settings)
   return {
     stateStore: storeIn(database, 'state', settings),
-    sessionStore: storeIn(database, 'session', settings, (sub, outcome) =>
-      lock.note(`@atproto-oauth-client-${sub}`, outcome),
-    ),
+    sessionStore: storeIn(database, 'session', settings, (sub, outcome) => lock.note(sessionLockName(sub), outcome)),
     requestLock: (name, work) => lock.run(name, work),
   }
 }

@@ -1,7 +1,7 @@
 import { BoundedMap } from '../platform/bounded-map.js'
 import { withLock } from '../platform/lock.js'
 import type { RuntimeImplementation } from '../platform/runtime.js'
-import { CheckedStore, type InternalStateData, type StateStore } from '../platform/stores.js'
+import { CheckedStore, type InternalStateData, keyIdentity, type StateStore } from '../platform/stores.js'
 import { abortable, ignore } from '../platform/waiting.js'
 
 // A lagging store may hand a taken state back, and a code sent twice revokes the session that it gave.
@@ -36,8 +36,7 @@ export class PendingSignIns {
     return withLock(this.#runtime, `@atproto-oauth-client-state-${state}`, async () => {
       const pending = await this.#store.get(state)
       if (!pending) return undefined
-      const { x, n } = pending.dpopKey.jwk as { x?: string; n?: string }
-      const id = `${state} ${x ?? n}`
+      const id = `${state} ${keyIdentity(pending.dpopKey)}`
       if (taken.get(id)) return undefined
       await this.#store.del(state)
       taken.set(id, true)

@@ -30,8 +30,8 @@ const STORE_METHODS = ['get', 'set', 'del']
 // Timers overflow at 2^31 ms, and a refresh adds a few minutes to its deadline.
 const MAX_TIMEOUT_MS = 86_400_000
 
-export function configError(message: string, cause?: unknown): OAuthError {
-  return new OAuthError('config_invalid', message, { cause })
+export function configError(message: string): OAuthError {
+  return new OAuthError('config_invalid', message)
 }
 
 /** Catches at construction what would otherwise fail in the middle of somebody's sign-in. */

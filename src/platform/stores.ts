@@ -52,6 +52,12 @@ export function isExpiredState({ createdAt }: Pick<InternalStateData, 'createdAt
   return createdAt !== undefined && Date.now() - createdAt > PENDING_SIGN_IN_MS
 }
 
+/** Public text that tells one DPoP key from another. A `kid` would not do, as a key may have none. */
+export function keyIdentity({ jwk }: Key): string | undefined {
+  const { x, n } = jwk as { x?: string; n?: string }
+  return x ?? n
+}
+
 /** The app's store, with our errors for its faults and a check of what it hands back. */
 export class CheckedStore<V extends { dpopKey: Key }> {
   readonly #name: string

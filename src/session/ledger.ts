@@ -3,7 +3,7 @@
 // All clients in the process share it, as they share the local lock.
 import { OAuthError } from '../errors.js'
 import { BoundedMap } from '../platform/bounded-map.js'
-import type { Session } from '../platform/stores.js'
+import { keyIdentity, type Session } from '../platform/stores.js'
 
 interface Entry {
   /** Tokens of this grant that are no longer its newest. */
@@ -21,8 +21,7 @@ const entries = new BoundedMap<Entry>(REMEMBERED_GRANTS)
 
 /** A grant keeps its DPoP key through every refresh, and no other grant has that key. */
 export function grantId({ dpopKey, tokenSet }: Session): string {
-  const { x, n } = dpopKey.jwk as { x?: string; n?: string }
-  return `${tokenSet.sub} ${x ?? n}`
+  return `${tokenSet.sub} ${keyIdentity(dpopKey)}`
 }
 
 export function hasSameTokens({ tokenSet: a }: Session, { tokenSet: b }: Session): boolean {

@@ -1,6 +1,6 @@
 import { OAuthError, TokenRefreshError } from '../errors.js'
 import { BoundedMap } from '../platform/bounded-map.js'
-import { withLock } from '../platform/lock.js'
+import { sessionLockName, withLock } from '../platform/lock.js'
 import type { RuntimeImplementation } from '../platform/runtime.js'
 import { CheckedStore, type Session, type SessionStore } from '../platform/stores.js'
 import { backgroundTimer, ignore, sleep } from '../platform/waiting.js'
@@ -44,8 +44,7 @@ export class SessionRecords {
   async locked<T>(sub: string, work: (turn: Turn) => Promise<T>): Promise<T> {
     const effects: (() => unknown)[] = []
     try {
-      // The official client's name, so that a mixed fleet excludes itself.
-      return await withLock(this.#parts.runtime, `@atproto-oauth-client-${sub}`, () =>
+      return await withLock(this.#parts.runtime, sessionLockName(sub), () =>
         work({ afterwards: (effect) => effects.push(effect) }),
       )
     } finally {
