@@ -1,4 +1,5 @@
 import type { JwtHeader, Key } from '@atproto/jwk'
+import { OAuthError } from '../errors.js'
 import { callRuntime, type RuntimeImplementation, randomText, sha256Text } from '../platform/runtime.js'
 
 export interface ProofSubject {
@@ -12,6 +13,8 @@ interface Prepared {
   header: JwtHeader
   token?: { text: string; hash: string }
 }
+
+const ASYMMETRIC_SIGNATURE = /^([EPR]S\d|Ed)/
 
 // What stays the same from one proof to the next, kept only as long as the key itself.
 const prepared = new WeakMap<Key, Prepared>()
@@ -47,7 +50,9 @@ export function createProof(
 }
 
 function prepare(key: Key): Prepared {
-  const [alg] = preferEs256(key.algorithms)
+  // A key that names no "alg" or "use" lists its encryption algorithms first.
+  const alg = key.algorithms.find((name) => ASYMMETRIC_SIGNATURE.test(name))
+  if (!alg) throw new OAuthError('key_invalid', 'The DPoP key has no asymmetric signing algorithm. Check createKey().')
   // Only these members are public. The header is frozen so that a key may keep its encoding.
   const { kty, crv, x, y, n, e } = key.jwk as Record<string, unknown>
   const jwk = Object.freeze(kty === 'RSA' ? { kty, n, e } : { kty, crv, x, y })
