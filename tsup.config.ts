@@ -1,6 +1,7 @@
 import { readFile } from 'node:fs/promises'
 import { dirname, join } from 'node:path'
 import { defineConfig, type Options } from 'tsup'
+import { ENTRIES } from './entries.ts'
 
 // These packages build every schema at import, so an app's bundler has to keep them whole. The core needs
 // a few of their functions and schemas, and no class whose identity matters, so the build takes just those.
@@ -26,13 +27,7 @@ const inlineWhatIsUsed: NonNullable<Options['esbuildPlugins']>[number] = {
 }
 
 export default defineConfig({
-  entry: {
-    index: 'src/index.ts',
-    ecosystem: 'src/ecosystem.ts',
-    web: 'src/adapters/web/index.ts',
-    redis: 'src/adapters/redis/index.ts',
-    postgres: 'src/adapters/postgres/index.ts',
-  },
+  entry: { ...ENTRIES, ecosystem: 'src/ecosystem.ts' },
   // Left as an import, so that an app's bundler can drop the re-exports that it does not use.
   external: ['./ecosystem.js'],
   noExternal: [INLINED],

@@ -1,4 +1,5 @@
 import { fileURLToPath } from 'node:url'
+import { ENTRIES, specifierOf } from './entries.ts'
 
 const path = (relative: string): string => fileURLToPath(new URL(relative, import.meta.url))
 
@@ -9,10 +10,10 @@ const project = (name: string, include: string[], alias: object[] = []) => ({
 })
 
 // The core suite reaches the source through the public entries. The others run the built package.
-const source = [
-  { find: /^atproto-oauth-core$/, replacement: path('src/index.ts') },
-  { find: /^atproto-oauth-core\/(\w+)$/, replacement: path('src/adapters/$1/index.ts') },
-]
+const source = Object.entries(ENTRIES).map(([entry, file]) => ({
+  find: new RegExp(`^${specifierOf(entry)}$`),
+  replacement: path(file),
+}))
 
 export default {
   root: path('tests'),

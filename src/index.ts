@@ -30,8 +30,7 @@ export {
   TokenRefreshError,
   TokenRevokedError,
 } from './errors.js'
-export type { Timeouts } from './http/http.js'
-export { requestLocalLock } from './platform/lock.js'
+export { requestLocalLock } from './host/lock.js'
 export type {
   DigestAlgorithm,
   Fetch,
@@ -40,14 +39,8 @@ export type {
   RuntimeKeyFactory,
   RuntimeLock,
   RuntimeRandomValues,
-} from './platform/runtime.js'
-export type {
-  ClientAuthMethod,
-  InternalStateData,
-  Session,
-  SessionStore,
-  SimpleStore,
-  StateStore,
-  TokenSet,
-} from './platform/stores.js'
+} from './host/runtime.js'
+export type { ClientAuthMethod, InternalStateData, Session, SessionStore, StateStore, TokenSet } from './host/stores.js'
+export type { Timeouts } from './http/http.js'
 export { OAuthSession, type TokenInfo } from './session/oauth-session.js'
+export type { SimpleStore } from './util/key-value.js'

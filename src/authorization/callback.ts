@@ -1,10 +1,10 @@
 import type { AtprotoDid } from '@atproto/did'
 import type { ServerMetadata } from '../discovery/server-metadata.js'
 import { asOAuthError, OAuthCallbackError, OAuthError, printable } from '../errors.js'
+import { type InternalStateData, isExpiredState } from '../host/stores.js'
 import { describeReport } from '../http/answer.js'
-import { type InternalStateData, isExpiredState } from '../platform/stores.js'
-import { SharedWork } from '../platform/task.js'
-import { ignore } from '../platform/waiting.js'
+import { SharedWork } from '../util/task.js'
+import { ignore } from '../util/waiting.js'
 import type { SignInParts } from './parts.js'
 
 export type CallbackOptions = {

@@ -1,8 +1,8 @@
 import type { OAuthClientMetadata, OAuthResponseMode } from '@atproto/oauth-types'
 import type { Discovery } from '../discovery/discovery.js'
-import type { RuntimeImplementation } from '../platform/runtime.js'
-import type { AuthorizationServers } from '../server/authorization-servers.js'
-import type { ClientAuth } from '../server/client-auth.js'
+import type { RuntimeImplementation } from '../host/runtime.js'
+import type { AuthorizationServers } from '../issuer/authorization-servers.js'
+import type { ClientAuth } from '../issuer/client-auth.js'
 import type { SessionLifecycle } from '../session/lifecycle.js'
 import type { PendingSignIns } from './pending-sign-ins.js'
 

@@ -1,8 +1,8 @@
-import { BoundedMap } from '../platform/bounded-map.js'
-import { withLock } from '../platform/lock.js'
-import type { RuntimeImplementation } from '../platform/runtime.js'
-import { CheckedStore, type InternalStateData, keyIdentity, type StateStore } from '../platform/stores.js'
-import { abortable, ignore } from '../platform/waiting.js'
+import { withLock } from '../host/lock.js'
+import type { RuntimeImplementation } from '../host/runtime.js'
+import { CheckedStore, type InternalStateData, keyIdentity, type StateStore } from '../host/stores.js'
+import { BoundedMap } from '../util/bounded-map.js'
+import { abortable, ignore } from '../util/waiting.js'
 
 // A lagging store may hand a taken state back, and a code sent twice revokes the session that it gave.
 const taken = new BoundedMap<true>(10_000)

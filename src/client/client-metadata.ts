@@ -11,10 +11,10 @@ import {
 import type { ZodType, ZodTypeDef } from 'zod'
 import { isRegisteredRedirect } from '../authorization/redirect-uri.js'
 import { printable } from '../errors.js'
+import type { Fetch } from '../host/runtime.js'
 import { Http } from '../http/http.js'
-import { isObject } from '../platform/encoding.js'
-import type { Fetch } from '../platform/runtime.js'
-import { hasAtprotoScope } from '../server/token-answer.js'
+import { hasAtprotoScope } from '../issuer/token-answer.js'
+import { isObject } from '../util/encoding.js'
 import { publicJwks } from './client-keys.js'
 import { configError } from './options.js'
 

@@ -1,8 +1,8 @@
 import type { AtprotoDid } from '@atproto/did'
 import { asOAuthError, OAuthError } from '../errors.js'
-import type { Session } from '../platform/stores.js'
-import { ignore } from '../platform/waiting.js'
+import type { Session } from '../host/stores.js'
 import type { SessionObserver } from '../session/records.js'
+import { ignore } from '../util/waiting.js'
 import { createEvent, HostEventTarget, type Listener, type ListenerOptions } from './event-target.js'
 
 /** Hooks run after the store was written, outside the lock, and are not awaited. */

@@ -3,10 +3,10 @@ import type { OAuthClientMetadataInput, OAuthResponseMode } from '@atproto/oauth
 import type { DiscoveryOptions } from '../discovery/resolvers.js'
 import type { DpopNonceCache } from '../dpop/nonces.js'
 import { OAuthError } from '../errors.js'
+import type { Fetch, RuntimeImplementation } from '../host/runtime.js'
+import type { SessionStore, StateStore } from '../host/stores.js'
 import type { Timeouts } from '../http/http.js'
-import { isObject, parseUrl } from '../platform/encoding.js'
-import type { Fetch, RuntimeImplementation } from '../platform/runtime.js'
-import type { SessionStore, StateStore } from '../platform/stores.js'
+import { isObject, parseUrl } from '../util/encoding.js'
 import type { SessionHooks } from './events.js'
 
 export interface OAuthClientOptions extends DiscoveryOptions, SessionHooks {

@@ -3,7 +3,7 @@ import { z } from 'zod'
 import { OAuthError, printable } from '../errors.js'
 import { checkShape, invalidAnswer, reportOf, unusableAnswer } from '../http/answer.js'
 import type { Http } from '../http/http.js'
-import { Cache } from '../platform/cache.js'
+import { Cache } from '../util/cache.js'
 import { asHandle } from './login-input.js'
 import { askResolver, type DiscoveryOptions, type IdentityInfo } from './resolvers.js'
 

@@ -2,7 +2,7 @@ import { type AtprotoDid, isAtprotoDid } from '@atproto/did'
 import { OAuthError } from '../errors.js'
 import { invalidAnswer, unusableAnswer } from '../http/answer.js'
 import type { Http } from '../http/http.js'
-import { Cache } from '../platform/cache.js'
+import { Cache } from '../util/cache.js'
 import { askResolver, type DiscoveryOptions } from './resolvers.js'
 
 /** The DID that each handle points to. */

@@ -1,5 +1,5 @@
 import { type OAuthErrorCode, OAuthResolverError, printable } from '../errors.js'
-import { parseUrl } from '../platform/encoding.js'
+import { parseUrl } from '../util/encoding.js'
 
 export type LoginInput = { kind: 'handle' | 'did' | 'server'; value: string }
 

@@ -2,8 +2,8 @@ import type { AtprotoDid, AtprotoIdentityDidMethods, Did, DidDocument } from '@a
 import type { OAuthAuthorizationServerMetadata, OAuthProtectedResourceMetadata } from '@atproto/oauth-types'
 import { asOAuthError } from '../errors.js'
 import type { Http } from '../http/http.js'
-import type { SimpleStore } from '../platform/stores.js'
-import { withDeadline } from '../platform/waiting.js'
+import type { SimpleStore } from '../util/key-value.js'
+import { withDeadline } from '../util/waiting.js'
 
 export interface ResolveOptions {
   signal?: AbortSignal

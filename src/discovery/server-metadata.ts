@@ -3,7 +3,7 @@ import { z } from 'zod'
 import { printable } from '../errors.js'
 import { checkShape, invalidAnswer } from '../http/answer.js'
 import type { Http } from '../http/http.js'
-import { Cache } from '../platform/cache.js'
+import { Cache } from '../util/cache.js'
 import type { DiscoveryOptions } from './resolvers.js'
 
 export type ServerMetadata = OAuthAuthorizationServerMetadata & { pushed_authorization_request_endpoint: string }

@@ -1,8 +1,8 @@
 import type { Http } from '../http/http.js'
-import { BoundedMap } from '../platform/bounded-map.js'
-import { isWithin } from '../platform/cache.js'
-import { SharedWork } from '../platform/task.js'
-import { ignore, withDeadline } from '../platform/waiting.js'
+import { BoundedMap } from '../util/bounded-map.js'
+import { isWithin } from '../util/cache.js'
+import { SharedWork } from '../util/task.js'
+import { ignore, withDeadline } from '../util/waiting.js'
 
 /** Bounds on a server's time minus ours, in milliseconds. */
 export interface Reading {

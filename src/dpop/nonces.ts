@@ -1,6 +1,6 @@
-import { BoundedMap } from '../platform/bounded-map.js'
-import { AppCache, isWithin } from '../platform/cache.js'
-import type { SimpleStore } from '../platform/stores.js'
+import { BoundedMap } from '../util/bounded-map.js'
+import { AppCache, isWithin } from '../util/cache.js'
+import type { SimpleStore } from '../util/key-value.js'
 
 export type DpopNonceCache = SimpleStore<string, string>
 

@@ -1,6 +1,6 @@
 import type { JwtHeader, Key } from '@atproto/jwk'
 import { OAuthError } from '../errors.js'
-import { callRuntime, type RuntimeImplementation, randomText, sha256Text } from '../platform/runtime.js'
+import { callRuntime, type RuntimeImplementation, randomText, sha256Text } from '../host/runtime.js'
 
 export interface ProofSubject {
   key: Key

@@ -1,5 +1,5 @@
 import { OAuthError, printable } from '../errors.js'
-import { parseUrl } from '../platform/encoding.js'
+import { parseUrl } from '../util/encoding.js'
 
 export interface AddressPolicy {
   allowHttp?: boolean

@@ -1,6 +1,6 @@
 import type { ZodType, ZodTypeDef } from 'zod'
 import { OAuthError, type OAuthErrorCode, printable, type ServerReport } from '../errors.js'
-import { isObject } from '../platform/encoding.js'
+import { isObject } from '../util/encoding.js'
 
 export interface Answer {
   response: Response

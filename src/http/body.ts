@@ -1,4 +1,4 @@
-import { ignore } from '../platform/waiting.js'
+import { ignore } from '../util/waiting.js'
 
 /** Reads a body as text. Gives `undefined`, and drops the rest, as soon as it passes `limit` bytes. */
 export async function readText(response: Response, limit: number, stop: AbortSignal): Promise<string | undefined> {

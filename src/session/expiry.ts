@@ -1,6 +1,6 @@
-import { isWithin } from '../platform/cache.js'
-import { type RuntimeImplementation, randomBytes } from '../platform/runtime.js'
-import type { TokenSet } from '../platform/stores.js'
+import { type RuntimeImplementation, randomBytes } from '../host/runtime.js'
+import type { TokenSet } from '../host/stores.js'
+import { isWithin } from '../util/cache.js'
 
 const YOUNG_MS = 60_000
 const MAX_MARGIN_MS = 60_000

@@ -2,8 +2,8 @@
 // a spent refresh token ends the grant; so every record that a store hands back is looked up here.
 // All clients in the process share it, as they share the local lock.
 import { OAuthError } from '../errors.js'
-import { BoundedMap } from '../platform/bounded-map.js'
-import { keyIdentity, type Session } from '../platform/stores.js'
+import { keyIdentity, type Session } from '../host/stores.js'
+import { BoundedMap } from '../util/bounded-map.js'
 
 interface Entry {
   /** Tokens of this grant that are no longer its newest. */

@@ -3,12 +3,12 @@
 //   none --begin--> good --expired or rejected--> refreshing --answer--> unsaved --save--> good
 //                    ^------------ passing fault -----'   '-- dead grant --> none <--signOut-- any
 import { hasCode, OAuthError, TokenRevokedError } from '../errors.js'
-import { BoundedMap } from '../platform/bounded-map.js'
-import { isWithin } from '../platform/cache.js'
-import type { RuntimeImplementation } from '../platform/runtime.js'
-import type { Session } from '../platform/stores.js'
-import { SharedWork } from '../platform/task.js'
-import { ignore, sleep, withDeadline } from '../platform/waiting.js'
+import type { RuntimeImplementation } from '../host/runtime.js'
+import type { Session } from '../host/stores.js'
+import { BoundedMap } from '../util/bounded-map.js'
+import { isWithin } from '../util/cache.js'
+import { SharedWork } from '../util/task.js'
+import { ignore, sleep, withDeadline } from '../util/waiting.js'
 import { isDue, isExpired } from './expiry.js'
 import { grantId, hasSameTokens, isUnsaved } from './ledger.js'
 import type { SessionObserver, SessionRecords, Turn } from './records.js'

@@ -1,12 +1,12 @@
 import { type Dpop, type DpopAnswer, isRefusal } from '../dpop/dpop.js'
 import { OAuthError, printable } from '../errors.js'
+import type { Session } from '../host/stores.js'
 import type { Answer } from '../http/answer.js'
 import { readText } from '../http/body.js'
 import type { Http } from '../http/http.js'
-import { isObject, parseJson, parseUrl } from '../platform/encoding.js'
-import { isWorkerd } from '../platform/host.js'
-import type { Session } from '../platform/stores.js'
-import { ignore, throwIfAborted, withDeadline } from '../platform/waiting.js'
+import { isObject, parseJson, parseUrl } from '../util/encoding.js'
+import { isWorkerd } from '../util/environment.js'
+import { ignore, throwIfAborted, withDeadline } from '../util/waiting.js'
 
 export interface PdsParts {
   http: Http

@@ -1,9 +1,9 @@
 import { OAuthError, TokenRefreshError } from '../errors.js'
-import { BoundedMap } from '../platform/bounded-map.js'
-import { sessionLockName, withLock } from '../platform/lock.js'
-import type { RuntimeImplementation } from '../platform/runtime.js'
-import { CheckedStore, type Session, type SessionStore } from '../platform/stores.js'
-import { backgroundTimer, ignore, sleep } from '../platform/waiting.js'
+import { sessionLockName, withLock } from '../host/lock.js'
+import type { RuntimeImplementation } from '../host/runtime.js'
+import { CheckedStore, type Session, type SessionStore } from '../host/stores.js'
+import { BoundedMap } from '../util/bounded-map.js'
+import { backgroundTimer, ignore, sleep } from '../util/waiting.js'
 import { follow, grantId, hasSameTokens, isUnsaved, markSaved, supersede } from './ledger.js'
 
 /** None of these throws. */

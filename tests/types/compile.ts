@@ -1,15 +1,11 @@
 // Type-checks modules as an app's strict project would, with the package's entries read from src/.
-import { existsSync, readdirSync } from 'node:fs'
 import { join, relative } from 'node:path'
 import { fileURLToPath } from 'node:url'
+import { ENTRIES, specifierOf } from '../../entries.ts'
 // The project's compiler: the one that a bare name finds from here is an older one, of a test tool.
 import ts from '../../node_modules/typescript/lib/typescript.js'
 
 export const ROOT = fileURLToPath(new URL('../..', import.meta.url))
-
-const adapters = readdirSync(join(ROOT, 'src/adapters')).filter((name) =>
-  existsSync(join(ROOT, 'src/adapters', name, 'index.ts')),
-)
 
 const OPTIONS: ts.CompilerOptions = {
   strict: true,
@@ -21,10 +17,7 @@ const OPTIONS: ts.CompilerOptions = {
   allowImportingTsExtensions: true,
   skipLibCheck: true,
   noEmit: true,
-  paths: Object.fromEntries([
-    ['atproto-oauth-core', [join(ROOT, 'src/index.ts')]],
-    ...adapters.map((name) => [`atproto-oauth-core/${name}`, [join(ROOT, 'src/adapters', name, 'index.ts')]]),
-  ]),
+  paths: Object.fromEntries(Object.entries(ENTRIES).map(([entry, file]) => [specifierOf(entry), [join(ROOT, file)]])),
 }
 
 /**

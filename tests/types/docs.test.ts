@@ -49,7 +49,7 @@ test('a comment declares names for its own block alone, and errors carry the lin
   ])
 })
 
-test.each(['src/index.ts', 'src/adapters/web/index.ts'])('docs/api.md names every export of %s', (entry) => {
+test.each(['src/index.ts', 'src/web.ts'])('docs/api.md names every export of %s', (entry) => {
   const names = [...read(entry).matchAll(/\{([^}]*)\}/g)].flatMap(([, list]) => list.match(/\b(?!type\b)\w+/g)!)
   const reference = read('docs/api.md')
   expect(names.length).toBeGreaterThan(5)

@@ -1,5 +1,5 @@
 import { BoundedMap } from './bounded-map.js'
-import type { SimpleStore } from './stores.js'
+import type { SimpleStore } from './key-value.js'
 import { SharedWork } from './task.js'
 import { ignore, withDeadline } from './waiting.js'
 

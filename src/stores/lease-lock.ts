@@ -3,8 +3,8 @@
 // Its holder renews it, and a waiter takes it over after watching it go unrenewed for a whole lease.
 // An expiry time would run out during an outage, just when the holder has tokens that it could not save.
 import { OAuthError } from '../errors.js'
-import type { Awaitable } from '../platform/runtime.js'
-import { backgroundTimer, ignore, sleep } from '../platform/waiting.js'
+import type { Awaitable } from '../util/key-value.js'
+import { backgroundTimer, ignore, sleep } from '../util/waiting.js'
 
 /** Each of these is one atomic command. A lock's mark is its owner, followed by a count of its renewals. */
 export interface Leases {

@@ -1,8 +1,8 @@
 import type { Key } from '@atproto/jwk'
 import { asOAuthError } from '../errors.js'
-import { base64url, utf8 } from './encoding.js'
+import { base64url, utf8 } from '../util/encoding.js'
 
-export type Awaitable<T> = T | PromiseLike<T>
+import type { Awaitable } from '../util/key-value.js'
 
 export type Fetch = (input: string | URL | Request, init?: RequestInit) => Promise<Response>
 export type DigestAlgorithm = { name: 'sha256' | 'sha384' | 'sha512' }

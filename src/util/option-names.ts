@@ -1,5 +1,5 @@
-import { OAuthError } from '../../errors.js'
-import { isObject } from '../../platform/encoding.js'
+import { OAuthError } from '../errors.js'
+import { isObject } from './encoding.js'
 
 /** A misspelt option would leave tokens unencrypted, or refreshes unlocked, without any sign. */
 export function checkOptionNames(options: unknown, names: string[]): void {

@@ -1,8 +1,8 @@
 import { compactDecrypt } from 'jose/jwe/compact/decrypt'
 import { CompactEncrypt } from 'jose/jwe/compact/encrypt'
-import { OAuthError } from '../../errors.js'
-import { utf8 } from '../../platform/encoding.js'
-import { ignore } from '../../platform/waiting.js'
+import { OAuthError } from '../errors.js'
+import { utf8 } from '../util/encoding.js'
+import { ignore } from '../util/waiting.js'
 
 /** At least 32 random bytes or characters. */
 export type Secret = string | Uint8Array

@@ -1,13 +1,14 @@
 // What /redis and /postgres share. They supply the commands; names, encryption, deadlines and the lock are here.
 import type { Key } from '@atproto/jwk'
 import { OAuthError } from '../errors.js'
-import { sessionLockName } from '../platform/lock.js'
-import type { RuntimeLock } from '../platform/runtime.js'
-import type { SessionStore, SimpleStore, StateStore } from '../platform/stores.js'
+import { sessionLockName } from '../host/lock.js'
+import type { RuntimeLock } from '../host/runtime.js'
+import type { SessionStore, StateStore } from '../host/stores.js'
+import type { SimpleStore } from '../util/key-value.js'
+import { checkOptionNames } from '../util/option-names.js'
 import { callDatabase, type DatabaseCall } from './database-call.js'
+import { type JsonStoreOptions, jsonStore } from './json-store.js'
 import { ABANDONED_LOCK_MS, LeaseLock, type Leases } from './lease-lock.js'
-import { type JsonStoreOptions, jsonStore } from './web/json-store.js'
-import { checkOptionNames } from './web/option-names.js'
 
 export interface DatabaseOptions extends JsonStoreOptions {
   /** Begins every key, to keep apps, or one account's devices, apart. Default `atproto-oauth:`. */

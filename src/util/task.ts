@@ -1,4 +1,4 @@
-import { isWorkerd } from './host.js'
+import { isWorkerd } from './environment.js'
 import { ignore, sleep } from './waiting.js'
 
 const HEARTBEAT_MS = 100

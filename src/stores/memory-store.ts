@@ -1,4 +1,5 @@
-import { type InternalStateData, isExpiredState, type SimpleStore } from '../../platform/stores.js'
+import { type InternalStateData, isExpiredState } from '../host/stores.js'
+import type { SimpleStore } from '../util/key-value.js'
 
 /** A store that ends with the process. It drops expired sign-ins, and never a session. */
 export function memoryStore<V extends object>(): SimpleStore<string, V> {

@@ -1,8 +1,8 @@
 import type { Keyset } from '@atproto/jwk'
 import type { ServerMetadata } from '../discovery/server-metadata.js'
 import { OAuthError, printable } from '../errors.js'
-import { callRuntime, type RuntimeImplementation, randomText } from '../platform/runtime.js'
-import type { ClientAuthMethod } from '../platform/stores.js'
+import { callRuntime, type RuntimeImplementation, randomText } from '../host/runtime.js'
+import type { ClientAuthMethod } from '../host/stores.js'
 
 // The reference server refuses an assertion from one second ahead, and takes one up to a minute old.
 const BACKDATE_SECONDS = 5

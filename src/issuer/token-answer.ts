@@ -1,7 +1,7 @@
 import { isAtprotoDid } from '@atproto/did'
 import type { AtprotoOAuthScope } from '@atproto/oauth-types'
 import { z } from 'zod'
-import type { TokenSet } from '../platform/stores.js'
+import type { TokenSet } from '../host/stores.js'
 
 /** What a token answer settles. The issuer and the audience are ours to fill in. */
 export type Tokens = Omit<TokenSet, 'iss' | 'aud' | 'verified_at'>

@@ -1,5 +1,5 @@
 // Every command is one statement that leaves nothing on its connection, so any pool or pooler will do.
-import { PENDING_SIGN_IN_MS } from '../../platform/stores.js'
+import { PENDING_SIGN_IN_MS } from '../../host/stores.js'
 import type { Commands } from '../database-stores.js'
 import { ABANDONED_LOCK_MS } from '../lease-lock.js'
 import type { Query } from './pool.js'

@@ -2,13 +2,7 @@ import type { AtprotoDid } from '@atproto/did'
 import type { Key } from '@atproto/jwk'
 import type { AtprotoOAuthScope } from '@atproto/oauth-types'
 import { asOAuthError, OAuthError } from '../errors.js'
-import type { Awaitable } from './runtime.js'
-
-export interface SimpleStore<K extends string, V> {
-  get(key: K): Awaitable<V | undefined>
-  set(key: K, value: V): Awaitable<void>
-  del(key: K): Awaitable<void>
-}
+import type { Awaitable, SimpleStore } from '../util/key-value.js'
 
 export type ClientAuthMethod = { method: 'none' } | { method: 'private_key_jwt'; kid: string }
 

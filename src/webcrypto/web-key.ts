@@ -8,8 +8,8 @@ import {
   type VerifyResult,
 } from '@atproto/jwk'
 import type { JWK, JWTVerifyOptions } from 'jose'
-import { base64url, base64urlText, isObject, urlSafe, utf8 } from '../../platform/encoding.js'
-import { ignore } from '../../platform/waiting.js'
+import { base64url, base64urlText, isObject, urlSafe, utf8 } from '../util/encoding.js'
+import { ignore } from '../util/waiting.js'
 import { keyError, readKeyText } from './key-text.js'
 import { importPublicHalf, jwkSigner, P256, type Signer, signsFor, webCryptoSigner } from './signers.js'
 

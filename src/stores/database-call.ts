@@ -1,5 +1,5 @@
 import { OAuthError, printable } from '../errors.js'
-import { withDeadline } from '../platform/waiting.js'
+import { withDeadline } from '../util/waiting.js'
 
 export interface DatabaseCall {
   code: 'store_failed' | 'lock_failed'

@@ -1,6 +1,6 @@
-import { OAuthError } from '../../errors.js'
-import type { RuntimeImplementation, RuntimeLock } from '../../platform/runtime.js'
-import { checkOptionNames } from './option-names.js'
+import { OAuthError } from '../errors.js'
+import type { RuntimeImplementation, RuntimeLock } from '../host/runtime.js'
+import { checkOptionNames } from '../util/option-names.js'
 import { WebKey } from './web-key.js'
 
 export interface WebRuntimeOptions {

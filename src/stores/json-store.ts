@@ -1,12 +1,11 @@
 import type { Key } from '@atproto/jwk'
-import { OAuthError } from '../../errors.js'
-import { BoundedMap } from '../../platform/bounded-map.js'
-import { isObject, parseJson } from '../../platform/encoding.js'
-import type { Awaitable } from '../../platform/runtime.js'
-import type { SimpleStore } from '../../platform/stores.js'
-import { checkOptionNames } from './option-names.js'
+import { OAuthError } from '../errors.js'
+import { BoundedMap } from '../util/bounded-map.js'
+import { isObject, parseJson } from '../util/encoding.js'
+import type { Awaitable, SimpleStore } from '../util/key-value.js'
+import { checkOptionNames } from '../util/option-names.js'
+import { algOf, WebKey } from '../webcrypto/web-key.js'
 import { isSealed, Sealer, type Secret } from './sealing.js'
-import { algOf, WebKey } from './web-key.js'
 
 /** Anything that keeps text by key. `get` may hand the JSON back parsed, as a JSON column does. */
 export interface TextStore {

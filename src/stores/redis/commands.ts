@@ -1,4 +1,4 @@
-import { PENDING_SIGN_IN_MS } from '../../platform/stores.js'
+import { PENDING_SIGN_IN_MS } from '../../host/stores.js'
 import type { Commands, Records } from '../database-stores.js'
 import { ABANDONED_LOCK_MS } from '../lease-lock.js'
 import { checkClient, type RedisClient, runScript } from './client.js'

@@ -1,5 +1,5 @@
 import { OAuthError } from '../../errors.js'
-import { abortable, ignore, throwIfAborted } from '../../platform/waiting.js'
+import { abortable, ignore, throwIfAborted } from '../../util/waiting.js'
 
 type Row = Record<string, unknown>
 

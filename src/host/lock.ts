@@ -1,6 +1,7 @@
 import { asOAuthError } from '../errors.js'
-import type { Awaitable, RuntimeImplementation } from './runtime.js'
-import { Task } from './task.js'
+import type { Awaitable } from '../util/key-value.js'
+import { Task } from '../util/task.js'
+import type { RuntimeImplementation } from './runtime.js'
 
 const queues = new Map<string, Set<Task<unknown>>>()
 

@@ -1,6 +1,6 @@
 import type { JWK } from 'jose'
-import { OAuthError } from '../../errors.js'
-import { isObject, parseJson } from '../../platform/encoding.js'
+import { OAuthError } from '../errors.js'
+import { isObject, parseJson } from '../util/encoding.js'
 import { P256 } from './signers.js'
 
 // No message or cause here may quote the input, which is a private key.

@@ -1,0 +1,11 @@
+/** The source of each entry of the package. The build and the tests read this. */
+export const ENTRIES = {
+  index: 'src/index.ts',
+  web: 'src/web.ts',
+  redis: 'src/stores/redis/index.ts',
+  postgres: 'src/stores/postgres/index.ts',
+}
+
+export function specifierOf(entry: string): string {
+  return entry === 'index' ? 'atproto-oauth-core' : `atproto-oauth-core/${entry}`
+}
