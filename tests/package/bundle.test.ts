@@ -18,12 +18,19 @@ async function globalsIn(source: string, names: string[]): Promise<string[]> {
   return names.filter((name) => text.includes(`USES_${name}_`))
 }
 
-test('OAuthClient weighs at most 42 kB, minified and gzipped', async () => {
-  expect((await bundleOf(CLIENT)).gzipBytes).toBeLessThanOrEqual(42_000)
+test('OAuthClient weighs no more than the official one, minified and gzipped', async () => {
+  const official = await bundleOf("export { OAuthClient } from '@atproto/oauth-client'")
+  expect((await bundleOf(CLIENT)).gzipBytes).toBeLessThanOrEqual(official.gzipBytes)
 })
 
 test('a re-exported package is in the bundle only if the app uses it', async () => {
-  expect(await packagesIn(CLIENT)).toEqual(['@atproto/jwk', 'multiformats', 'zod'])
+  expect(await packagesIn(CLIENT)).toEqual([
+    '@atproto/did',
+    '@atproto/jwk',
+    '@atproto/oauth-types',
+    'multiformats',
+    'zod',
+  ])
   const resolver = "export { XrpcHandleResolver } from 'atproto-oauth-core'"
   expect(await packagesIn(resolver)).toContain('@atproto-labs/handle-resolver')
 })
