@@ -19,6 +19,7 @@ const REMEDIES = {
   account_moved: 'sign_in',
   refresh_refused: 'sign_in',
   client_key_missing: 'sign_in',
+  client_id_mismatch: 'sign_in',
   token_invalid: 'sign_in',
   token_refused: 'sign_in',
   authorization_denied: 'sign_in',
@@ -60,16 +61,34 @@ export interface ServerReport {
   status?: number
   error?: string
   errorDescription?: string
+  /** From `Retry-After`. */
+  retryAfterMs?: number
 }
 
 export interface OAuthErrorOptions extends ServerReport {
   cause?: unknown
 }
 
+const BRAND = /* @__PURE__ */ Symbol.for('atproto-oauth-core.error')
+
 type CodedOptions = OAuthErrorOptions & { code?: OAuthErrorCode }
 
 /** The base of every error that this library raises. */
 export class OAuthError extends Error {
+  /** Names the class to other copies of this module, whatever a minifier calls it. */
+  protected static readonly brand: string = 'OAuthError'
+
+  /** True also for an error of another copy of this module, as Next.js loads several. */
+  // biome-ignore-start lint/complexity/noThisInStatic: `this` is the subclass on the right of instanceof
+  static override [Symbol.hasInstance](value: unknown): boolean {
+    if (Object.prototype.isPrototypeOf.call(this.prototype, value as object)) return true
+    const brand = (value as Record<symbol, unknown> | undefined)?.[BRAND]
+    if (!brand) return false
+    // An app's subclass only inherits its brand, and is not told from its parent by it.
+    return this === OAuthError || (brand === this.brand && brand !== Object.getPrototypeOf(this).brand)
+  }
+  // biome-ignore-end lint/complexity/noThisInStatic: see above
+
   override name = 'OAuthError'
   readonly code: OAuthErrorCode
   readonly remedy: Remedy
@@ -80,15 +99,18 @@ export class OAuthError extends Error {
   /** The server's own error code. */
   declare readonly error?: string
   declare readonly errorDescription?: string
+  /** How long the server asked us to wait. */
+  declare readonly retryAfterMs?: number
 
   constructor(code: OAuthErrorCode, message: string, options: OAuthErrorOptions = {}) {
     const { cause } = options
     super(message, cause === undefined ? undefined : { cause })
+    Object.defineProperty(this, BRAND, { value: new.target.brand })
     this.code = code
     this.remedy = REMEDIES[code]
     this.retryable = this.remedy === 'retry'
     const inherited: ServerReport = cause instanceof OAuthError ? cause : {}
-    for (const field of ['status', 'error', 'errorDescription'] as const) {
+    for (const field of ['status', 'error', 'errorDescription', 'retryAfterMs'] as const) {
       const value = options[field] ?? inherited[field]
       if (value !== undefined) Object.assign(this, { [field]: value })
     }
@@ -97,6 +119,7 @@ export class OAuthError extends Error {
 
 /** Finding the account or its servers failed. */
 export class OAuthResolverError extends OAuthError {
+  protected static override readonly brand: string = 'OAuthResolverError'
   override name = 'OAuthResolverError'
 
   constructor(message: string, options: CodedOptions = {}) {
@@ -106,6 +129,7 @@ export class OAuthResolverError extends OAuthError {
 
 /** An OAuth endpoint answered with an error. */
 export class OAuthResponseError extends OAuthError {
+  protected static override readonly brand: string = 'OAuthResponseError'
   override name = 'OAuthResponseError'
   declare readonly status: number
   /** Its body has been read; see `payload`. */
@@ -122,6 +146,7 @@ export class OAuthResponseError extends OAuthError {
 
 /** `callback()` failed. `code` says why. */
 export class OAuthCallbackError extends OAuthError {
+  protected static override readonly brand: string = 'OAuthCallbackError'
   override name = 'OAuthCallbackError'
   declare readonly params: URLSearchParams
   /** The `state` that the app gave to `authorize()`. */
@@ -142,6 +167,7 @@ export class OAuthCallbackError extends OAuthError {
 
 /** The session is missing or cannot be refreshed. Sign in again. */
 export class TokenRefreshError extends OAuthError {
+  protected static override readonly brand: string = 'TokenRefreshError'
   override name = 'TokenRefreshError'
   readonly sub: string
 
@@ -153,10 +179,15 @@ export class TokenRefreshError extends OAuthError {
 
 /** The session was signed out. Sign in again. */
 export class TokenRevokedError extends OAuthError {
+  protected static override readonly brand: string = 'TokenRevokedError'
   override name = 'TokenRevokedError'
   readonly sub: string
 
-  constructor(sub: string, message = `${sub} was signed out. Sign in again.`, options?: OAuthErrorOptions) {
+  constructor(
+    sub: string,
+    message = `The session was revoked: ${sub} signed out. Sign in again.`,
+    options?: OAuthErrorOptions,
+  ) {
     super('session_revoked', message, options)
     this.sub = sub
   }
@@ -164,6 +195,7 @@ export class TokenRevokedError extends OAuthError {
 
 /** The PDS rejected a token that had just been issued. Sign in again. */
 export class TokenInvalidError extends OAuthError {
+  protected static override readonly brand: string = 'TokenInvalidError'
   override name = 'TokenInvalidError'
   readonly sub: string
 
@@ -171,6 +203,15 @@ export class TokenInvalidError extends OAuthError {
     super('token_invalid', message, options)
     this.sub = sub
   }
+}
+
+/** The first `OAuthError` along the chain of causes, as `Agent` wraps what `fetchHandler` throws. */
+export function findOAuthError(error: unknown): OAuthError | undefined {
+  // The bound ends a chain that is a circle.
+  for (let link = error, depth = 0; link && depth < 16; link = (link as Error).cause, depth++) {
+    if (link instanceof OAuthError) return link
+  }
+  return undefined
 }
 
 /** Passes our own errors through, and gives any other the code and message. */

@@ -20,6 +20,7 @@ export type {
 export type { DpopNonceCache } from './dpop/nonces.js'
 export * from './ecosystem.js'
 export {
+  findOAuthError,
   OAuthCallbackError,
   OAuthError,
   type OAuthErrorCode,
@@ -34,13 +35,23 @@ export { requestLocalLock } from './host/lock.js'
 export type {
   DigestAlgorithm,
   Fetch,
+  Lease,
   RuntimeDigest,
   RuntimeImplementation,
   RuntimeKeyFactory,
   RuntimeLock,
   RuntimeRandomValues,
 } from './host/runtime.js'
-export type { ClientAuthMethod, InternalStateData, Session, SessionStore, StateStore, TokenSet } from './host/stores.js'
+export type {
+  ClientAuthMethod,
+  ExpiringStore,
+  InternalStateData,
+  RecordStore,
+  Session,
+  SessionStore,
+  StateStore,
+  TokenSet,
+} from './host/stores.js'
 export type { Timeouts } from './http/http.js'
 export { OAuthSession, type TokenInfo } from './session/oauth-session.js'
 export type { SimpleStore } from './util/key-value.js'

@@ -1,7 +1,7 @@
 import type { AtprotoDid } from '@atproto/did'
 import type { ServerMetadata } from '../discovery/server-metadata.js'
 import { asOAuthError, OAuthCallbackError, OAuthError, printable } from '../errors.js'
-import { type InternalStateData, isExpiredState } from '../host/stores.js'
+import { type InternalStateData, isExpiredState, type Session } from '../host/stores.js'
 import { describeReport } from '../http/answer.js'
 import { SharedWork } from '../util/task.js'
 import { ignore } from '../util/waiting.js'
@@ -10,10 +10,12 @@ import type { SignInParts } from './parts.js'
 export type CallbackOptions = {
   /** Needed only for a sign-in that the official client began: ours remember it. */
   redirect_uri?: string
+  /** Runs once the account is verified, while the store still holds its previous session. A throw fails the sign-in. */
+  beforeSave?: (sub: AtprotoDid) => unknown
 }
 
 export interface SignedIn {
-  sub: AtprotoDid
+  session: Session
   metadata: ServerMetadata
   appState: string | undefined
 }
@@ -58,7 +60,7 @@ export class Callbacks {
   }
 
   async #redeem(code: string, pending: InternalStateData, options: CallbackOptions): Promise<SignedIn> {
-    const { discovery, servers, clientAuth, clientMetadata, lifecycle } = this.#parts
+    const { discovery, servers, clientAuth, clientMetadata, records } = this.#parts
     const { iss, dpopKey, expectedSub } = pending
     const authMethod = clientAuth.resume(pending.authMethod)
     const redirect_uri = pending.redirectUri ?? options.redirect_uri ?? clientMetadata.redirect_uris[0]
@@ -71,6 +73,7 @@ export class Callbacks {
     const tokens = await servers.exchangeCode({ metadata, dpopKey, authMethod }, grant)
     const { sub } = tokens
 
+    let session: Session
     try {
       if (expectedSub && sub !== expectedSub) {
         const message = `${printable(iss)} signed in ${printable(sub)}, not ${printable(expectedSub)}. ${AGAIN}`
@@ -79,12 +82,14 @@ export class Callbacks {
       const aud = await (earlyCheck ?? discovery.confirm(sub, iss))
       if (!aud)
         throw new OAuthError('issuer_mismatch', `${printable(iss)} does not speak for ${printable(sub)}. ${AGAIN}`)
-      await lifecycle.begin({ dpopKey, authMethod, tokenSet: { iss, aud, ...tokens } })
+      await options.beforeSave?.(sub)
+      session = { dpopKey, authMethod, tokenSet: { iss, aud, client_id: clientMetadata.client_id, ...tokens } }
     } catch (error) {
       await servers.revoke({ dpopKey, authMethod, tokenSet: { iss, ...tokens } })
       throw error
     }
-    return { sub, metadata, appState: pending.appState }
+    await records.signIn(session)
+    return { session, metadata, appState: pending.appState }
   }
 }
 

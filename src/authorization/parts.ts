@@ -3,7 +3,7 @@ import type { Discovery } from '../discovery/discovery.js'
 import type { RuntimeImplementation } from '../host/runtime.js'
 import type { AuthorizationServers } from '../issuer/authorization-servers.js'
 import type { ClientAuth } from '../issuer/client-auth.js'
-import type { SessionLifecycle } from '../session/lifecycle.js'
+import type { SessionRecords } from '../session/records.js'
 import type { PendingSignIns } from './pending-sign-ins.js'
 
 /** What the two halves of signing in work with. */
@@ -15,5 +15,5 @@ export interface SignInParts {
   clientAuth: ClientAuth
   servers: AuthorizationServers
   pending: PendingSignIns
-  lifecycle: SessionLifecycle
+  records: SessionRecords
 }

@@ -1,20 +1,24 @@
-import { withLock } from '../host/lock.js'
-import type { RuntimeImplementation } from '../host/runtime.js'
-import { CheckedStore, type InternalStateData, keyIdentity, type StateStore } from '../host/stores.js'
+import { CheckedStore } from '../host/checked-store.js'
+import type { CheckedLock } from '../host/lock.js'
+import { type InternalStateData, keyIdentity, type StateStore } from '../host/stores.js'
 import { BoundedMap } from '../util/bounded-map.js'
+import { processWide } from '../util/process-wide.js'
 import { abortable, ignore } from '../util/waiting.js'
-
-// A lagging store may hand a taken state back, and a code sent twice revokes the session that it gave.
-const taken = new BoundedMap<true>(10_000)
 
 /** The state store: each pending sign-in goes in once and comes out once. */
 export class PendingSignIns {
-  readonly #runtime: RuntimeImplementation
+  readonly #lock: CheckedLock
   readonly #store: CheckedStore<InternalStateData>
 
-  constructor(runtime: RuntimeImplementation, store: StateStore) {
-    this.#runtime = runtime
-    this.#store = new CheckedStore('stateStore', store, ({ iss, verifier }) => Boolean(iss && verifier))
+  constructor(store: StateStore, lock: CheckedLock, timeoutMs: number) {
+    this.#lock = lock
+    this.#store = new CheckedStore(store, {
+      name: 'stateStore',
+      timeoutMs,
+      isWhole: ({ iss, verifier }) => Boolean(iss && verifier),
+      officialFields: ({ expectedSub, redirectUri, createdAt, ...official }) => official,
+      secrets: ({ verifier }) => [verifier],
+    })
   }
 
   /** Leaves nothing behind if it fails, even when the write lands after an abort. */
@@ -32,13 +36,16 @@ export class PendingSignIns {
     }
   }
 
-  take(state: string): Promise<InternalStateData | undefined> {
-    return withLock(this.#runtime, `@atproto-oauth-client-state-${state}`, async () => {
+  async take(state: string): Promise<InternalStateData | undefined> {
+    // Anybody can send a callback, so one that we never began costs no lock.
+    if (!(await this.#store.get(state))) return undefined
+    return this.#lock.run(`@atproto-oauth-client-state-${state}`, async () => {
       const pending = await this.#store.get(state)
       if (!pending) return undefined
+      // A lagging store may hand a taken state back, and a code sent twice revokes the session that it gave.
+      const taken = processWide('taken states', () => new BoundedMap<true>(10_000))
       const id = `${state} ${keyIdentity(pending.dpopKey)}`
-      if (taken.get(id)) return undefined
-      await this.#store.del(state)
+      if (taken.get(id) || !(await this.#store.replace(state, pending, undefined))) return undefined
       taken.set(id, true)
       return pending
     })

@@ -13,7 +13,7 @@ export interface SessionHooks {
   onSessionUpdated?: SessionHooks['onUpdate']
   /** The official client's newer name for `onDelete`. */
   onSessionDeleted?: SessionHooks['onDelete']
-  /** Told of faults that no call failed for, such as a save that is still being retried. */
+  /** Told of faults that no call failed for, such as a save that is still being retried. Default: a console warning. */
   onError?: (error: OAuthError, sub?: string) => unknown
 }
 
@@ -67,7 +67,7 @@ export class SessionEventTarget extends HostEventTarget {
 }
 
 export function createObserver(target: EventTarget, hooks: SessionHooks): SessionObserver {
-  const { onError } = hooks
+  const { onError = warnOnce() } = hooks
   return {
     updated(session) {
       const { sub } = session.tokenSet
@@ -84,6 +84,16 @@ export function createObserver(target: EventTarget, hooks: SessionHooks): Sessio
     },
     report: (error, sub) =>
       report(onError, asOAuthError(error, 'runtime_failed', 'An unexpected fault occurred.'), sub),
+  }
+}
+
+// Once for each code, as an outage meets every account.
+function warnOnce(): SessionHooks['onError'] {
+  const warned = new Set<string>()
+  return ({ code, message }) => {
+    if (warned.has(code)) return
+    warned.add(code)
+    console.warn(`atproto-oauth-core: ${message} (${code}; set onError to hear of each such fault)`)
   }
 }
 

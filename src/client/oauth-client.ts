@@ -2,22 +2,11 @@ import { type AtprotoDid, isAtprotoDid } from '@atproto/did'
 import type { Jwks, Keyset } from '@atproto/jwk'
 import type { OAuthClientMetadata, OAuthResponseMode } from '@atproto/oauth-types'
 import { type AuthorizeOptions, authorize } from '../authorization/authorize.js'
-import { type CallbackOptions, Callbacks } from '../authorization/callback.js'
-import type { SignInParts } from '../authorization/parts.js'
-import { PendingSignIns } from '../authorization/pending-sign-ins.js'
-import { Discovery } from '../discovery/discovery.js'
+import type { CallbackOptions } from '../authorization/callback.js'
 import type { IdentityResolver } from '../discovery/resolvers.js'
-import { Dpop } from '../dpop/dpop.js'
 import { OAuthError } from '../errors.js'
-import type { Session } from '../host/stores.js'
-import { Http } from '../http/http.js'
-import { AuthorizationServers } from '../issuer/authorization-servers.js'
-import { ClientAuth } from '../issuer/client-auth.js'
-import { SessionLifecycle } from '../session/lifecycle.js'
-import { OAuthSession, type SessionParts } from '../session/oauth-session.js'
-import { SessionRecords } from '../session/records.js'
-import { Refresher } from '../session/refresher.js'
-import { SessionFetch } from '../session/session-fetch.js'
+import { OAuthSession } from '../session/oauth-session.js'
+import { type Assembly, assemble } from './assemble.js'
 import { createKeyset, publicJwks } from './client-keys.js'
 import {
   type ClientMetadata,
@@ -39,37 +28,15 @@ export class OAuthClient extends SessionEventTarget {
   readonly clientMetadata: ClientMetadata
   readonly responseMode: OAuthResponseMode
   readonly #keyset: Keyset | undefined
-  readonly #signIn: SignInParts
-  readonly #callbacks: Callbacks
-  readonly #sessions: SessionParts
+  readonly #parts: Assembly
 
   constructor(options: OAuthClientOptions) {
     checkOptions(options)
     super(options.onError)
-    const { responseMode, runtimeImplementation: runtime, sessionStore } = options
-    const keyset = createKeyset(options.keyset)
-    const clientMetadata = checkClientMetadata(options.clientMetadata, keyset)
-    const isConfidential = clientMetadata.token_endpoint_auth_method === 'private_key_jwt'
-
-    const observer = createObserver(this, options)
-    const http = new Http(options)
-    const dpop = new Dpop(runtime, http, options.dpopNonceCache)
-    const discovery = new Discovery(http, options)
-    const clientAuth = new ClientAuth(runtime, clientMetadata.client_id, isConfidential ? keyset : undefined)
-    const servers = new AuthorizationServers({ http, dpop, discovery, clientAuth, report: observer.report })
-    const revoke = (session: Session): Promise<void> => servers.revoke(session)
-    const records = new SessionRecords({ runtime, sessionStore, observer, revoke })
-    const refresher = new Refresher({ http, discovery, servers, clientAuth })
-    const patienceMs = http.timeouts.token
-    const lifecycle = new SessionLifecycle({ runtime, records, refresher, observer, revoke, patienceMs })
-    const pending = new PendingSignIns(runtime, options.stateStore)
-
-    this.clientMetadata = clientMetadata
-    this.responseMode = responseMode
-    this.#keyset = keyset
-    this.#signIn = { clientMetadata, responseMode, runtime, discovery, clientAuth, servers, pending, lifecycle }
-    this.#callbacks = new Callbacks(this.#signIn)
-    this.#sessions = { lifecycle, requests: new SessionFetch({ http, dpop }, lifecycle) }
+    this.#keyset = createKeyset(options.keyset)
+    this.clientMetadata = checkClientMetadata(options.clientMetadata, this.#keyset)
+    this.responseMode = options.responseMode
+    this.#parts = assemble(options, this.clientMetadata, this.#keyset, createObserver(this, options))
   }
 
   // A getter, so that logging the client prints no private key.
@@ -83,12 +50,12 @@ export class OAuthClient extends SessionEventTarget {
   }
 
   get identityResolver(): IdentityResolver {
-    return this.#signIn.discovery.identityResolver
+    return this.#parts.discovery.identityResolver
   }
 
   /** Starts a sign-in from a handle, a DID or a server. Gives the URL to send the person to. */
   authorize(input: string, options?: AuthorizeOptions): Promise<URL> {
-    return authorize(this.#signIn, input, options ?? {})
+    return authorize(this.#parts, input, options ?? {})
   }
 
   /**
@@ -102,21 +69,30 @@ export class OAuthClient extends SessionEventTarget {
     params: URLSearchParams,
     options?: CallbackOptions,
   ): Promise<{ session: OAuthSession; state?: string }> {
-    const { sub, metadata, appState } = await this.#callbacks.complete(params, options ?? {})
-    return { session: new OAuthSession(sub, metadata, this.#sessions), state: appState }
+    const { callbacks, records } = this.#parts
+    const { session, metadata, appState } = await records.track(() => callbacks.complete(params, options ?? {}))
+    return { session: new OAuthSession(session, metadata, this.#parts), state: appState }
   }
 
   /** `refresh`: `true` always, `false` never, `'auto'` when the token is about to expire. */
   async restore(sub: string, refresh: boolean | 'auto' = 'auto'): Promise<OAuthSession> {
     assertAccount(sub)
-    const { tokenSet } = await this.#sessions.lifecycle.current(sub, refresh)
-    return new OAuthSession(sub, await this.#signIn.discovery.knownServer(tokenSet.iss), this.#sessions)
+    const session = await this.#parts.lifecycle.current(sub, refresh)
+    return new OAuthSession(session, await this.#parts.discovery.describeServer(session.tokenSet.iss), this.#parts)
   }
 
   /** Deletes the account's session and revokes its grant. It succeeds offline, and when there is none. */
   async revoke(sub: string): Promise<void> {
     assertAccount(sub)
-    await this.#sessions.lifecycle.signOut(sub)
+    await this.#parts.records.signOut(sub)
+  }
+
+  /**
+   * Resolves once no sign-in, refresh, save or revocation of this `client_id` is under way in the process, after one
+   * last try at what is unsaved. Await it in a shutdown, or give it to `waitUntil()`.
+   */
+  idle(): Promise<void> {
+    return this.#parts.records.idle()
   }
 }
 

@@ -1,3 +1,4 @@
+import type { OAuthAuthorizationServerMetadata } from '@atproto/oauth-types'
 import { hasCode, OAuthError, OAuthResolverError, printable } from '../errors.js'
 import { invalidAnswer } from '../http/answer.js'
 import type { Http } from '../http/http.js'
@@ -41,6 +42,11 @@ export class Discovery {
   /** The issuer's metadata, without waiting if there is a copy of any age. */
   knownServer(issuer: string): Promise<ServerMetadata> {
     return this.#servers.known(issuer).catch(rethrow)
+  }
+
+  /** The issuer's metadata, or only its name if that cannot be had. A good token needs no more. */
+  describeServer(issuer: string): Promise<OAuthAuthorizationServerMetadata> {
+    return this.knownServer(issuer).catch(() => ({ issuer }) as OAuthAuthorizationServerMetadata)
   }
 
   /** The issuer's metadata, revalidated if it is old. A server that is about to get a secret may have moved its endpoints. */

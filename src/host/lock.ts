@@ -1,9 +1,19 @@
-import { asOAuthError } from '../errors.js'
+import { asOAuthError, hasCode, OAuthError } from '../errors.js'
 import type { Awaitable } from '../util/key-value.js'
+import { processWide } from '../util/process-wide.js'
 import { Task } from '../util/task.js'
-import type { RuntimeImplementation } from './runtime.js'
+import { ignore, withDeadline } from '../util/waiting.js'
+import type { Lease, RuntimeImplementation } from './runtime.js'
 
-const queues = new Map<string, Set<Task<unknown>>>()
+/** What work under a lock is given. */
+export interface Transaction {
+  lease?: Lease
+  /** Queues what must happen outside the lock, whether or not the work succeeds. */
+  afterwards(effect: () => unknown): void
+}
+
+// The result does not depend on the release, but a host that freezes after the response would lose it.
+const RELEASE_WAIT_MS = 2000
 
 /** The official client's name, so that a mixed fleet excludes itself. */
 export function sessionLockName(sub: string): string {
@@ -12,6 +22,7 @@ export function sessionLockName(sub: string): string {
 
 /** A first-come, first-served lock that all clients in this process share. Not re-entrant. */
 export function requestLocalLock<T>(name: string, fn: () => Awaitable<T>): Promise<T> {
+  const queues = processWide('locks', () => new Map<string, Set<Task<unknown>>>())
   const queue = queues.get(name) ?? new Set()
   queues.set(name, queue)
   const turn: Task<T> = new Task(async () => {
@@ -31,19 +42,50 @@ export function requestLocalLock<T>(name: string, fn: () => Awaitable<T>): Promi
   return turn.result
 }
 
-/** Runs `work` under the runtime's lock. Once it has begun, a fault of the lock cannot change its result. */
-export async function withLock<T>(runtime: RuntimeImplementation, name: string, work: () => Promise<T>): Promise<T> {
-  let begun: Promise<T> | undefined
-  const run = (): Promise<T> => {
-    begun ??= work()
+/** The runtime's lock, with a deadline and our errors. */
+export class CheckedLock {
+  readonly #runtime: RuntimeImplementation
+  readonly #ms: number
+
+  constructor(runtime: RuntimeImplementation, ms: number) {
+    this.#runtime = runtime
+    this.#ms = ms
+  }
+
+  /** Once `work` has begun, a fault of the lock cannot change its result. With `evenWithout`, it begins regardless. */
+  async run<T>(name: string, work: (transaction: Transaction) => Promise<T>, { evenWithout = false } = {}): Promise<T> {
+    const runtime = this.#runtime
+    const effects: (() => unknown)[] = []
+    const afterwards = (effect: () => unknown): void => void effects.push(effect)
+    let begun: Promise<T> | undefined
+    let released: Promise<unknown> | undefined
+    const request = (tooLate: AbortSignal): Promise<unknown> =>
+      new Promise((granted, failed) => {
+        const hold = async (lease?: Lease): Promise<T | undefined> => {
+          if (tooLate.aborted) return undefined
+          // Other locks pass things of their own, as Web Locks does.
+          begun ??= work({ afterwards, lease: typeof lease?.keepWhile === 'function' ? lease : undefined })
+          granted(undefined)
+          return begun
+        }
+        released = Promise.resolve(runtime.requestLock ? runtime.requestLock(name, hold) : requestLocalLock(name, hold))
+        released.then(granted, failed)
+      })
+    const fault = await withDeadline({ ms: this.#ms, step: 'Waiting for the lock' }, request).catch(
+      (error: unknown) => error,
+    )
+    if (!begun && !evenWithout) throw lockError(fault)
+    const releasing = begun && released
+    begun ??= work({ afterwards })
+    await begun.catch(ignore)
+    const release = { ms: Math.min(this.#ms, RELEASE_WAIT_MS), step: 'Releasing the lock' }
+    await withDeadline(release, async () => releasing).catch(ignore)
+    await Promise.all(effects.map((effect) => effect()))
     return begun
   }
-  let cause: unknown
-  try {
-    await (runtime.requestLock ? runtime.requestLock(name, run) : requestLocalLock(name, run))
-  } catch (error) {
-    cause = error
-  }
-  if (!begun) throw asOAuthError(cause, 'lock_failed', 'requestLock() did not grant the lock. Try again.')
-  return begun
+}
+
+function lockError(cause: unknown): OAuthError {
+  if (hasCode(cause, 'timeout')) return new OAuthError('lock_failed', cause.message, { cause })
+  return asOAuthError(cause, 'lock_failed', 'requestLock() did not grant the lock. Try again.')
 }

@@ -9,7 +9,16 @@ export type DigestAlgorithm = { name: 'sha256' | 'sha384' | 'sha512' }
 export type RuntimeKeyFactory = (algs: string[]) => Awaitable<Key>
 export type RuntimeRandomValues = (length: number) => Awaitable<Uint8Array>
 export type RuntimeDigest = (data: Uint8Array<ArrayBuffer>, alg: DigestAlgorithm) => Awaitable<Uint8Array>
-export type RuntimeLock = <T>(name: string, fn: () => Promise<T>) => Awaitable<T>
+export type RuntimeLock = <T>(name: string, fn: (lease?: Lease) => Promise<T>) => Awaitable<T>
+
+/** What a lock may hand to its holder. */
+export interface Lease {
+  /**
+   * Asks that the lock stay held after `fn` ends, for as long as `isNeeded()` is true. Meanwhile it is granted to
+   * this process alone. The client asks while it has unsaved tokens, as a rival would read spent ones.
+   */
+  keepWhile(isNeeded: () => boolean): void
+}
 
 /** What the host supplies. All cryptography and randomness come from here. */
 export interface RuntimeImplementation {

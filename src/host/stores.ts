@@ -1,7 +1,6 @@
 import type { AtprotoDid } from '@atproto/did'
 import type { Key } from '@atproto/jwk'
 import type { AtprotoOAuthScope } from '@atproto/oauth-types'
-import { asOAuthError, OAuthError } from '../errors.js'
 import type { Awaitable, SimpleStore } from '../util/key-value.js'
 
 export type ClientAuthMethod = { method: 'none' } | { method: 'private_key_jwt'; kid: string }
@@ -19,6 +18,8 @@ export type TokenSet = {
   issued_at?: string
   /** When the DID last confirmed `aud` and `iss`. Written only if that was before `issued_at`. */
   verified_at?: string
+  /** The client that the tokens were issued to. */
+  client_id?: string
 }
 
 export type Session = { dpopKey: Key; authMethod: ClientAuthMethod; tokenSet: TokenSet }
@@ -37,8 +38,25 @@ export type InternalStateData = {
   createdAt?: number
 }
 
-export type SessionStore = SimpleStore<string, Session>
-export type StateStore = SimpleStore<string, InternalStateData>
+export interface RecordStore<V> extends SimpleStore<string, V> {
+  /** `signal` fires when the client has given up on the read. */
+  get(key: string, options?: { signal?: AbortSignal }): Awaitable<V | undefined>
+  /**
+   * The conditional write. In one atomic step: if the store still holds `expected`, it stores `next` and gives true;
+   * else it changes nothing. `expected` is an object that `get` returned. `undefined` stands for no record, in both.
+   */
+  compareAndSet?(key: string, expected: V | undefined, next: V | undefined): Awaitable<boolean>
+}
+
+export type SessionStore = RecordStore<Session>
+export type StateStore = RecordStore<InternalStateData>
+
+/** Text that expires, such as the logins of `/server`. */
+export interface ExpiringStore {
+  get(key: string): Promise<string | undefined>
+  /** As in `RecordStore`. `next` expires after `ttlMs`, and expired text counts as none. */
+  compareAndSet(key: string, expected: string | undefined, next: string | undefined, ttlMs: number): Promise<boolean>
+}
 
 export const PENDING_SIGN_IN_MS = 3_600_000
 
@@ -50,47 +68,4 @@ export function isExpiredState({ createdAt }: Pick<InternalStateData, 'createdAt
 export function keyIdentity({ jwk }: Key): string | undefined {
   const { x, n } = jwk as { x?: string; n?: string }
   return x ?? n
-}
-
-/** The app's store, with our errors for its faults and a check of what it hands back. */
-export class CheckedStore<V extends { dpopKey: Key }> {
-  readonly #name: string
-  readonly #store: SimpleStore<string, V>
-  readonly #isWhole: (record: V, key: string) => boolean
-
-  constructor(name: string, store: SimpleStore<string, V>, isWhole: (record: V, key: string) => boolean) {
-    this.#name = name
-    this.#store = store
-    this.#isWhole = isWhole
-  }
-
-  async get(key: string): Promise<V | undefined> {
-    const record = await this.#call('get', () => this.#store.get(key))
-    if (record === undefined || record === null) return undefined
-    if (typeof record.dpopKey?.createJwt !== 'function') {
-      throw this.#unreadable('whose dpopKey is not a Key. Wrap a store of JSON in jsonStore()')
-    }
-    if (!this.#isWhole(record, key)) throw this.#unreadable('that is incomplete, or belongs to another key')
-    return record
-  }
-
-  set(key: string, record: V): Promise<void> {
-    return this.#call('set', () => this.#store.set(key, record))
-  }
-
-  del(key: string): Promise<void> {
-    return this.#call('del', () => this.#store.del(key))
-  }
-
-  async #call<T>(method: string, call: () => Awaitable<T>): Promise<T> {
-    try {
-      return await call()
-    } catch (cause) {
-      throw asOAuthError(cause, 'store_failed', `${this.#name}.${method}() failed. Try again.`)
-    }
-  }
-
-  #unreadable(fault: string): OAuthError {
-    return new OAuthError('record_unreadable', `${this.#name} returned a record ${fault}. Nothing was deleted.`)
-  }
 }

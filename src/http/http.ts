@@ -15,6 +15,10 @@ export interface Timeouts {
   token: number
   /** Default 5,000. */
   revocation: number
+  /** Each call to a store. Default 30,000. */
+  store: number
+  /** The wait for a lock. Default 30,000. */
+  lock: number
 }
 
 export interface HttpOptions extends AddressPolicy {
@@ -37,8 +41,8 @@ export class Http {
   readonly #fetch: Fetch | undefined
 
   constructor({ fetch, timeouts, allowHttp, allowPrivateHosts }: HttpOptions) {
-    const { discovery = 10_000, token = 30_000, revocation = 5000 } = timeouts ?? {}
-    this.timeouts = { discovery, token, revocation }
+    const { discovery = 10_000, token = 30_000, revocation = 5000, store = 30_000, lock = 30_000 } = timeouts ?? {}
+    this.timeouts = { discovery, token, revocation, store, lock }
     this.#policy = { allowHttp, allowPrivateHosts }
     this.#fetch = fetch
   }

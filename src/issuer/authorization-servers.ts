@@ -11,8 +11,8 @@ import type { ClientAuth } from './client-auth.js'
 import { endpointError } from './endpoint-error.js'
 import { judgeTokenAnswer, type Tokens } from './token-answer.js'
 
-/** One sign-in's standing with one server. */
-export interface Party {
+/** Which server is called, and with which keys. */
+export interface Credentials {
   metadata: ServerMetadata
   dpopKey: Key
   authMethod: ClientAuthMethod
@@ -29,8 +29,8 @@ export interface ServerParts {
 interface Call extends Deadline {
   endpoint: string
   form: Record<string, string>
-  /** Forbids any further attempt, and lets the one under way finish. */
-  sendUntil?: AbortSignal
+  /** Runs last before each attempt, and forbids it by throwing. */
+  beforeSend?: () => Promise<void>
   /** The answer's body does not matter. */
   bodiless?: boolean
 }
@@ -48,27 +48,34 @@ export class AuthorizationServers {
   }
 
   /** RFC 9126. Gives the `request_uri`. */
-  async pushRequest(party: Party, form: Record<string, string>, signal?: AbortSignal): Promise<string> {
-    const { issuer, pushed_authorization_request_endpoint: endpoint } = party.metadata
+  async pushRequest(credentials: Credentials, form: Record<string, string>, signal?: AbortSignal): Promise<string> {
+    const { issuer, pushed_authorization_request_endpoint: endpoint } = credentials.metadata
     const step = `Starting the sign-in at ${printable(issuer)}`
     const ms = this.#parts.http.timeouts.discovery
-    const { request_uri } = await this.#post(party, { endpoint, form, step, ms, signal })
+    const { request_uri } = await this.#post(credentials, { endpoint, form, step, ms, signal })
     if (typeof request_uri !== 'string' || !request_uri) throw invalidAnswer(step, 'the answer has no "request_uri"')
     return request_uri
   }
 
-  exchangeCode(party: Party, grant: { code: string; code_verifier: string; redirect_uri: string }): Promise<Tokens> {
-    const step = `Exchanging the code at ${printable(party.metadata.issuer)}`
+  exchangeCode(
+    credentials: Credentials,
+    grant: { code: string; code_verifier: string; redirect_uri: string },
+  ): Promise<Tokens> {
+    const step = `Exchanging the code at ${printable(credentials.metadata.issuer)}`
     const form = { grant_type: 'authorization_code', ...grant }
-    return this.#requestTokens(party, { form, step, ms: this.#parts.http.timeouts.token })
+    return this.#requestTokens(credentials, { form, step, ms: this.#parts.http.timeouts.token })
   }
 
-  /** The caller keeps the deadline, and says through `sendUntil` when it has passed. */
-  refresh(party: Party, previous: TokenSet & { refresh_token: string }, sendUntil: AbortSignal): Promise<Tokens> {
-    const step = `Refreshing at ${printable(party.metadata.issuer)}`
+  /** The caller keeps the deadline, and enforces it through `beforeSend`. */
+  refresh(
+    credentials: Credentials,
+    previous: TokenSet & { refresh_token: string },
+    beforeSend: () => Promise<void>,
+  ): Promise<Tokens> {
+    const step = `Refreshing at ${printable(credentials.metadata.issuer)}`
     const form = { grant_type: 'refresh_token', refresh_token: previous.refresh_token }
     const ms = Math.max(this.#parts.http.timeouts.token, 30_000) + LATE_ANSWER_MS
-    return this.#requestTokens(party, { form, step, ms, background: true, sendUntil }, previous)
+    return this.#requestTokens(credentials, { form, step, ms, background: true, beforeSend }, previous)
   }
 
   /** RFC 7009. Never fails: the grant is useless without its DPoP key, which the caller is dropping. */
@@ -84,17 +91,17 @@ export class AuthorizationServers {
     }).catch((error: unknown) => report(error, tokenSet.sub))
   }
 
-  async #requestTokens(party: Party, call: Omit<Call, 'endpoint'>, previous?: TokenSet): Promise<Tokens> {
-    const { token_endpoint: endpoint, issuer: iss } = party.metadata
+  async #requestTokens(credentials: Credentials, call: Omit<Call, 'endpoint'>, previous?: TokenSet): Promise<Tokens> {
+    const { token_endpoint: endpoint, issuer: iss } = credentials.metadata
     const askedAt = Date.now()
-    const verdict = judgeTokenAnswer(await this.#post(party, { ...call, endpoint }), askedAt, previous)
+    const verdict = judgeTokenAnswer(await this.#post(credentials, { ...call, endpoint }), askedAt, previous)
     if ('tokens' in verdict) return verdict.tokens
     if (!verdict.revocable) throw invalidAnswer(call.step, 'the answer holds no token')
-    await this.revoke({ ...party, tokenSet: { iss, access_token: verdict.revocable } })
+    await this.revoke({ ...credentials, tokenSet: { iss, access_token: verdict.revocable } })
     throw new OAuthError('token_refused', `${call.step} got an answer that we refuse: ${verdict.fault}. Sign in again.`)
   }
 
-  #post({ metadata, dpopKey, authMethod }: Party, call: Call): Promise<Record<string, unknown>> {
+  #post({ metadata, dpopKey, authMethod }: Credentials, call: Call): Promise<Record<string, unknown>> {
     const { http, dpop, clientAuth } = this.#parts
     return withDeadline(call, async (stop) => {
       const url = http.checkAddress(call.endpoint, call.step)
@@ -106,8 +113,8 @@ export class AuthorizationServers {
         async send(proof, now) {
           // Each attempt needs an assertion of its own, as its jti works once.
           form = { ...call.form, ...(await clientAuth.fields(authMethod, metadata, now)) }
+          await call.beforeSend?.()
           throwIfAborted(stop)
-          throwIfAborted(call.sendUntil)
           const headers = {
             'content-type': 'application/x-www-form-urlencoded',
             accept: 'application/json',

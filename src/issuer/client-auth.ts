@@ -10,13 +10,13 @@ const BACKDATE_SECONDS = 5
 /** Says who the client is: by its id alone, or with a signed assertion (RFC 7523). */
 export class ClientAuth {
   readonly #runtime: RuntimeImplementation
-  readonly #clientId: string
+  readonly clientId: string
   readonly #keyset: Keyset | undefined
 
   /** A public client has no `keyset`. */
   constructor(runtime: RuntimeImplementation, clientId: string, keyset: Keyset | undefined) {
     this.#runtime = runtime
-    this.#clientId = clientId
+    this.clientId = clientId
     this.#keyset = keyset
   }
 
@@ -38,7 +38,7 @@ export class ClientAuth {
 
   /** The form fields that authenticate one request. `now` is the server's time in milliseconds. */
   async fields(recorded: ClientAuthMethod, server: ServerMetadata, now: number): Promise<Record<string, string>> {
-    const client_id = this.#clientId
+    const client_id = this.clientId
     const method = this.resume(recorded)
     const keyset = this.#keyset
     if (method.method === 'none' || !keyset) return { client_id }

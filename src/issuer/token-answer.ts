@@ -4,7 +4,7 @@ import { z } from 'zod'
 import type { TokenSet } from '../host/stores.js'
 
 /** What a token answer settles. The issuer and the audience are ours to fill in. */
-export type Tokens = Omit<TokenSet, 'iss' | 'aud' | 'verified_at'>
+export type Tokens = Omit<TokenSet, 'iss' | 'aud' | 'verified_at' | 'client_id'>
 
 const YEAR_SECONDS = 365 * 86_400
 const text = z.string().min(1).optional().catch(undefined)

@@ -1,177 +1,187 @@
-// The life of a stored session. docs/sessions.md states the guarantees that this file keeps.
-//
-//   none --begin--> good --expired or rejected--> refreshing --answer--> unsaved --save--> good
-//                    ^------------ passing fault -----'   '-- dead grant --> none <--signOut-- any
-import { hasCode, OAuthError, TokenRevokedError } from '../errors.js'
+// When a session is refreshed, and what each outcome does to it. docs/sessions.md states the guarantees.
+import { hasCode, OAuthError } from '../errors.js'
+import type { Transaction } from '../host/lock.js'
 import type { RuntimeImplementation } from '../host/runtime.js'
 import type { Session } from '../host/stores.js'
-import { BoundedMap } from '../util/bounded-map.js'
 import { isWithin } from '../util/cache.js'
-import { SharedWork } from '../util/task.js'
-import { ignore, sleep, withDeadline } from '../util/waiting.js'
+import { isWorkerd } from '../util/environment.js'
+import { ignore, throwIfAborted, withDeadline } from '../util/waiting.js'
 import { isDue, isExpired } from './expiry.js'
-import { grantId, hasSameTokens, isUnsaved } from './ledger.js'
-import type { SessionObserver, SessionRecords, Turn } from './records.js'
-import { endsSession, type Refresher } from './refresher.js'
+import type { SessionObserver, SessionRecords } from './records.js'
+import { endsSession, type PreparedRefresh, type Refresher } from './refresher.js'
+import { hasSameTokens, type RefreshResult, type Slot, slotOf } from './slot.js'
 
 export type RefreshMode = boolean | 'auto'
 
-export interface Successor {
-  session: Session
-  /** The server issued it for this very call. Otherwise a neighbour did the work. */
-  justIssued: boolean
-}
-
-export interface LifecycleParts {
+export interface LifecycleOptions {
   runtime: RuntimeImplementation
   records: SessionRecords
   refresher: Refresher
   observer: SessionObserver
-  revoke(session: Session): Promise<void>
-  /** How long to hold off for an overdue answer before its refresh token is sent again. */
-  patienceMs: number
+  /** How long to wait for an overdue answer before its refresh token is sent again. */
+  holdBackMs: number
 }
 
 const PAUSE_AFTER_FAILURE_MS = 30_000
-const WINNER_POLLS_MS = [50, 150, 300, 500]
-
-// Refreshes past their deadline whose answer may still come, by grant. Shared like the ledger.
-const overdue = new SharedWork<unknown>()
+const EARLY_REFRESH_WAIT_MS = 3000
 
 export class SessionLifecycle {
-  readonly #parts: LifecycleParts
+  readonly #options: LifecycleOptions
   readonly #records: SessionRecords
-  readonly #refreshes = new SharedWork<Successor>()
-  readonly #failures = new BoundedMap<{ error: OAuthError; at: number }>(1000)
 
-  constructor(parts: LifecycleParts) {
-    this.#parts = parts
-    this.#records = parts.records
+  constructor(options: LifecycleOptions) {
+    this.#options = options
+    this.#records = options.records
   }
 
   /** The session to make a request with. With a good token this is one read and no lock. */
-  async current(sub: string, refresh: RefreshMode): Promise<Session> {
+  async current(sub: string, refresh: RefreshMode, signal?: AbortSignal | null): Promise<Session> {
     const session = await this.#records.read(sub)
-    if (isUnsaved(session)) await this.#records.saveHeld(session).catch(ignore)
     if (refresh === false) return session
-    if (refresh !== true && !(await isDue(session.tokenSet, this.#parts.runtime))) return session
+    if (refresh !== true && !(await isDue(session.tokenSet, this.#options.runtime))) return session
+    // A caller that has left may be shutting down, past its idle().
+    throwIfAborted(signal)
     if (refresh === true || isExpired(session.tokenSet)) return (await this.refresh(session, refresh === true)).session
     return this.#refreshEarly(session)
   }
 
   /** Gets past the token of `bad`. However many callers name it, it is refreshed once. */
-  refresh(bad: Session, forced = false): Promise<Successor> {
-    return this.#refreshes.run(tokenId(bad), () =>
-      this.#ifStillStored(bad, async (session, turn) => {
-        const failure = this.#recentFailure(session)
-        if (hasCode(failure, 'refresh_refused')) throw failure
-        let next: Session
-        try {
-          next = await this.#parts.refresher.refresh(session, (answer) => this.#awaitOverdue(session, answer))
-        } catch (error) {
-          return this.#afterFailure(session, error as OAuthError, forced, turn)
-        }
-        if (await this.#records.saveRefresh(next, turn)) return { session: next, justIssued: true }
-        return byNeighbour(await this.#records.read(session.tokenSet.sub))
-      }),
-    )
-  }
-
-  /** The PDS rejected a token just issued. Throws `cause` once the session is ended, unless a neighbour has refreshed. */
-  reject(rejected: Session, cause: OAuthError): Promise<Successor> {
-    return this.#refreshes.run(`rejected ${tokenId(rejected)}`, () =>
-      this.#ifStillStored(rejected, async (session, turn) => {
-        const winner = await this.#findWinner(session, true)
-        if (winner) return winner
-        await this.#records.end(session, cause, turn)
-        throw cause
-      }),
-    )
-  }
-
-  begin(session: Session): Promise<void> {
-    return this.#records.locked(session.tokenSet.sub, (turn) => this.#records.replace(session, turn))
-  }
-
-  signOut(sub: string): Promise<void> {
-    return this.#records.locked(sub, async (turn) => {
-      const found = await this.#records.find(sub)
-      // Erased all the same, in case a lagging replica hid the record.
-      if (found instanceof OAuthError) return this.#records.erase(sub, turn)
-      turn.afterwards(() => this.#parts.revoke(found))
-      await this.#records.end(found, new TokenRevokedError(sub), turn)
+  refresh(bad: Session, forced = false): Promise<RefreshResult> {
+    return this.#once(bad, 'refresh', async (slot) => {
+      const stored = await this.#records.read(slot.sub)
+      if (!hasSameTokens(stored, bad)) return found(stored)
+      throwIfPaused(slot, bad)
+      const send = await this.#options.refresher.prepare(stored)
+      return this.#ifStillStored(slot, bad, (transaction) => this.#exchange(slot, stored, send, forced, transaction))
     })
   }
 
-  /** The token still works, so only the end of the session fails the caller. */
+  /** The PDS rejected a token just issued. Throws `cause` once the session is ended, unless another instance has refreshed. */
+  reject(rejected: Session, cause: OAuthError): Promise<RefreshResult> {
+    return this.#once(rejected, 'reject', (slot) =>
+      this.#ifStillStored(slot, rejected, (transaction) => this.#fail(rejected, cause, true, transaction)),
+    )
+  }
+
+  /** The token still works, so the caller waits briefly, and fails only if the session ends. */
   async #refreshEarly(session: Session): Promise<Session> {
-    if (!session.tokenSet.refresh_token || this.#recentFailure(session)) return session
+    const { sub, refresh_token, access_token: accessToken } = session.tokenSet
+    const slot = slotOf(session)
+    if (!refresh_token || recentFailure(slot, session)) return session
+    // workerd cancels a request's work once it has answered, so there the caller that sends the token stays.
+    const mustStay = isWorkerd() && !slot.refresh.isRunning
+    const refreshing = this.refresh(session)
     try {
-      return (await this.refresh(session)).session
+      const wait = { ms: EARLY_REFRESH_WAIT_MS, step: 'Refreshing ahead of expiry' }
+      return (await (mustStay ? refreshing : withDeadline(wait, () => refreshing))).session
     } catch (error) {
-      const kept = await this.#records.read(session.tokenSet.sub)
-      if (isExpired(kept.tokenSet)) throw error
-      this.#parts.observer.report(error, session.tokenSet.sub)
+      if (!recentFailure(slot, session)) slot.failure = { accessToken, error: error as OAuthError, at: Date.now() }
+      const kept = await this.#records.read(sub)
+      if (isExpired(kept.tokenSet)) return (await refreshing).session
+      this.#options.observer.report(error, sub)
       return kept
     }
   }
 
-  /** Takes the lock and reads again. If the store has moved on, someone else did the work. */
-  async #ifStillStored(bad: Session, work: (session: Session, turn: Turn) => Promise<Successor>): Promise<Successor> {
-    const { sub } = bad.tokenSet
-    const grant = grantId(bad)
-    for (;;) {
-      const successor = await this.#records.locked(sub, async (turn) => {
-        const session = await this.#records.read(sub)
-        if (!hasSameTokens(session, bad)) return byNeighbour(session)
-        return overdue.isRunning(grant) ? undefined : work(session, turn)
+  /** One at a time for each grant. A result is shared within one client, as another may have other stores or keys. */
+  #once(session: Session, step: string, work: (slot: Slot) => Promise<RefreshResult>): Promise<RefreshResult> {
+    const slot = slotOf(session)
+    const accessToken = session.tokenSet.access_token
+    const run = (): Promise<RefreshResult> =>
+      work(slot).catch((error: OAuthError) => {
+        if (error !== slot.failure?.error) slot.failure = { accessToken, error, at: Date.now() }
+        throw error
       })
-      if (successor) return successor
-      // Outside the lock, which a sign-out and the late answer's save both need.
-      await overdue.wait(grant)
-    }
+    const result = slot.refresh.run(() => this.#records.track(run), this, step, accessToken)
+    slot.pin()
+    return result.finally(() => slot.pin())
   }
 
-  async #afterFailure(session: Session, error: OAuthError, forced: boolean, turn: Turn): Promise<Successor> {
-    const winner = await this.#findWinner(session, error.status !== undefined)
-    if (winner) return winner
-    const stillWorks = forced && error.code === 'session_expired' && !isExpired(session.tokenSet)
-    if (endsSession(error) && !stillWorks) await this.#records.end(session, error, turn)
-    else this.#failures.set(tokenId(session), { error, at: Date.now() })
-    throw error
-  }
-
-  /**
-   * Looks for the tokens of an instance that raced us. A refusal can overtake the winner's save, so after
-   * one we wait a moment; also with a `requestLock`, which may not reach as far as the store does.
-   */
-  async #findWinner(loser: Session, wasRefused: boolean): Promise<Successor | undefined> {
-    const pauses = wasRefused ? [...WINNER_POLLS_MS] : []
+  /** Takes the lock and reads again. If the store has moved on, someone else did the work. */
+  async #ifStillStored(
+    slot: Slot,
+    bad: Session,
+    work: (transaction: Transaction) => Promise<RefreshResult>,
+  ): Promise<RefreshResult> {
     for (;;) {
-      const session = await this.#records.read(loser.tokenSet.sub)
-      if (!hasSameTokens(session, loser)) return byNeighbour(session)
-      const pause = pauses.shift()
-      if (!pause) return undefined
-      await sleep(pause)
+      const result = await this.#records.locked(slot.sub, async (transaction) => {
+        const stored = await this.#records.read(slot.sub)
+        if (!hasSameTokens(stored, bad)) return found(stored)
+        return slot.overdue.isRunning ? undefined : work(transaction)
+      })
+      if (result) return result
+      // Outside the lock, which a sign-out needs.
+      await slot.overdue.wait()
     }
   }
 
-  #awaitOverdue(session: Session, answer: Promise<Session>): void {
-    answer.then((next) => this.#records.saveLate(next), ignore)
-    const patience = { ms: this.#parts.patienceMs, step: 'An overdue refresh' }
-    overdue.run(grantId(session), () => withDeadline(patience, () => answer)).catch(ignore)
+  async #exchange(
+    slot: Slot,
+    session: Session,
+    send: PreparedRefresh,
+    forced: boolean,
+    transaction: Transaction,
+  ): Promise<RefreshResult> {
+    const records = this.#records
+    const advance = (next: Session): void => slot.advance(session, next, () => this.#options.observer.updated(next))
+    let next: Session
+    try {
+      next = await send({
+        // Signing, or a nonce's round trip, can outlast a lease. So a read is the last thing before each attempt.
+        async beforeSend() {
+          if (hasSameTokens(await records.read(slot.sub), session)) return
+          throw new OAuthError('refresh_unavailable', 'Another instance has refreshed meanwhile. Try again.')
+        },
+        onOverdue: (answer) => {
+          const late = answer.then((next) => {
+            if (slot.isSpent(session.tokenSet)) return
+            advance(next)
+            void records.flush(slot)
+          })
+          const holdBack = { ms: this.#options.holdBackMs, step: 'An overdue refresh' }
+          slot.overdue
+            .run(() => records.track(() => withDeadline(holdBack, () => late)))
+            .catch(ignore)
+            .then(() => slot.pin())
+        },
+      })
+    } catch (caught) {
+      const error = caught as OAuthError
+      const stillWorks = forced && error.code === 'session_expired' && !isExpired(session.tokenSet)
+      return this.#fail(session, error, endsSession(error) && !stillWorks, transaction)
+    }
+    advance(next)
+    await records.save(slot, transaction)
+    // Not in the store, and not for want of a write: a sign-out, a sign-in or another refresh has won.
+    const hasLost = slot.stored !== next.tokenSet && !slot.isUnsaved
+    return hasLost ? found(await records.read(slot.sub)) : { session: next, justIssued: true }
   }
 
-  #recentFailure(session: Session): OAuthError | undefined {
-    const failure = this.#failures.get(tokenId(session))
-    return failure && isWithin(failure.at, PAUSE_AFTER_FAILURE_MS) ? failure.error : undefined
+  /** Gives the tokens of an instance that raced us, or throws `error`. A refusal can overtake the winner's save. */
+  async #fail(session: Session, error: OAuthError, ends: boolean, transaction: Transaction): Promise<RefreshResult> {
+    const { sub } = session.tokenSet
+    const stored = await this.#records.read(sub, error.status === undefined ? undefined : session)
+    if (!hasSameTokens(stored, session)) return found(stored)
+    if (!ends || (await this.#records.end(session, error, transaction))) throw error
+    return found(await this.#records.read(sub))
   }
 }
 
-function tokenId({ tokenSet }: Session): string {
-  return `${tokenSet.sub} ${tokenSet.access_token}`
-}
-
-function byNeighbour(session: Session): Successor {
+function found(session: Session): RefreshResult {
   return { session, justIssued: false }
+}
+
+function recentFailure({ failure }: Slot, { tokenSet }: Session, ms = PAUSE_AFTER_FAILURE_MS): OAuthError | undefined {
+  if (failure?.accessToken !== tokenSet.access_token) return undefined
+  return isWithin(failure.at, Math.max(ms, failure.error.retryAfterMs ?? 0)) ? failure.error : undefined
+}
+
+/** A server that has refused, or has said how long to wait, is not asked again at once. */
+function throwIfPaused(slot: Slot, session: Session): void {
+  const error = recentFailure(
+    slot,
+    session,
+    hasCode(slot.failure?.error, 'refresh_refused') ? PAUSE_AFTER_FAILURE_MS : 0,
+  )
+  if (error) throw error
 }

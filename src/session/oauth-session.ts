@@ -1,8 +1,11 @@
 import type { AtprotoDid } from '@atproto/did'
 import type { AtprotoOAuthScope, OAuthAuthorizationServerMetadata } from '@atproto/oauth-types'
+import type { Session } from '../host/stores.js'
 import { isExpired } from './expiry.js'
 import type { RefreshMode, SessionLifecycle } from './lifecycle.js'
+import type { SessionRecords } from './records.js'
 import type { SessionFetch } from './session-fetch.js'
+import { grantId } from './slot.js'
 
 export type TokenInfo = {
   /** Absent, like `expired`, if the server did not say. */
@@ -16,18 +19,22 @@ export type TokenInfo = {
 
 export interface SessionParts {
   lifecycle: SessionLifecycle
+  records: SessionRecords
   requests: SessionFetch
 }
 
 /** A handle on one account's stored session. It holds no key and no token, so it never goes stale. */
 export class OAuthSession {
   readonly sub: AtprotoDid
+  /** Names the grant that the store held when this object was made. No secret. Each sign-in has another. */
+  readonly grantId: string
   readonly serverMetadata: Readonly<OAuthAuthorizationServerMetadata>
   readonly #parts: SessionParts
 
   /** Sessions come from `OAuthClient`'s `callback()` and `restore()`. */
-  constructor(sub: AtprotoDid, serverMetadata: OAuthAuthorizationServerMetadata, parts: SessionParts) {
-    this.sub = sub
+  constructor(session: Session, serverMetadata: OAuthAuthorizationServerMetadata, parts: SessionParts) {
+    this.sub = session.tokenSet.sub
+    this.grantId = grantId(session)
     this.serverMetadata = serverMetadata
     this.#parts = parts
   }
@@ -55,6 +62,6 @@ export class OAuthSession {
 
   /** Deletes the account's session and revokes its grant. It succeeds offline too. */
   signOut(): Promise<void> {
-    return this.#parts.lifecycle.signOut(this.sub)
+    return this.#parts.records.signOut(this.sub)
   }
 }

@@ -5,9 +5,8 @@ import { describeReport } from '../http/answer.js'
 import type { Http } from '../http/http.js'
 import type { AuthorizationServers } from '../issuer/authorization-servers.js'
 import type { ClientAuth } from '../issuer/client-auth.js'
-import { withDeadline } from '../util/waiting.js'
+import { throwIfAborted, withDeadline } from '../util/waiting.js'
 import { timeOf } from './expiry.js'
-import { follow, supersede } from './ledger.js'
 
 export interface RefresherParts {
   http: Http
@@ -15,6 +14,13 @@ export interface RefresherParts {
   servers: AuthorizationServers
   clientAuth: ClientAuth
 }
+
+/** Sends the refresh token. Throws a `TokenRefreshError` or a retryable error. */
+export type PreparedRefresh = (hooks: {
+  beforeSend(): Promise<void>
+  /** The deadline passed, and this answer may still come. */
+  onOverdue(answer: Promise<Session>): void
+}) => Promise<Session>
 
 const UNVERIFIED_GRACE_MS = 24 * 3_600_000
 
@@ -31,40 +37,39 @@ export class Refresher {
     this.#parts = parts
   }
 
-  /**
-   * Gives the successor, which is in the ledger by then. Throws a `TokenRefreshError` or a retryable
-   * error. If the deadline passes after sending, `onOverdue` gets the answer that may still come.
-   */
-  async refresh(session: Session, onOverdue: (answer: Promise<Session>) => void): Promise<Session> {
+  /** Does every look-up, so that none lies under the lock. A failure is thrown by the function that it gives. */
+  async prepare(session: Session): Promise<PreparedRefresh> {
+    const fail = (error: unknown): Promise<never> =>
+      Promise.reject(
+        classify(asOAuthError(error, 'refresh_unavailable', 'Refreshing failed. Try again.'), session.tokenSet),
+      )
+    const send = await this.#prepare(session).catch((error: unknown) => () => Promise.reject(error))
+    return (hooks) => send(hooks).catch(fail)
+  }
+
+  async #prepare(session: Session): Promise<PreparedRefresh> {
     const { http, discovery, servers, clientAuth } = this.#parts
     const { dpopKey, tokenSet } = session
-    const { iss, refresh_token } = tokenSet
-    let answer: Promise<Session> | undefined
-    try {
-      if (!refresh_token) throw new OAuthError('session_expired', 'The session has no refresh token. Sign in again.')
-      const authMethod = clientAuth.resume(session.authMethod)
-      // All look-ups come first, so that nothing can fail between the answer and the save.
-      const [audience, metadata] = await Promise.all([this.#audience(tokenSet), discovery.currentServer(iss)])
-
-      const exchange = async (sendUntil: AbortSignal): Promise<Session> => {
-        const tokens = await servers.refresh(
-          { metadata, dpopKey, authMethod },
-          { ...tokenSet, refresh_token },
-          sendUntil,
-        )
-        const next = { ...session, authMethod, tokenSet: { iss, ...audience, ...tokens } }
-        // A late answer does not overrule a sign-out or a sign-in that came meanwhile.
-        if (follow(session) === session) supersede(session, next, true)
-        return next
-      }
-      return await withDeadline({ ms: http.timeouts.token, step: `Refreshing at ${printable(iss)}` }, (sendUntil) => {
-        answer = exchange(sendUntil)
+    const { iss, refresh_token, client_id = clientAuth.clientId } = tokenSet
+    if (!refresh_token) throw new OAuthError('session_expired', 'The session has no refresh token. Sign in again.')
+    // A refresh under another id ends the grant.
+    if (client_id !== clientAuth.clientId) {
+      const message = `The session belongs to ${printable(client_id)}, not to ${clientAuth.clientId}. Give each its own store.`
+      throw new OAuthError('client_id_mismatch', message)
+    }
+    const authMethod = clientAuth.resume(session.authMethod)
+    const [audience, metadata] = await Promise.all([this.#audience(tokenSet), discovery.currentServer(iss)])
+    return ({ beforeSend, onOverdue }) =>
+      withDeadline({ ms: http.timeouts.token, step: `Refreshing at ${printable(iss)}` }, (stop) => {
+        const guard = (): Promise<void> => beforeSend().then(() => throwIfAborted(stop))
+        let isSettled = false
+        const answer = servers
+          .refresh({ metadata, dpopKey, authMethod }, { ...tokenSet, refresh_token }, guard)
+          .then((tokens) => ({ ...session, authMethod, tokenSet: { iss, client_id, ...audience, ...tokens } }))
+          .finally(() => (isSettled = true))
+        stop.addEventListener('abort', () => isSettled || onOverdue(answer))
         return answer
       })
-    } catch (error) {
-      if (answer && hasCode(error, 'timeout')) onOverdue(answer)
-      throw classify(asOAuthError(error, 'refresh_unavailable', 'Refreshing failed. Try again.'), tokenSet)
-    }
   }
 
   /** The PDS that the new token is for: the one that the DID names now, or for a while the last verified. */

@@ -3,12 +3,12 @@ import { hasCode, printable, TokenInvalidError } from '../errors.js'
 import type { Session } from '../host/stores.js'
 import { reportOf } from '../http/answer.js'
 import { discard } from '../http/body.js'
-import { BoundedMap } from '../util/bounded-map.js'
 import { isWithin } from '../util/cache.js'
 import { abortable } from '../util/waiting.js'
 import { isYoung } from './expiry.js'
-import type { SessionLifecycle, Successor } from './lifecycle.js'
+import type { SessionLifecycle } from './lifecycle.js'
 import { destination, isStream, type PdsParts, sendToPds } from './pds-request.js'
+import { type RefreshResult, slotOf } from './slot.js'
 
 // A request can lose its token to a neighbour's refresh more than once, but not for ever.
 const MAX_TOKENS_PER_REQUEST = 5
@@ -18,8 +18,6 @@ const TRUST_MS = 5 * 60_000
 export class SessionFetch {
   readonly #parts: PdsParts
   readonly #lifecycle: SessionLifecycle
-  /** When a new token last failed to cure an account's bare 401, which so is not about the token. */
-  readonly #uncured = new BoundedMap<number>(1000)
 
   constructor(parts: PdsParts, lifecycle: SessionLifecycle) {
     this.#parts = parts
@@ -28,7 +26,7 @@ export class SessionFetch {
 
   async fetch(sub: string, pathname: string, init: RequestInit): Promise<Response> {
     const { signal } = init
-    const session = await abortable(signal, () => this.#lifecycle.current(sub, 'auto'))
+    const session = await abortable(signal, () => this.#lifecycle.current(sub, 'auto', signal))
     if (!isStream(init.body)) return this.#sendUntilAccepted(session, pathname, init)
 
     // A stream gets one attempt, so a small request first proves the token, the nonce and the clock.
@@ -39,13 +37,13 @@ export class SessionFetch {
   }
 
   async #sendUntilAccepted(first: Session, pathname: string, init: RequestInit): Promise<Response> {
-    let current: Successor = { session: first, justIssued: false }
+    let current: RefreshResult = { session: first, justIssued: false }
     for (let tokens = 1; ; tokens++) {
       const tried = current
       const answer = await abortable(init.signal, () => sendToPds(this.#parts, tried.session, pathname, init))
       const { response } = answer
       if (response.status !== 401 || tokens === MAX_TOKENS_PER_REQUEST) return response
-      let next: Successor | undefined
+      let next: RefreshResult | undefined
       try {
         next = await abortable(init.signal, () => this.#afterUnauthorized(tried, answer))
       } catch (error) {
@@ -60,7 +58,10 @@ export class SessionFetch {
   }
 
   /** Gives the session to try next, or nothing if the 401 is the app's to read. */
-  async #afterUnauthorized({ session, justIssued }: Successor, answer: DpopAnswer): Promise<Successor | undefined> {
+  async #afterUnauthorized(
+    { session, justIssued }: RefreshResult,
+    answer: DpopAnswer,
+  ): Promise<RefreshResult | undefined> {
     const { sub, aud, access_token } = session.tokenSet
     const { challenge, error, clock } = answer.refusal ?? {}
     const report = reportOf(answer, [access_token])
@@ -77,8 +78,9 @@ export class SessionFetch {
 
     // A bare 401 may be a challenge that CORS hides, or may come from a service behind the PDS.
     // It is worth a refresh now and then, and is never a reason to end the session.
-    if (justIssued) this.#uncured.set(sub, Date.now())
-    if (!session.tokenSet.refresh_token || isWithin(this.#uncured.get(sub) ?? 0, TRUST_MS)) {
+    const slot = slotOf(session)
+    if (justIssued) slot.unrelated401At = Date.now()
+    if (!session.tokenSet.refresh_token || isWithin(slot.unrelated401At, TRUST_MS)) {
       const stored = await this.#lifecycle.current(sub, false)
       return stored.tokenSet.access_token === access_token ? undefined : { session: stored, justIssued: false }
     }

@@ -51,32 +51,65 @@ export class Task<T> {
   }
 }
 
-/** Runs one piece of work for each key at a time; those who ask meanwhile share its result. */
-export class SharedWork<T> {
-  readonly #running = new Map<string, Task<T>>()
+/** Runs one piece of work at a time. Callers that name the same `subject` share its result; others queue. */
+export class SingleFlight<T> {
+  #running: { subject: unknown[]; task: Task<T> } | undefined
 
-  async run(key: string, work: () => Promise<T>): Promise<T> {
-    while (this.#running.has(key)) {
-      const outcome = await this.wait(key)
-      if (outcome) return outcome()
+  get isRunning(): boolean {
+    return this.#running !== undefined
+  }
+
+  async run(work: () => Promise<T>, ...subject: unknown[]): Promise<T> {
+    while (this.#running) {
+      const isSame = this.#running.subject.every((part, index) => part === subject[index])
+      const outcome = await this.wait()
+      if (outcome && isSame) return outcome()
     }
-    const task: Task<T> = new Task(() => work().finally(() => this.#forget(key, task)))
-    this.#running.set(key, task)
+    const task: Task<T> = new Task(() => work().finally(() => this.#forget(task)))
+    this.#running = { subject, task }
     return task.result
   }
 
-  isRunning(key: string): boolean {
-    return this.#running.has(key)
-  }
-
-  async wait(key: string): Promise<(() => T) | undefined> {
-    const task = this.#running.get(key)
+  async wait(): Promise<(() => T) | undefined> {
+    const task = this.#running?.task
     const outcome = await task?.outcome()
-    this.#forget(key, task)
+    this.#forget(task)
     return outcome
   }
 
-  #forget(key: string, task: Task<T> | undefined): void {
-    if (this.#running.get(key) === task) this.#running.delete(key)
+  #forget(task: Task<T> | undefined): void {
+    if (this.#running?.task === task) this.#running = undefined
+  }
+}
+
+/** Work that is under way, for somebody to wait out. */
+export class TaskGroup {
+  readonly #tasks = new Set<Task<unknown>>()
+
+  run<T>(work: () => Promise<T>): Promise<T> {
+    const task: Task<T> = new Task(() => work().finally(() => this.#tasks.delete(task)))
+    this.#tasks.add(task)
+    return task.result
+  }
+
+  /** Also waits for what joins meanwhile. */
+  async drained(): Promise<void> {
+    for (const task of this.#tasks) {
+      await task.outcome()
+      this.#tasks.delete(task)
+    }
+  }
+}
+
+/** A `SingleFlight` for each key. */
+export class SharedWork<T> {
+  readonly #flights = new Map<string, SingleFlight<T>>()
+
+  run(key: string, work: () => Promise<T>): Promise<T> {
+    const flight = this.#flights.get(key) ?? new SingleFlight<T>()
+    this.#flights.set(key, flight)
+    return flight.run(work).finally(() => {
+      if (!flight.isRunning && this.#flights.get(key) === flight) this.#flights.delete(key)
+    })
   }
 }

@@ -77,18 +77,18 @@ describe('a store that fails to write after a refresh', () => {
 
     sessions.before = {}
     if (by === 'a timer') await vi.waitFor(() => expect(events.updated).toHaveLength(2), 20_000)
-    else await session.getTokenInfo()
+    else await session.getTokenInfo().then(() => vi.waitFor(() => expect(events.updated).toHaveLength(2), 500))
     expect(sessions.record(did).tokenSet.refresh_token).not.toBe(spent)
     expect([events.updated.length, refreshes(), sentOf('revoke')]).toEqual([2, 1, []])
   })
 })
 
-test('a store that fails to write a new sign-in fails the callback, and the grant is revoked', async () => {
+test('a store that fails to write a new sign-in fails the callback, and the grant stays, as the write may land', async () => {
   const [app, user] = [pds.app(), await pds.createAccount()]
   app.sessions.before.set = fail
   const error = await failureOf(signIn(app, user))
   expect(error).toBeInstanceOf(OAuthCallbackError)
-  expect([error.code, await pds.countGrants(user.did), app.events.updated]).toEqual(['store_failed', 0, []])
+  expect([error.code, await pds.countGrants(user.did), app.events.updated]).toEqual(['store_failed', 1, []])
 })
 
 test('a DID that cannot be resolved: the last verified PDS for 24 hours, then a retryable error', async () => {

@@ -45,10 +45,29 @@ export function failing(times: number) {
   }
 }
 
-/** A copy of the library with a memory of its own, as in another process. */
-export async function anotherProcess() {
+/** A second copy of the library in this process, as Next.js loads one. */
+export function anotherCopy() {
   vi.resetModules()
   return import('atproto-oauth-core')
+}
+
+/** `count` copies of the library that share their memory with each other and with nobody else. */
+export async function copiesInAnotherProcess(count: number) {
+  const copies = []
+  while (copies.length < count) copies.push(await anotherCopy())
+  // A copy finds the shared state on first use, so it is used while ours is out of sight.
+  const key = Symbol.for('atproto-oauth-core.v1')
+  const ours = Object.getOwnPropertyDescriptor(globalThis, key)
+  delete globalThis[key]
+  for (const copy of copies) copy.requestLocalLock('first use', () => {})
+  if (!globalThis[key]) throw new Error('The library keeps its shared state under another key')
+  delete globalThis[key]
+  if (ours) Object.defineProperty(globalThis, key, ours)
+  return copies
+}
+
+export async function anotherProcess() {
+  return (await copiesInAnotherProcess(1))[0]
 }
 
 /** A lock that reaches across processes. `names` lists what was asked for. */

@@ -3,6 +3,7 @@
 import { globSync, readFileSync } from 'node:fs'
 import { join } from 'node:path'
 import { beforeAll, expect, test } from 'vitest'
+import { ENTRIES } from '../../entries.ts'
 import { compile, ROOT } from './compile.ts'
 
 const BLOCK =
@@ -49,9 +50,10 @@ test('a comment declares names for its own block alone, and errors carry the lin
   ])
 })
 
-test.each(['src/index.ts', 'src/web.ts'])('docs/api.md names every export of %s', (entry) => {
-  const names = [...read(entry).matchAll(/\{([^}]*)\}/g)].flatMap(([, list]) => list.match(/\b(?!type\b)\w+/g)!)
-  const reference = read('docs/api.md')
-  expect(names.length).toBeGreaterThan(5)
-  expect(names.filter((name) => !new RegExp(`\`${name}\\b`).test(reference))).toEqual([])
+test.each(Object.values(ENTRIES))('the manual names every export of %s', (entry) => {
+  const lists = [...read(entry).matchAll(/^export (?:type )?\{([^}]*)\}|^export (?:async )?\w+ (\w+)/gm)]
+  const names = lists.flatMap(([, list, name]) => name ?? list.match(/\b(?!type\b)\w+/g) ?? [])
+  const manual = globSync('docs/*.md', { cwd: ROOT }).map(read).join()
+  expect(names.length).toBeGreaterThan(0)
+  expect(names.filter((name) => !new RegExp(`\`${name}\\b`).test(manual))).toEqual([])
 })

@@ -1,0 +1,138 @@
+import type { Key } from '@atproto/jwk'
+import { hasCode, OAuthError } from '../errors.js'
+import type { Awaitable } from '../util/key-value.js'
+import { ignore, sleep } from '../util/waiting.js'
+import { safeCause } from './store-errors.js'
+import type { RecordStore } from './stores.js'
+
+export interface RecordRules<V> {
+  name: string
+  timeoutMs: number
+  isWhole(record: V, key: string): boolean
+  /** The record without the fields that the official client does not write. */
+  officialFields(record: V): V
+  secrets(record: V): (string | undefined)[]
+}
+
+/** The app's store, with a deadline, our errors for its faults, and a check of what it hands back. */
+export class CheckedStore<V extends { dpopKey: Key }> {
+  readonly #store: RecordStore<V>
+  readonly #rules: RecordRules<V>
+
+  constructor(store: RecordStore<V>, rules: RecordRules<V>) {
+    this.#store = store
+    this.#rules = rules
+  }
+
+  get isConditional(): boolean {
+    return Boolean(this.#store.compareAndSet)
+  }
+
+  async get(key: string): Promise<V | undefined> {
+    const record = await this.#call('get', (options) => this.#store.get(key, options))
+    if (record === undefined || record === null) return undefined
+    if (typeof record.dpopKey?.createJwt !== 'function') {
+      throw this.#unreadable('whose dpopKey is not a Key. Wrap a store of JSON in jsonStore()')
+    }
+    if (!this.#rules.isWhole(record, key)) throw this.#unreadable('that is incomplete, or belongs to another key')
+    return record
+  }
+
+  async set(key: string, record: V): Promise<void> {
+    const write = (value: V): Promise<void> => this.#call('set', () => this.#store.set(key, value), record)
+    try {
+      await write(record)
+    } catch (error) {
+      if (!hasCode(error, 'store_failed') || isTimeout(error) || this.isConditional) throw error
+      // A store made for the official client may refuse our fields. If the fault only passed, they go back in.
+      await write(this.#rules.officialFields(record))
+      await write(record).catch(ignore)
+    }
+  }
+
+  del(key: string): Promise<void> {
+    return this.#call('del', () => this.#store.del(key))
+  }
+
+  /** Writes or deletes. False if the store can tell that it no longer holds `read`. */
+  async replace(key: string, read: V | undefined, next: V | undefined): Promise<boolean> {
+    const store = this.#store
+    if (store.compareAndSet)
+      return this.#call('compareAndSet', async () => !!(await store.compareAndSet?.(key, read, next)), read, next)
+    await (next ? this.set(key, next) : this.del(key))
+    return true
+  }
+
+  // Every request comes through here, so it spares withDeadline()'s promises, and a signal that nobody reads.
+  #call<T>(
+    method: string,
+    call: (options: { signal: AbortSignal }) => Awaitable<T>,
+    ...sent: (V | undefined)[]
+  ): Promise<T> {
+    const { name, timeoutMs, secrets } = this.#rules
+    return new Promise((resolve, reject) => {
+      const options = new LazySignal()
+      const timer = setTimeout(() => {
+        const cause = new OAuthError('timeout', `${name}.${method}() took over ${timeoutMs} ms. Try again.`)
+        reject(new OAuthError('store_failed', cause.message, { cause }))
+        options.controller.abort(cause)
+      }, timeoutMs)
+      const run = async (): Promise<void> => {
+        try {
+          resolve(await call(options))
+        } catch (error) {
+          const hidden = sent.flatMap((record) =>
+            record ? [...secrets(record), (record.dpopKey.jwk as { d?: string }).d] : [],
+          )
+          const message = `${name}.${method}() failed. Try again.`
+          reject(
+            error instanceof OAuthError
+              ? error
+              : new OAuthError('store_failed', message, { cause: safeCause(error, hidden) }),
+          )
+        }
+        clearTimeout(timer)
+      }
+      run().catch(reject)
+    })
+  }
+
+  #unreadable(fault: string): OAuthError {
+    return new OAuthError('record_unreadable', `${this.#rules.name} returned a record ${fault}. Nothing was deleted.`)
+  }
+}
+
+/** A call to a store passed our deadline. */
+function isTimeout(error: OAuthError): boolean {
+  return hasCode(error.cause, 'timeout')
+}
+
+class LazySignal {
+  #controller: AbortController | undefined
+
+  get controller(): AbortController {
+    this.#controller ??= new AbortController()
+    return this.#controller
+  }
+
+  get signal(): AbortSignal {
+    return this.controller.signal
+  }
+}
+
+const RETRY_PAUSES_MS = [25, 100, 375, 1000, 1500]
+
+/** Repeats calls to a store through three seconds of passing faults. One that hung is repeated once. */
+export async function retrying<T>(call: () => Promise<T>): Promise<T> {
+  const pauses = [...RETRY_PAUSES_MS]
+  for (;;) {
+    try {
+      return await call()
+    } catch (error) {
+      const pause = pauses.shift()
+      if (!pause || !(error as OAuthError).retryable) throw error
+      if (isTimeout(error as OAuthError)) pauses.length = 0
+      await sleep(pause)
+    }
+  }
+}

@@ -1,0 +1,24 @@
+// A member of a record with its value, in JSON, in a log line or as a property; or JSON.parse's excerpt.
+const QUOTED_RECORD = /(_token|dpopJwk|dpopKey|verifier)\\*["']?\s*[:=]|is not valid JSON/
+// A database cuts a long value short, so a secret's beginning is enough.
+const SECRET_START = 12
+
+/** A store's error as a `cause`: itself, or a stand-in if anything that a logger might print quotes a record. */
+export function safeCause(error: unknown, secrets: (string | undefined)[]): unknown {
+  const text = textOf(error, new Set())
+  const isQuoted = (secret?: string): unknown => secret && text.includes(secret.slice(0, SECRET_START))
+  if (!QUOTED_RECORD.test(text) && !secrets.some(isQuoted)) return error
+  const { name, code } = Object(error) as Record<string, unknown>
+  const label = [name, code].filter((part) => /^\w{1,40}$/.test(String(part ?? ''))).join(' ')
+  return new Error(`${label || 'An error'}, withheld because it quotes the record`)
+}
+
+function textOf(value: unknown, seen: Set<unknown>): string {
+  if (typeof value !== 'object' || !value) return typeof value === 'string' ? value : ''
+  // An error may lead to its whole connection.
+  if (seen.has(value) || seen.size > 1000) return ''
+  seen.add(value)
+  if (ArrayBuffer.isView(value)) return new TextDecoder().decode(value)
+  const members = Object.entries(Object.getOwnPropertyDescriptors(value))
+  return members.map(([name, member]) => `${name}:${textOf(member.value, seen)}`).join('\n')
+}

@@ -1,0 +1,122 @@
+// What this process knows of one grant. A store may lag or miss a write, and a spent refresh token ends the grant,
+// so every record that a store hands back is checked against its slot. docs/architecture.md draws the states.
+import type { OAuthError } from '../errors.js'
+import { keyIdentity, type Session, type TokenSet } from '../host/stores.js'
+import { BoundedMap } from '../util/bounded-map.js'
+import { processWide } from '../util/process-wide.js'
+import { SingleFlight } from '../util/task.js'
+
+export interface RefreshResult {
+  session: Session
+  /** The server issued it for this very call, and not to another instance or an earlier call. */
+  justIssued: boolean
+}
+
+const SAVED_SLOTS = 10_000
+const SPENT_TOKENS = 16
+
+export class Slot {
+  /** What the store was last seen to hold. */
+  stored: TokenSet | undefined
+  /** The answer to this process's last refresh. */
+  newest: Session | undefined
+  /** Why the grant ended. It is final, and never leads to another grant. */
+  ended: OAuthError | undefined
+  /** Sends the `updated` event. Set from a refresh until its first save. */
+  onFirstSave: (() => void) | undefined
+  /** Since when a flush has found the grant gone from the store. */
+  missingSince: number | undefined
+  /** The next flush, while one is needed. */
+  retry: { clientId: string; ms: number; reported: boolean; flush(): Promise<void> } | undefined
+  /** The last refresh that failed. */
+  failure: { accessToken: string; error: OAuthError; at: number } | undefined
+  /** When a new token last failed to cure a 401, which so is not about the token. */
+  unrelated401At = 0
+  readonly refresh = new SingleFlight<RefreshResult>()
+  /** The wait for an answer that missed its deadline. */
+  readonly overdue = new SingleFlight<unknown>()
+  readonly flush = new SingleFlight<void>()
+  readonly id: string
+  readonly sub: string
+  #spent: string[] = []
+
+  constructor(session: Session) {
+    this.id = grantId(session)
+    this.sub = session.tokenSet.sub
+  }
+
+  /** The store shows an older token than ours: its write failed, was lost, or is still to come. */
+  get isUnsaved(): boolean {
+    return !this.ended && this.isSpent(this.stored)
+  }
+
+  get needsFlush(): boolean {
+    return this.isUnsaved || this.onFirstSave !== undefined
+  }
+
+  isSpent(tokens: TokenSet | undefined): boolean {
+    return this.#spent.some((token) => token === tokens?.refresh_token || token === tokens?.access_token)
+  }
+
+  /** Notes what the store shows, and gives the session to use in its place. */
+  observe(record: Session): Session | OAuthError {
+    this.stored = record.tokenSet
+    return this.ended ?? (this.isUnsaved ? (this.newest as Session) : record)
+  }
+
+  /** Notes that `from` was exchanged for `next`. */
+  advance(from: Session, next: Session, onFirstSave: () => void): void {
+    this.stored ??= from.tokenSet
+    const { access_token, refresh_token } = next.tokenSet
+    // Where the server does not rotate refresh tokens, the access token tells the records apart.
+    const mark = (old: TokenSet): string =>
+      old.refresh_token && old.refresh_token !== refresh_token ? old.refresh_token : old.access_token
+    // What the store holds comes last, so that no number of unsaved refreshes pushes it out.
+    const replaced = [(this.newest ?? from).tokenSet, from.tokenSet, this.isUnsaved ? this.stored : from.tokenSet].map(
+      mark,
+    )
+    const spent = [...this.#spent.filter((token) => !replaced.includes(token)), ...new Set(replaced)]
+    this.#spent = spent.filter((token) => token !== access_token && token !== refresh_token).slice(-SPENT_TOKENS)
+    this.newest = next
+    this.onFirstSave = onFirstSave
+  }
+
+  end(cause: OAuthError): void {
+    this.ended ??= cause
+    this.stored = this.newest = this.onFirstSave = undefined
+  }
+
+  /** Keeps the slot from eviction for as long as it has work to do. Call it when that may have changed. */
+  pin(): void {
+    const { recent, pinned } = slots()
+    recent.set(this.id, this)
+    if (this.needsFlush || this.refresh.isRunning || this.overdue.isRunning) pinned.set(this.id, this)
+    else pinned.delete(this.id)
+  }
+}
+
+export function slots(): { recent: BoundedMap<Slot>; pinned: Map<string, Slot> } {
+  return processWide('slots', () => ({ recent: new BoundedMap<Slot>(SAVED_SLOTS), pinned: new Map() }))
+}
+
+/** A grant keeps its DPoP key through every refresh, and no other grant has that key. */
+export function grantId({ dpopKey, tokenSet }: Session): string {
+  return `${tokenSet.sub} ${keyIdentity(dpopKey)}`
+}
+
+/** A grant that this process has only read needs no slot. */
+export function findSlot(session: Session): Slot | undefined {
+  const { recent, pinned } = slots()
+  const id = grantId(session)
+  return recent.get(id) ?? pinned.get(id)
+}
+
+export function slotOf(session: Session): Slot {
+  const slot = findSlot(session) ?? new Slot(session)
+  slot.pin()
+  return slot
+}
+
+export function hasSameTokens({ tokenSet: a }: Session, { tokenSet: b }: Session): boolean {
+  return a.access_token === b.access_token && a.refresh_token === b.refresh_token
+}
