@@ -4,6 +4,10 @@ export const ENTRIES = {
   web: 'src/web.ts',
   redis: 'src/stores/redis/index.ts',
   postgres: 'src/stores/postgres/index.ts',
+  sqlite: 'src/stores/sqlite/index.ts',
+  server: 'src/kits/server/index.ts',
+  browser: 'src/kits/browser/index.ts',
+  testing: 'src/kits/testing/index.ts',
 }
 
 export function specifierOf(entry: string): string {

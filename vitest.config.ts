@@ -15,14 +15,24 @@ const source = Object.entries(ENTRIES).map(([entry, file]) => ({
   replacement: path(file),
 }))
 
+const SUITES = [
+  'package',
+  'databases',
+  'platforms',
+  'servers',
+  'server-kit',
+  'browser',
+  'native',
+  'frameworks',
+  'migration',
+]
+
 export default {
   root: path('tests'),
   test: {
     projects: [
       project('core', ['{unit,pds,types}/**/*.test.ts'], source),
-      project('package', ['package/**/*.test.ts']),
-      project('platforms', ['platforms/*.test.ts']),
-      project('databases', ['databases/*.test.ts']),
+      ...SUITES.map((name) => project(name, [`${name}/*.test.ts`])),
     ],
   },
 }

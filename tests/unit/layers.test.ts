@@ -43,9 +43,17 @@ function linksOf(file: string, text: string) {
   }))
 }
 
-const publicNames = new Set(
-  Object.values(ENTRIES).flatMap((file) => linksOf(file, read(file)).flatMap(({ names }) => names)),
-)
+function exportsOf(file: string): string[] {
+  const text = read(file)
+  const listed = [...text.matchAll(/^export (?:type )?\{([^}]*)\}/gm)].flatMap(([, list]) => namesIn(list))
+  const declared = [...text.matchAll(/^export (?:async )?\w+ (\w+)/gm)].map(([, name]) => name)
+  const passedOn = [...text.matchAll(/^export \* from '(\..*)\.js'/gm)].map(([, to]) =>
+    posix.join(file, '..', `${to}.ts`),
+  )
+  return [...listed, ...declared, ...passedOn.flatMap(exportsOf)]
+}
+
+const publicNames = new Set(Object.values(ENTRIES).flatMap(exportsOf))
 
 function faultsOf(file: string, text: string): string[] {
   const from = layerOf(file)
