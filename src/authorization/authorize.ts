@@ -7,11 +7,12 @@ import { hasAtprotoScope } from '../issuer/token-answer.js'
 import { abortable } from '../util/waiting.js'
 import type { SignInParts } from './parts.js'
 import { createPkce } from './pkce.js'
+import { choosePrompt, type Prompt } from './prompt.js'
 import { isRegisteredRedirect } from './redirect-uri.js'
+import { joinScopes, type Scopes } from './scopes.js'
 
 // Only these reach the server as given, so that no option can override a protocol parameter.
 const PASSED_ON = [
-  'prompt',
   'ui_locales',
   'display',
   'max_age',
@@ -25,7 +26,9 @@ export type AuthorizeOptions = Pick<OAuthAuthorizationRequestParameters, (typeof
   /** The app's own value, which `callback()` gives back. It is stored, and never sent. */
   state?: string
   /** Default: the scope of the client metadata. */
-  scope?: string
+  scope?: Scopes
+  /** Of a list, the first value that the server advertises is sent, or none. */
+  prompt?: Prompt
   /** One of the client metadata's `redirect_uris`. Default: the first. */
   redirect_uri?: string
   signal?: AbortSignal
@@ -34,7 +37,8 @@ export type AuthorizeOptions = Pick<OAuthAuthorizationRequestParameters, (typeof
 /** The first half of signing in. Gives the URL to send the person to. */
 export async function authorize(parts: SignInParts, input: string, options: AuthorizeOptions): Promise<URL> {
   const { clientMetadata, runtime } = parts
-  const { signal, scope = clientMetadata.scope, redirect_uri: redirectUri = clientMetadata.redirect_uris[0] } = options
+  const { signal, redirect_uri: redirectUri = clientMetadata.redirect_uris[0] } = options
+  const scope = options.scope === undefined ? clientMetadata.scope : joinScopes(options.scope)
   if (!hasAtprotoScope(scope)) throw new OAuthError('argument_invalid', 'The scope option must include "atproto".')
   if (typeof redirectUri !== 'string' || !isRegisteredRedirect(redirectUri, clientMetadata.redirect_uris)) {
     const message = `The redirect_uri ${printable(String(redirectUri))} is not in clientMetadata.redirect_uris. Add it there.`
@@ -53,8 +57,10 @@ export async function authorize(parts: SignInParts, input: string, options: Auth
     ]),
   )
 
+  const prompt = choosePrompt(options.prompt, metadata)
   const form = {
     ...passedOn(options),
+    ...(prompt && { prompt }),
     ...(account && { login_hint: account.loginHint }),
     response_type: 'code',
     response_mode: parts.responseMode,

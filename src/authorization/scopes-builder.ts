@@ -1,0 +1,93 @@
+// https://atproto.com/specs/permission. A server drops a scope that it cannot parse, and the app
+// learns of it only from a 403, so every value is checked here.
+import { OAuthError, printable } from '../errors.js'
+
+type OneOrMore<T> = T | readonly T[]
+type Nsid = `${string}.${string}.${string}`
+type Service = `did:${string}#${string}`
+type Rule = readonly [pattern: RegExp, expected: string]
+
+const NSID: Rule = [
+  /^(?=.{1,317}$)(?=[a-z])(?:[a-z\d](?:[a-z\d-]{0,61}[a-z\d])?\.){2,}[a-z][a-z\d]{0,62}$/i,
+  'an NSID such as app.bsky.feed.post',
+]
+const SERVICE: Rule = [
+  /^did:(?:plc:[a-z2-7]{24}|web:(?:localhost%3A\d{1,4}|[a-zA-Z\d][a-zA-Z\d.-]*))#[\w.-]+$/,
+  'a DID with a service id, such as did:web:api.bsky.app#bsky_appview',
+]
+const MEDIA_TYPE: Rule = [/^(?:\*\/\*|[\w.+-]+\/(?:\*|[\w.+-]+))$/, 'a media type such as image/png or image/*']
+
+/** Builds the scopes of atproto's permissions. Throws `argument_invalid` for one that a server would ignore. */
+export const scopes = {
+  /** Writing records. Default: all three actions. */
+  repo(collection: OneOrMore<Nsid | '*'>, action?: OneOrMore<'create' | 'update' | 'delete'>): string {
+    return format('repo', {
+      collection: many('collection', collection, NSID, '*'),
+      action: action === undefined ? [] : many('action', action, oneOf('create', 'update', 'delete')),
+    })
+  },
+
+  /** Calling methods of another service through the PDS. */
+  rpc(method: OneOrMore<Nsid | '*'>, service: Service | '*'): string {
+    const [lxm, aud] = [many('method', method, NSID, '*'), one('service', service, SERVICE, '*')]
+    if (aud === '*' && lxm.includes('*')) throw invalid('method and service cannot both be "*"')
+    return format('rpc', { lxm, aud: [aud] })
+  },
+
+  /** Uploading files. */
+  blob(accept: OneOrMore<`${string}/${string}`>): string {
+    return format('blob', { accept: many('media type', accept, MEDIA_TYPE).map((type) => type.toLowerCase()) })
+  },
+
+  /** Reading, or also managing, a part of the account. */
+  account(attribute: 'email' | 'repo' | 'status', action: 'read' | 'manage' = 'read'): string {
+    return format('account', {
+      attr: [one('attribute', attribute, oneOf('email', 'repo', 'status'))],
+      action: one('action', action, oneOf('read', 'manage')) === 'read' ? [] : [action],
+    })
+  },
+
+  /** Changing the handle, or with `*` the whole DID document. */
+  identity(attribute: 'handle' | '*'): string {
+    return format('identity', { attr: [one('attribute', attribute, oneOf('handle'), '*')] })
+  },
+
+  /** A published permission set. `service` is the audience of those `rpc` permissions in it that inherit one. */
+  include(permissionSet: Nsid, service?: Service): string {
+    return format('include', {
+      nsid: [one('permission set', permissionSet, NSID)],
+      aud: service === undefined ? [] : [one('service', service, SERVICE)],
+    })
+  },
+}
+
+function invalid(reason: string): OAuthError {
+  return new OAuthError('argument_invalid', `A scope's ${reason}.`)
+}
+
+function oneOf(...words: string[]): Rule {
+  return [new RegExp(`^(?:${words.join('|')})$`), words.map((word) => `"${word}"`).join(' or ')]
+}
+
+function one(name: string, value: unknown, [pattern, expected]: Rule, wildcard?: '*'): string {
+  if (typeof value === 'string' && (value === wildcard || pattern.test(value))) return value
+  throw invalid(`${name} must be ${wildcard ? '"*" or ' : ''}${expected}, not ${printable(String(value))}`)
+}
+
+function many(name: string, given: unknown, rule: Rule, wildcard?: '*'): string[] {
+  const values: unknown[] = Array.isArray(given) ? given : [given]
+  // Written without values, a list of actions would mean all of them.
+  if (!values.length) throw invalid(`${name} cannot be an empty list`)
+  return [...new Set(values.map((value) => one(name, value, rule, wildcard)))]
+}
+
+/** The first parameter goes after a colon if it has one value. */
+function format(resource: string, parameters: Record<string, string[]>): string {
+  let head = resource
+  const query: string[] = []
+  for (const [index, [name, values]] of Object.entries(parameters).entries()) {
+    if (index === 0 && values.length === 1) head += `:${values[0]}`
+    else query.push(...values.map((value) => `${name}=${value.replace(/[%#+]/g, encodeURIComponent)}`))
+  }
+  return query.length ? `${head}?${query.join('&')}` : head
+}
