@@ -1,17 +1,14 @@
-import { compactDecrypt } from 'jose/jwe/compact/decrypt'
-import { CompactEncrypt } from 'jose/jwe/compact/encrypt'
 import { OAuthError } from '../errors.js'
 import { utf8 } from '../util/encoding.js'
-import { ignore } from '../util/waiting.js'
+import type { Cipher } from '../webcrypto/cipher.js'
 
 /** At least 32 random bytes or characters. */
 export type Secret = string | Uint8Array
 
 const MIN_SECRET_LENGTH = 32
-const ALGORITHMS = { keyManagementAlgorithms: ['dir'], contentEncryptionAlgorithms: ['A256GCM'] }
 
 /** A compact JWE starts with the encoding of `{"`. A store that parses JSON has taken the quotes off. */
-export function isSealed(text: string): boolean {
+function isSealed(text: string): boolean {
   return /^"?eyJ/.test(text)
 }
 
@@ -21,7 +18,7 @@ export function isSealed(text: string): boolean {
  */
 export class Sealer {
   readonly #secrets: Uint8Array<ArrayBuffer>[]
-  #keys: CryptoKey[] | undefined
+  #ciphers: Cipher[] | undefined
 
   constructor(secrets: readonly Secret[] | undefined) {
     const isStrong = (secret: Secret): boolean =>
@@ -38,34 +35,42 @@ export class Sealer {
 
   /** With the first secret. Without any, the text stays plain. */
   async seal(text: string, recordKey: string): Promise<string> {
-    const [key] = await this.#derivedKeys()
-    if (!key) return text
-    const header = { alg: 'dir', enc: 'A256GCM', sub: recordKey }
+    const [cipher] = this.#ciphers ?? (await this.#load())
     // Quoted, so that a JSON column still takes the record once secrets are switched on.
-    return JSON.stringify(await new CompactEncrypt(utf8(text)).setProtectedHeader(header).encrypt(key))
+    return cipher ? JSON.stringify(await cipher.encrypt(text, recordKey)) : text
   }
 
-  async open(sealed: string, recordKey: string): Promise<string> {
-    const jwe = sealed.startsWith('"') ? sealed.slice(1, -1) : sealed
-    for (const key of await this.#derivedKeys()) {
-      const opened = await compactDecrypt(jwe, key, ALGORITHMS).catch(ignore)
+  /** A plain record opens as it is. */
+  async open(stored: string, recordKey: string): Promise<string> {
+    return (await this.#open(stored, recordKey)).text
+  }
+
+  /** The record as `seal` would write it now, or `undefined` if it is in that form already. */
+  async reseal(stored: string, recordKey: string): Promise<string | undefined> {
+    const { text, isCurrent } = await this.#open(stored, recordKey)
+    return isCurrent ? undefined : this.seal(text, recordKey)
+  }
+
+  async #open(stored: string, recordKey: string): Promise<{ text: string; isCurrent: boolean }> {
+    // Also for a plain record: code that cannot be loaded must fail the read, not the save after a refresh.
+    const ciphers = this.#ciphers ?? (await this.#load())
+    if (!isSealed(stored)) return { text: stored, isCurrent: ciphers.length === 0 }
+    const jwe = stored.startsWith('"') ? stored.slice(1, -1) : stored
+    for (const cipher of ciphers) {
+      const opened = await cipher.decrypt(jwe)
       if (!opened) continue
-      if (opened.protectedHeader.sub === recordKey) return new TextDecoder().decode(opened.plaintext)
+      if (opened.subject === recordKey) return { text: opened.text, isCurrent: cipher === ciphers[0] }
       throw new OAuthError('record_unreadable', 'The record was encrypted for another key. Nothing was deleted.')
     }
     const message = 'None of the secrets opens this encrypted record. Add the one that wrote it. Nothing was deleted.'
     throw new OAuthError('secret_mismatch', message)
   }
 
-  async #derivedKeys(): Promise<CryptoKey[]> {
-    // The keys are kept, not their promise, which on workerd would belong to one request.
-    this.#keys ??= await Promise.all(this.#secrets.map(deriveKey))
-    return this.#keys
+  async #load(): Promise<Cipher[]> {
+    const derive = async (secret: Uint8Array<ArrayBuffer>): Promise<Cipher> =>
+      (await import('../webcrypto/cipher.js')).deriveCipher(secret)
+    // The result is kept, not its promise, which on workerd would belong to one request.
+    this.#ciphers = await Promise.all(this.#secrets.map(derive))
+    return this.#ciphers
   }
-}
-
-async function deriveKey(secret: Uint8Array<ArrayBuffer>): Promise<CryptoKey> {
-  const material = await crypto.subtle.importKey('raw', secret, 'HKDF', false, ['deriveKey'])
-  const hkdf = { name: 'HKDF', hash: 'SHA-256', salt: new Uint8Array(), info: utf8('atproto-oauth-core record v1') }
-  return crypto.subtle.deriveKey(hkdf, material, { name: 'AES-GCM', length: 256 }, false, ['encrypt', 'decrypt'])
 }
