@@ -1,58 +1,74 @@
-import type { JWK } from 'jose'
-import { OAuthError } from '../errors.js'
 import { isObject, parseJson } from '../util/encoding.js'
-import { P256 } from './signers.js'
+import { keyError } from './jwk.js'
+import { readMultibase, readPkcs8, readSec1 } from './key-bytes.js'
 
-// No message or cause here may quote the input, which is a private key.
-export function keyError(message: string): OAuthError {
-  return new OAuthError('key_invalid', message)
+const PRIVATE_PEM = /-----BEGIN (EC |)PRIVATE KEY-----([^-]*)-----END \1PRIVATE KEY-----/g
+const PRIVATE_MULTIBASE = /\bz(?:42|3vL)[1-9A-HJ-NP-Za-km-z]+\b/g
+
+/** The private JWKs in a key, a JWKS or a list, or in the text or the file of one. They are not checked yet. */
+export async function readKeys(input: unknown): Promise<[object, ...object[]]> {
+  if (!input) throw keyError('No key was given. Check that its environment variable is set.')
+  if (typeof input === 'string') return readKeys(await readText(input))
+  if (ArrayBuffer.isView(input)) return readKeys(await readText(decodeFile(input as Uint8Array)))
+  const list = isObject(input) && Array.isArray(input.keys) ? input.keys : input
+  if (!Array.isArray(list)) return [input]
+  const [first, ...others] = (await Promise.all(list.map(readKeys))).flat()
+  if (!first) throw keyError('The list of keys is empty.')
+  return [first, ...others]
 }
 
-/** Reads a JWK or a PKCS#8 PEM as shells, .env files and dashboards leave it: quoted, escaped, on one line or in base64. */
-export async function readKeyText(input: string | Uint8Array): Promise<JWK> {
-  const text = unquote(typeof input === 'string' ? input : decodeFile(input))
+/** Reads keys as shells, .env files and dashboards leave them: quoted, escaped, on one line or in base64. */
+async function readText(given: string): Promise<object> {
+  const text = unquote(given)
   if (!text) throw keyError('The key is empty. Check its file or environment variable.')
   if (text.includes('\0')) throw keyError('The key is binary or UTF-16. Save it as a JWK or a PEM, in UTF-8.')
-  if (text.startsWith('{')) return readJwk(text)
-  if (text.includes('-----BEGIN')) return readPem(text)
-  const decoded = unquote(decodeBase64(text))
-  if (decoded.startsWith('{')) return readJwk(decoded)
-  if (decoded.includes('-----BEGIN')) return readPem(decoded)
+  for (const candidate of [text, unquote(decodeBase64(text))]) {
+    if (/^[{[]/.test(candidate)) return readJson(candidate)
+    if (candidate.includes('-----BEGIN')) return readPems(candidate)
+  }
   // A PEM without its first and last line: the DER of a P-256 key always begins like this.
-  if (/^(MIG|MEE)/.test(text)) return readPkcs8(text)
-  throw keyError('The key is neither a JWK nor a PKCS#8 PEM. It must start with "{" or hold "BEGIN PRIVATE KEY".')
+  if (/^(MIG|MEE)/.test(text)) return readPkcs8(derOf(text))
+  if (/^M(Hc|Fc|DE)CAQEEI/.test(text)) return readSec1(derOf(text))
+  const multibase = text.match(PRIVATE_MULTIBASE)
+  if (multibase) return Promise.all(multibase.map(readMultibase))
+  if (/^(did:key:)?z(Dn|Q3s)/.test(text)) throw keyError('The key is only a public half. Give the private key, "z42…".')
+  throw keyError('The key is neither a JWK nor a PEM nor multibase. It must start with "{" or "z42", or hold "BEGIN".')
 }
 
-function readJwk(text: string): JWK {
+function readJson(text: string): object {
   // Or its "kid" would change without notice.
   if (text.includes('\ufffd')) throw keyError('The JWK is in a legacy code page. Save it in UTF-8.')
-  const jwk = parseJson(text) ?? parseJson(stripEscapedBreaks(text).replace(/\\"/g, '"'))
-  if (isObject(jwk)) return jwk
+  const json = parseJson(text) ?? parseJson(stripEscapedBreaks(text).replace(/\\"/g, '"'))
+  if (json) return json
   throw keyError(
     'The key starts like a JWK but is not valid JSON. Check its commas, and that its double quotes survived the shell.',
   )
 }
 
-function readPem(text: string): Promise<JWK> {
-  const [first, second] = text.matchAll(/-----BEGIN PRIVATE KEY-----([^-]*)-----END PRIVATE KEY-----/g)
-  if (!first) throw keyError(pemFault(text))
-  if (second) throw keyError('The PEM holds several private keys. Import one at a time.')
-  return readPkcs8(first[1] ?? '')
-}
-
-async function readPkcs8(base64: string): Promise<JWK> {
-  try {
-    const key = await crypto.subtle.importKey('pkcs8', bytesOf(base64), P256, true, ['sign'])
-    return await crypto.subtle.exportKey('jwk', key)
-  } catch {
-    throw keyError('The PEM is damaged, or is not a P-256 key. ES256 needs a P-256 key.')
-  }
+function readPems(text: string): Promise<object[]> {
+  const blocks = [...text.matchAll(PRIVATE_PEM)]
+  const begun = text.match(/BEGIN [A-Z ]{0,20}PRIVATE KEY/g) ?? []
+  // One key that cannot be read fails them all, or it would be missing from the keyset without a word.
+  if (blocks.length === 0 || blocks.length < begun.length) throw keyError(pemFault(text))
+  return Promise.all(blocks.map(async ([, isSec1, body = '']) => (isSec1 ? readSec1 : readPkcs8)(derOf(body))))
 }
 
 function pemFault(text: string): string {
-  if (text.includes('BEGIN PRIVATE KEY')) return 'The PEM is cut off. Quote a value that spans several lines.'
-  if (!text.includes('PRIVATE KEY')) return 'The PEM holds only a public half. Give the private key.'
-  return 'The PEM is encrypted or not PKCS#8. Convert it with: openssl pkcs8 -topk8 -nocrypt -in key.pem'
+  if (text.includes('ENCRYPTED')) return 'The PEM is encrypted. Open it with: openssl pkcs8 -topk8 -nocrypt -in key.pem'
+  if (/BEGIN [RD]SA PRIVATE/.test(text)) return 'The PEM is not a P-256 key. ES256 needs a P-256 key.'
+  if (text.includes('BEGIN OPENSSH')) return 'The key is in the OpenSSH format. Use: ssh-keygen -p -m PKCS8 -f key'
+  if (/PUBLIC KEY|CERTIFICATE/.test(text) && !text.includes('PRIVATE KEY')) {
+    return 'The PEM holds only a public half. Give the private key.'
+  }
+  return 'The PEM is cut off. Quote a value that spans several lines.'
+}
+
+function derOf(base64: string): Uint8Array<ArrayBuffer> {
+  try {
+    return bytesOf(base64)
+  } catch {
+    throw keyError('The PEM is damaged: it is not valid base64.')
+  }
 }
 
 // Windows PowerShell's ">" writes UTF-16, with a byte-order mark.

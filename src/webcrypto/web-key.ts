@@ -8,9 +8,9 @@ import {
   type VerifyResult,
 } from '@atproto/jwk'
 import type { JWK, JWTVerifyOptions } from 'jose'
-import { base64url, base64urlText, isObject, urlSafe, utf8 } from '../util/encoding.js'
+import { base64url, base64urlText, isObject, utf8 } from '../util/encoding.js'
 import { ignore } from '../util/waiting.js'
-import { keyError, readKeyText } from './key-text.js'
+import { keyError, normalize } from './jwk.js'
 import { importPublicHalf, jwkSigner, P256, type Signer, signsFor, webCryptoSigner } from './signers.js'
 
 export interface GenerateOptions {
@@ -48,11 +48,27 @@ export class WebKey extends Key {
     return new WebKey(await normalize(jwk, kid), webCryptoSigner(privateKey), keyPair)
   }
 
-  /** Takes a private JWK or a PKCS#8 PEM as people supply them: as text, as a file's bytes, or as an object. */
+  /** Takes one private key as people supply it: a JWK, a PEM or multibase, as text, a file's bytes or an object. */
   static async fromImportable(input: string | object | undefined, kid?: string): Promise<WebKey> {
-    if (!input) throw keyError('No key was given. Check that its environment variable is set.')
-    const isText = typeof input === 'string' || ArrayBuffer.isView(input)
-    const key = await WebKey.fromJwk(isText ? await readKeyText(input as string | Uint8Array) : input, kid)
+    const [jwk, ...others] = await readKeys(input)
+    if (others.length > 0) throw keyError('The input holds several private keys. Use WebKey.importAll().')
+    return WebKey.#fromUntried(jwk, kid)
+  }
+
+  /** Takes what `fromImportable` takes, and also several keys: a JWKS, a list, or PEMs one after another. */
+  static async importAll(input: string | object | undefined): Promise<WebKey[]> {
+    const jwks = await readKeys(input)
+    const keys: WebKey[] = []
+    for (const jwk of jwks) {
+      const fail = (error: Error): Promise<never> =>
+        Promise.reject(jwks.length > 1 ? keyError(`Key ${keys.length + 1} of ${jwks.length}: ${error.message}`) : error)
+      keys.push(await WebKey.#fromUntried(jwk).catch(fail))
+    }
+    return keys
+  }
+
+  static async #fromUntried(jwk: object, kid?: string): Promise<WebKey> {
+    const key = await WebKey.fromJwk(jwk, kid)
     if (!(await signsFor(key.#sign, key.jwk).catch(ignore))) throw keyError(DAMAGED)
     if (!key.publicJwk) throw keyError('The JWK has an unusable "kid", "exp", "nbf" or "revoked".')
     return key
@@ -60,7 +76,7 @@ export class WebKey extends Key {
 
   /** Takes a stored `privateJwk`. It is quick, because it does not try the key out. */
   static async fromJwk(given: object, kid?: string): Promise<WebKey> {
-    if (!isObject(given) || !given.kty) throw keyError('The key is no JWK with a "kty". Give one key, not a set.')
+    if (!isObject(given) || !given.kty) throw keyError('The key is no JWK with a "kty".')
     const jwk = await normalize(given, kid)
     if (!given.d) throw keyError('The JWK is only a public half. Give the private key, with "d".')
     return new WebKey(jwk, await jwkSigner(jwk).catch(() => Promise.reject(keyError(DAMAGED))))
@@ -99,35 +115,16 @@ export class WebKey extends Key {
     if (this.#lastHeader?.header === header) return this.#lastHeader.encoded
     const alg = header.alg ?? this.alg
     if (alg !== this.alg) throw keyError(`This key signs with ${this.alg}, not ${alg}.`)
-    const encoded = encodeJson({ ...header, alg })
+    // The official client leaves "kid" to the key. A DPoP proof carries the key itself, and needs none.
+    const encoded = encodeJson({ ...header, alg, kid: header.kid ?? (header.jwk ? undefined : this.kid) })
     if (Object.isFrozen(header)) this.#lastHeader = { header, encoded }
     return encoded
   }
 }
 
-/** Nothing for a curve that `WebKey` cannot sign on. */
-export function algOf(curve: string | undefined): string | undefined {
-  return curve === 'P-256' ? 'ES256' : curve === 'secp256k1' ? 'ES256K' : undefined
-}
-
-// Keeps the key material and its validity dates. Tools disagree on "use", "key_ops" and padding, so we set our own.
-async function normalize(given: JWK, kid: string | undefined): Promise<Jwk> {
-  const { kty, crv, exp, nbf, revoked } = given as JWK & Pick<Jwk, 'exp' | 'nbf' | 'revoked'>
-  const [x, y, d] = [given.x, given.y, given.d].map((text) => (typeof text === 'string' ? urlSafe(text) : undefined))
-  const alg = algOf(crv)
-  if (kty !== 'EC' || !alg || !x || !y) {
-    throw keyError('The key is not a whole P-256 key. ES256 needs "kty":"EC", "crv":"P-256", "x" and "y".')
-  }
-  // Node imports other lengths, but a server need not take them (RFC 7518 §6.2.1.2).
-  if (x.length !== 43 || y.length !== 43) throw keyError('The JWK is damaged: its "x" and "y" must be 32 bytes each.')
-  const id = kid || given.kid || (await thumbprint({ crv, kty, x, y }))
-  const members = Object.entries({ kty, crv, x, y, d, alg, kid: id, key_ops: ['sign'], exp, nbf, revoked })
-  return Object.fromEntries(members.filter(([, value]) => value !== undefined && value !== null)) as unknown as Jwk
-}
-
-/** RFC 7638: the required members, which must be in alphabetical order. */
-async function thumbprint(members: JWK): Promise<string> {
-  return base64url(new Uint8Array(await crypto.subtle.digest('SHA-256', utf8(JSON.stringify(members)))))
+// Loaded on use, as a public client reads no key text.
+async function readKeys(input: unknown): Promise<[object, ...object[]]> {
+  return (await import('./key-text.js')).readKeys(input)
 }
 
 function encodeJson(value: object): string {

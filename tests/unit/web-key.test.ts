@@ -76,11 +76,18 @@ describe('signing', () => {
     await expect(key.createJwt({ alg: 'none' }, {})).rejects.toMatchObject({ code: 'key_invalid' })
   })
 
+  test('names itself in the header, unless the header carries the key', async () => {
+    const key = await WebKey.fromImportable(jwk, 'mine')
+    expect(open(await key.createJwt({ alg: 'ES256' }, {}), jwk)[0]).toEqual({ alg: 'ES256', kid: 'mine' })
+    const proof = { alg: 'ES256', typ: 'dpop+jwt', jwk: key.bareJwk }
+    expect(open(await key.createJwt(proof, {}), jwk)[0]).toEqual(proof)
+  })
+
   test('works with the secp256k1 keys that the official client stores', async () => {
     const stored = keyOn('secp256k1').jwk
     const key = await WebKey.fromImportable(stored)
     expect(open(await key.createJwt({ alg: 'ES256K' }, { sub: 'k' }), stored)).toEqual([
-      { alg: 'ES256K' },
+      { alg: 'ES256K', kid: key.kid },
       { sub: 'k' },
     ])
   })
@@ -98,6 +105,10 @@ describe('fromImportable', () => {
       'a JWK in single quotes': `'${json}'`,
       'a JWK in unescaped double quotes': `"${json}"`,
       'a JWK encoded as JSON twice': JSON.stringify(JSON.stringify(jwk, null, 2)),
+      'a JWKS of one': { keys: [jwk] },
+      'a JWKS of one as text': JSON.stringify({ keys: [jwk] }),
+      'a JSON list of one JWK': `[${json}]`,
+      'a JSON list of one PEM': JSON.stringify([pem]),
       'a JWK in base64': base64(json),
       'a JWK with the members of other tools': {
         ...jwk,
@@ -149,7 +160,9 @@ describe('fromImportable', () => {
     ['a bare scalar', jwk.d, 'neither a JWK nor'],
     ['a JWK whose quotes the shell ate', json.replaceAll('"', ''), 'double quotes'],
     ['a JWK that was cut off', json.slice(0, -2), 'not valid JSON'],
-    ['a JWKS', { keys: [jwk] }, 'one key, not a set'],
+    ['a JWKS of two', { keys: [jwk, jwk] }, 'importAll'],
+    ['an empty JWKS', '{"keys":[]}', 'empty'],
+    ['a number', 5, 'no JWK'],
     ['a public JWK', { ...jwk, d: undefined }, 'public half'],
     ['a JWK without y', { ...jwk, y: undefined }, 'whole P-256'],
     ['a P-384 JWK', keyOn('P-384').jwk, 'P-256'],
@@ -164,7 +177,6 @@ describe('fromImportable', () => {
     ['a PEM that lost a line', pem.split('\n').toSpliced(2, 1).join('\n'), 'damaged'],
     ['two PEMs', pem + keyOn('P-256').pem, 'several'],
     ['a public PEM', publicKey.export({ type: 'spki', format: 'pem' }), 'public half'],
-    ['a SEC1 PEM', privateKey.export({ type: 'sec1', format: 'pem' }), 'openssl pkcs8'],
     ['an encrypted PEM', encrypted, 'openssl pkcs8'],
     ['an RSA PEM', rsa.export({ type: 'pkcs8', format: 'pem' }), 'P-256'],
     ['a DER file', privateKey.export({ type: 'pkcs8', format: 'der' }), 'binary'],

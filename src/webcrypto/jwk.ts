@@ -1,0 +1,34 @@
+import type { Jwk } from '@atproto/jwk'
+import type { JWK } from 'jose'
+import { OAuthError } from '../errors.js'
+import { base64url, urlSafe, utf8 } from '../util/encoding.js'
+
+/** No message or cause may quote the input, which is a private key. */
+export function keyError(message: string): OAuthError {
+  return new OAuthError('key_invalid', message)
+}
+
+/** Nothing for a curve that `WebKey` cannot sign on. */
+export function algOf(curve: string | undefined): string | undefined {
+  return curve === 'P-256' ? 'ES256' : curve === 'secp256k1' ? 'ES256K' : undefined
+}
+
+// Keeps the key material and its validity dates. Tools disagree on "use", "key_ops" and padding, so we set our own.
+export async function normalize(given: JWK, kid: string | undefined): Promise<Jwk> {
+  const { kty, crv, exp, nbf, revoked } = given as JWK & Pick<Jwk, 'exp' | 'nbf' | 'revoked'>
+  const [x, y, d] = [given.x, given.y, given.d].map((text) => (typeof text === 'string' ? urlSafe(text) : undefined))
+  const alg = algOf(crv)
+  if (kty !== 'EC' || !alg || !x || !y) {
+    throw keyError('The key is not a whole P-256 key. ES256 needs "kty":"EC", "crv":"P-256", "x" and "y".')
+  }
+  // Node imports other lengths, but a server need not take them (RFC 7518 §6.2.1.2).
+  if (x.length !== 43 || y.length !== 43) throw keyError('The JWK is damaged: its "x" and "y" must be 32 bytes each.')
+  const id = kid || given.kid || (await thumbprint({ crv, kty, x, y }))
+  const members = Object.entries({ kty, crv, x, y, d, alg, kid: id, key_ops: ['sign'], exp, nbf, revoked })
+  return Object.fromEntries(members.filter(([, value]) => value !== undefined && value !== null)) as unknown as Jwk
+}
+
+/** RFC 7638: the required members, which must be in alphabetical order. */
+async function thumbprint(members: JWK): Promise<string> {
+  return base64url(new Uint8Array(await crypto.subtle.digest('SHA-256', utf8(JSON.stringify(members)))))
+}
