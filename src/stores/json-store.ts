@@ -1,17 +1,24 @@
 import type { Key } from '@atproto/jwk'
 import { OAuthError } from '../errors.js'
+import type { RecordStore } from '../host/stores.js'
 import { BoundedMap } from '../util/bounded-map.js'
 import { isObject, parseJson } from '../util/encoding.js'
-import type { Awaitable, SimpleStore } from '../util/key-value.js'
+import type { Awaitable } from '../util/key-value.js'
 import { checkOptionNames } from '../util/option-names.js'
-import { algOf, WebKey } from '../webcrypto/web-key.js'
-import { isSealed, Sealer, type Secret } from './sealing.js'
+import { algOf } from '../webcrypto/jwk.js'
+import { WebKey } from '../webcrypto/web-key.js'
+import { Sealer, type Secret } from './sealing.js'
 
 /** Anything that keeps text by key. `get` may hand the JSON back parsed, as a JSON column does. */
 export interface TextStore {
   get(key: string): Awaitable<string | object | null | undefined>
   set(key: string, text: string): Awaitable<unknown>
   del(key: string): Awaitable<unknown>
+  /**
+   * In one atomic step: if the store still holds `expected`, the text that `get` returned, it stores `next` and gives
+   * true. `undefined` stands for no record, in both.
+   */
+  compareAndSet?(key: string, expected: string | undefined, next: string | undefined): Awaitable<boolean>
 }
 
 export interface JsonStoreOptions {
@@ -19,6 +26,7 @@ export interface JsonStoreOptions {
   secrets?: readonly Secret[]
 }
 
+type StoredRecord = Record<string, unknown> & { dpopJwk: Record<string, unknown> }
 type Opened = Record<string, unknown> & { dpopKey: WebKey }
 
 // Every request reads its session, and decrypting, parsing and importing its key cost more than signing.
@@ -28,47 +36,70 @@ const CACHED_RECORDS = 10_000
 export function jsonStore<V extends { dpopKey: Key }>(
   store: TextStore,
   options: JsonStoreOptions = {},
-): SimpleStore<string, V> {
+): RecordStore<V> {
   const missing = (['get', 'set', 'del'] as const).find((method) => typeof store?.[method] !== 'function')
   if (missing) throw new OAuthError('config_invalid', `The store given to jsonStore() needs a ${missing}() function.`)
   checkOptionNames(options, ['secrets'])
   const sealer = new Sealer(options.secrets)
   // Used only while the store hands the same text back, so the store stays the truth.
   const lastRead = new BoundedMap<{ text: string | undefined; record: Opened }>(CACHED_RECORDS)
+  const readFrom = new WeakMap<object, string>()
 
-  async function open(key: string, stored: string | object, knownKey: WebKey | undefined): Promise<Opened> {
-    const plain = typeof stored === 'string' && isSealed(stored) ? await sealer.open(stored, key) : stored
-    const record = typeof plain === 'string' ? parseJson(plain) : plain
-    if (!isObject(record) || !isObject(record.dpopJwk)) throw unreadable('is not JSON with a "dpopJwk"')
-    const { dpopJwk, ...rest } = record
+  async function open(key: string, stored: string | object): Promise<Opened> {
+    const knownKey = lastRead.get(key)?.record.dpopKey
+    const { dpopJwk, ...rest } = await parseRecord(stored, key, sealer)
     const isSameKey = knownKey && (knownKey.jwk as { d?: string }).d === dpopJwk.d
-    return { ...rest, dpopKey: isSameKey ? knownKey : await keyOf(dpopJwk) }
+    const record = { ...rest, dpopKey: isSameKey ? knownKey : await keyOf(dpopJwk) }
+    lastRead.set(key, { text: typeof stored === 'string' ? stored : undefined, record })
+    return record
   }
 
-  return {
+  async function compareAndSet(key: string, expected: V | undefined, next: V | undefined): Promise<boolean> {
+    const text = expected && readFrom.get(expected)
+    if (expected && text === undefined) {
+      throw new OAuthError('config_invalid', 'compareAndSet() expects the very object that get() returned, not a copy.')
+    }
+    if (!next) lastRead.delete(key)
+    return Boolean(await store.compareAndSet?.(key, text, next && (await sealer.seal(serialize(next), key))))
+  }
+
+  const records: RecordStore<V> = {
     async get(key) {
       const stored = await store.get(key)
       if (stored === undefined || stored === null) return undefined
       const last = lastRead.get(key)
-      if (last?.text === stored) return copyOf(last.record) as V
-      const record = await open(key, stored, last?.record.dpopKey)
-      lastRead.set(key, { text: typeof stored === 'string' ? stored : undefined, record })
-      return copyOf(record) as V
+      const record = copyOf(last?.text === stored ? last.record : await open(key, stored))
+      if (store.compareAndSet) readFrom.set(record, typeof stored === 'string' ? stored : JSON.stringify(stored))
+      return record as V
     },
-    async set(key, { dpopKey, ...rest }) {
-      const dpopJwk = dpopKey.privateJwk
-      if (!dpopJwk || !('d' in dpopJwk)) {
-        throw new OAuthError('key_invalid', 'jsonStore() cannot store a non-extractable key. Keep those in IndexedDB.')
-      }
-      // Better to fail the sign-in than to write a session that no read can open.
-      if (!algOf(dpopKey.crv)) throw new OAuthError('key_invalid', 'jsonStore() stores ES256 and ES256K keys only.')
-      await store.set(key, await sealer.seal(JSON.stringify({ ...rest, dpopJwk }), key))
+    async set(key, record) {
+      await store.set(key, await sealer.seal(serialize(record), key))
     },
     async del(key) {
       await store.del(key)
       lastRead.delete(key)
     },
   }
+  if (!store.compareAndSet) return records
+  // Not enumerable: in `{ ...store, set: mine }` it would take the writes past `mine`.
+  return Object.defineProperty(records, 'compareAndSet', { value: compareAndSet, writable: true, configurable: true })
+}
+
+/** Decrypts and parses a stored record, without importing its key. */
+export async function parseRecord(stored: string | object, key: string, sealer: Sealer): Promise<StoredRecord> {
+  const record = typeof stored === 'string' ? parseJson(await sealer.open(stored, key)) : stored
+  if (!isObject(record) || !isObject(record.dpopJwk)) throw unreadable('is not JSON with a "dpopJwk"')
+  return record as StoredRecord
+}
+
+function serialize({ dpopKey, ...rest }: { dpopKey: Key }): string {
+  const dpopJwk = dpopKey.privateJwk
+  if (!dpopJwk || !('d' in dpopJwk)) {
+    throw new OAuthError('key_invalid', 'jsonStore() cannot store a non-extractable key. Keep those in IndexedDB.')
+  }
+  // Better to fail the sign-in than to write a session that no read can open.
+  if (!algOf(dpopKey.crv)) throw new OAuthError('key_invalid', 'jsonStore() stores ES256 and ES256K keys only.')
+  return JSON.stringify({ ...rest, dpopJwk })
 }
 
 // The caller may change its record, down to the fields of `tokenSet`.
