@@ -15,7 +15,7 @@ import type { Fetch } from '../host/runtime.js'
 import { Http } from '../http/http.js'
 import { hasAtprotoScope } from '../issuer/token-answer.js'
 import { isObject } from '../util/encoding.js'
-import { publicJwks } from './client-keys.js'
+import { checkSigningKeys, publicJwks } from './client-keys.js'
 import { configError } from './options.js'
 
 export type ClientMetadata = OAuthClientMetadata & { client_id: OAuthClientIdDiscoverable | OAuthClientIdLoopback }
@@ -33,14 +33,15 @@ export async function fetchClientMetadata(options: OAuthClientFetchMetadataOptio
 
 /** Fills in what follows from the rest, and refuses what a server would refuse later and less clearly. */
 export function checkClientMetadata(input: unknown, keyset: Keyset | undefined): ClientMetadata {
-  const metadata = parseMetadata(input, keyset ? 'private_key_jwt' : 'none')
+  const isLoopback = isObject(input) && String(input.client_id).startsWith('http:')
+  const metadata = parseMetadata(input, keyset && !isLoopback ? 'private_key_jwt' : 'none')
   metadata.dpop_bound_access_tokens ??= true
   need(hasAtprotoScope(metadata.scope), 'scope must include "atproto"')
   need(metadata.response_types.includes('code'), 'response_types must include "code"')
   need(metadata.grant_types.includes('authorization_code'), 'grant_types must include "authorization_code"')
-  need(metadata.dpop_bound_access_tokens, 'dpop_bound_access_tokens must be true')
+  need(metadata.dpop_bound_access_tokens || isLoopback, 'dpop_bound_access_tokens must be true')
 
-  if (metadata.client_id?.startsWith('http:')) checkLoopback(metadata, metadata.client_id)
+  if (isLoopback) checkLoopback(metadata)
   else parse('clientMetadata.client_id', oauthClientIdDiscoverableSchema, metadata.client_id)
 
   if (metadata.token_endpoint_auth_method === 'private_key_jwt') completeConfidential(metadata, keyset)
@@ -69,24 +70,26 @@ function checkRedirectSpelling(uri: string): void {
   need(right === uri, `redirect_uris has ${printable(uri)}, which servers refuse. Use ${printable(right)}`)
 }
 
-// A server builds a loopback client's metadata from the id alone.
-function checkLoopback(metadata: OAuthClientMetadata, clientId: string): void {
-  const { scope = '', redirect_uris } = metadata
-  need(metadata.token_endpoint_auth_method === 'none', 'client_id must be an https:// URL for a confidential client')
-  const isLocal = redirect_uris.every((uri) => uri.startsWith('http:'))
-  need(isLocal, 'redirect_uris must be on http://127.0.0.1 or http://[::1], unless client_id is an https:// URL')
-  need(carries(clientId, scope, redirect_uris), () => {
-    const right = buildAtprotoLoopbackClientId({ scope, redirect_uris })
+// A server builds a loopback client's metadata from the id alone, so the id must allow a sign-in with the defaults.
+function checkLoopback({ client_id = '', scope = '', redirect_uris }: OAuthClientMetadata): void {
+  const [redirectUri] = redirect_uris
+  const isLocal = (uri: string): boolean => uri.startsWith('http:')
+  need(
+    isLocal(redirectUri),
+    'redirect_uris must be on http://127.0.0.1 or http://[::1], unless client_id is an https:// URL',
+  )
+  need(carries(client_id, scope, redirectUri), () => {
+    const right = buildAtprotoLoopbackClientId({ scope, redirect_uris: redirect_uris.filter(isLocal) })
     return `client_id must be http://localhost, carrying the scope and redirect_uris. Use ${right}`
   })
 }
 
-function carries(clientId: string, scope: string, redirectUris: string[]): boolean {
+function carries(clientId: string, scope: string, redirectUri: string): boolean {
   try {
     const carried = parseAtprotoLoopbackClientId(clientId)
     return (
       scope.split(' ').every((value) => carried.scope.split(' ').includes(value)) &&
-      redirectUris.every((uri) => isRegisteredRedirect(uri, carried.redirect_uris))
+      isRegisteredRedirect(redirectUri, carried.redirect_uris)
     )
   } catch {
     return false
@@ -95,13 +98,14 @@ function carries(clientId: string, scope: string, redirectUris: string[]): boole
 
 function completeConfidential(metadata: OAuthClientMetadata, keyset: Keyset | undefined): void {
   need(keyset, 'token_endpoint_auth_method "private_key_jwt" needs the keyset option')
+  checkSigningKeys(keyset)
   need(!(metadata.jwks && metadata.jwks_uri), 'jwks and jwks_uri exclude each other')
   metadata.token_endpoint_auth_signing_alg ??= 'ES256'
   if (metadata.jwks_uri) return
   metadata.jwks ??= publicJwks(keyset) as OAuthClientMetadata['jwks']
   for (const { kid } of keyset.list({ usage: 'sign' })) {
     const isPublished = metadata.jwks?.keys.some((published) => published.kid === kid && !published.revoked)
-    need(isPublished, `jwks lacks the key "${kid}". Leave jwks out to have it filled in`)
+    need(isPublished || !kid, `jwks lacks the key "${kid}". Leave jwks out to have it filled in`)
   }
 }
 
