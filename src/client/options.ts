@@ -36,6 +36,7 @@ export function configError(message: string): OAuthError {
 
 /** Catches at construction what would otherwise fail in the middle of somebody's sign-in. */
 export function checkOptions(options: OAuthClientOptions): void {
+  checkUrlSupport()
   if (!isObject(options)) throw configError('OAuthClient needs an options object.')
   if (!['query', 'fragment', 'form_post'].includes(options.responseMode)) {
     throw configError('responseMode must be "query", "fragment" or "form_post".')
@@ -61,6 +62,21 @@ export function checkOptions(options: OAuthClientOptions): void {
       throw configError(`timeouts.${name} must be a positive number of milliseconds, a day at most.`)
     }
   }
+}
+
+// The address guard and the proofs rest on how URLs are parsed, and React Native's own URL only splits the text.
+function checkUrlSupport(): void {
+  try {
+    const url = new URL('../b?c=d', 'https://kim@example.com:443/a/a/')
+    url.username = ''
+    url.searchParams.set('c', new URLSearchParams('e=f+%67').get('e') ?? '')
+    if (url.href === 'https://example.com/a/b?c=f+g' && url.origin === 'https://example.com') return
+  } catch {
+    // A missing member is one more way to be too weak.
+  }
+  throw configError(
+    'The global URL or URLSearchParams is incomplete. On React Native, import "react-native-url-polyfill/auto" first.',
+  )
 }
 
 function hasMethod(value: unknown, method: string): boolean {

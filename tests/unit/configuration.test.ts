@@ -61,6 +61,50 @@ test('jwks holds nothing private, of an RSA key either', async () => {
   expect(members.filter((name) => ['d', 'p', 'q', 'dp', 'dq', 'qi'].includes(name))).toEqual([])
 })
 
+test('a key that names no use is published for verifying alone', async () => {
+  const { client } = createApp({ clientMetadata: hosted, keyset: [await JoseKey.generate(['ES256'], 'jose')] })
+  for (const { keys } of [client.jwks, client.clientMetadata.jwks!]) {
+    expect(keys).toEqual([expect.objectContaining({ kid: 'jose', key_ops: ['verify'] })])
+  }
+})
+
+describe('a weak URL is refused, and its cure is named', () => {
+  class JoinsPaths extends URL {
+    constructor(path: string, base = '') {
+      super(base + path.replaceAll('..', '__'))
+    }
+  }
+  class KeepsDefaultPort extends URL {
+    get origin() {
+      return `${super.origin}:443`
+    }
+  }
+  class LosesParameters extends URL {
+    get searchParams() {
+      return new URLSearchParams(this.search)
+    }
+  }
+  class CannotGet extends URLSearchParams {
+    get = fail
+  }
+
+  test.each([
+    ['URL', JoinsPaths],
+    ['URL', KeepsDefaultPort],
+    ['URL', LosesParameters],
+    ['URLSearchParams', CannotGet],
+  ])('%s as %o', (name, weak) => {
+    const real = globalThis[name]
+    try {
+      globalThis[name] = weak
+      const { code, message } = errorOf({ clientMetadata: hosted })
+      expect([code, message]).toEqual(['config_invalid', expect.stringContaining('react-native-url-polyfill')])
+    } finally {
+      globalThis[name] = real
+    }
+  })
+})
+
 test.each([
   ['no "kid"', async () => [await JoseKey.generate(['ES256'])]],
   ['"one" is in the keyset twice', async () => [key, await WebKey.generate(['ES256'], { kid: 'one' })]],
