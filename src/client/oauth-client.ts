@@ -1,11 +1,12 @@
 import { type AtprotoDid, isAtprotoDid } from '@atproto/did'
 import type { Jwks, Keyset } from '@atproto/jwk'
-import type { OAuthClientMetadata, OAuthResponseMode } from '@atproto/oauth-types'
+import type { OAuthAuthorizationServerMetadata, OAuthClientMetadata, OAuthResponseMode } from '@atproto/oauth-types'
 import { type AuthorizeOptions, authorize } from '../authorization/authorize.js'
 import type { CallbackOptions } from '../authorization/callback.js'
 import type { IdentityResolver } from '../discovery/resolvers.js'
 import { OAuthError } from '../errors.js'
 import { OAuthSession } from '../session/oauth-session.js'
+import { abortable } from '../util/waiting.js'
 import { type Assembly, assemble } from './assemble.js'
 import { createKeyset, publicJwks } from './client-keys.js'
 import {
@@ -51,6 +52,14 @@ export class OAuthClient extends SessionEventTarget {
 
   get identityResolver(): IdentityResolver {
     return this.#parts.discovery.identityResolver
+  }
+
+  /** The metadata of the server that `authorize(input)` would send the person to. It shares that call's caches. */
+  async getServerMetadata(
+    input: string,
+    options?: { signal?: AbortSignal },
+  ): Promise<Readonly<OAuthAuthorizationServerMetadata>> {
+    return (await abortable(options?.signal, () => this.#parts.discovery.locate(input))).metadata
   }
 
   /** Starts a sign-in from a handle, a DID or a server. Gives the URL to send the person to. */
