@@ -1,4 +1,4 @@
-// How servers differ. `reference` follows @atproto/pds; the others follow the source of the server named.
+// How servers differ. `reference` follows @atproto/pds; the others follow the server named, as run or as read in its source.
 
 export interface Reply {
   status: number
@@ -21,8 +21,13 @@ export const challenge = (error: string, description?: string): Reply => ({
 const IAT = '"iat" claim timestamp check failed'
 
 const reference = {
-  /** Seconds by which a proof may be ahead. */
+  /** Seconds by which a proof may be ahead, and behind. */
   maxAhead: 180,
+  maxBehind: 190,
+  checksProofAtPar: true,
+  spendsCodeBeforeProof: false,
+  /** Refuses a published client key whose `key_ops` include `encrypt`. */
+  checksKeyOps: false,
   nonces: true,
   revocation: true,
   reuseEndsGrant: true,
@@ -30,6 +35,7 @@ const reference = {
   showsChallenge: true,
   showsDate: true,
   deadGrant: oauthError('invalid_grant', 'Invalid refresh token'),
+  deadToken: (_isExpired: boolean) => challenge('invalid_token'),
   wrongTime: (isPds: boolean) =>
     isPds ? challenge('invalid_dpop_proof', IAT) : oauthError('invalid_dpop_proof', IAT, 401),
   wrongNonce: (isPds: boolean, _wasSent: boolean) => (isPds ? challenge : oauthError)('use_dpop_nonce'),
@@ -56,8 +62,19 @@ export const DIALECTS = {
   },
   cirrus: {
     ...reference,
+    maxAhead: 10,
+    maxBehind: 70,
+    checksProofAtPar: false,
+    spendsCodeBeforeProof: true,
     nonces: false,
+    revocation: false,
+    reuseEndsGrant: false,
     wrongTime: (isPds: boolean) => (isPds ? challenge('invalid_token') : oauthError('invalid_dpop_proof')),
+  },
+  alteran: {
+    ...reference,
+    checksKeyOps: true,
+    deadToken: (isExpired: boolean) => ({ status: 400, body: { error: isExpired ? 'ExpiredToken' : 'InvalidToken' } }),
   },
   tranquil: {
     ...reference,

@@ -60,7 +60,10 @@ export function fakeNetwork(dialect: keyof typeof DIALECTS = 'reference', change
   async function fetch(input: string, init: RequestInit): Promise<Response> {
     const url = new URL(input)
     const document = documents.get(input)
-    if (document) return typeof document === 'function' ? document() : Response.json(document)
+    if (document)
+      return typeof document === 'function'
+        ? document()
+        : Response.json(document, { headers: server.dateOf(url.origin) })
     if (url.origin === RESOLVER) {
       const found = handles.get(url.searchParams.get('handle')!)
       return found ? Response.json({ did: found }) : Response.json({ error: 'InvalidRequest' }, { status: 400 })

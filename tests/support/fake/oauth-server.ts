@@ -2,7 +2,7 @@
 // It checks proofs, assertions and PKCE as strictly as that one.
 import assert from 'node:assert/strict'
 import { randomUUID } from 'node:crypto'
-import { challenge, type Dialect, oauthError, type Reply } from './dialects.ts'
+import { type Dialect, oauthError, type Reply } from './dialects.ts'
 import { sha256, verifyJwt } from './jwt.ts'
 
 export const ISSUER = 'https://auth.example.com'
@@ -76,13 +76,13 @@ export class FakeOAuthServer {
       if (!(error instanceof Refused)) throw error
       reply = error.reply
     }
-    const headers = new Headers()
-    if (this.dialect.showsDate) headers.set('date', new Date(this.#now(url.origin)).toUTCString())
+    const headers = new Headers(this.dateOf(url.origin))
     if (this.dialect.nonces && !reply.withoutNonce) headers.set('dpop-nonce', this.#nonce(url.origin))
     if (this.dialect.showsChallenge && reply.challenge) headers.set('www-authenticate', reply.challenge)
     return Response.json(reply.body ?? {}, { status: reply.status, headers })
   }
 
+  dateOf = (origin: string) => (this.dialect.showsDate ? { date: new Date(this.#now(origin)).toUTCString() } : {})
   #now = (origin: string) => this.clock() + (this.clockOffsets[origin] ?? 0)
   #nonce = (origin: string) => `nonce-${sha256(origin).slice(0, 6)}-${this.#nonceEpoch}`
 
@@ -101,7 +101,7 @@ export class FakeOAuthServer {
     const { dialect } = this
     const isPds = url.origin !== ISSUER
     const ahead = claims.iat - this.#now(url.origin) / 1000
-    need(ahead >= -190 && ahead <= dialect.maxAhead, dialect.wrongTime(isPds))
+    need(ahead >= -dialect.maxBehind && ahead <= dialect.maxAhead, dialect.wrongTime(isPds))
     need(!dialect.nonces || claims.nonce === this.#nonce(url.origin), dialect.wrongNonce(isPds, 'nonce' in claims))
     return keyId
   }
@@ -112,6 +112,8 @@ export class FakeOAuthServer {
     assert.equal(form.get('client_assertion_type'), 'urn:ietf:params:oauth:client-assertion-type:jwt-bearer')
     const { header, claims } = verifyJwt(assertion, ({ kid }) => this.clientKeys.find((key) => key.kid === kid))
     assert.deepEqual([claims.iss, claims.sub, claims.aud], [form.get('client_id'), form.get('client_id'), ISSUER])
+    const { key_ops } = this.clientKeys.find((key) => key.kid === header.kid)
+    need(!this.dialect.checksKeyOps || !key_ops?.includes('encrypt'), oauthError('invalid_client'))
     this.#useJti(claims.jti)
     const now = this.#now(ISSUER) / 1000
     need(claims.iat <= now && claims.iat > now - 60 && claims.exp > now, oauthError('invalid_client'))
@@ -120,7 +122,9 @@ export class FakeOAuthServer {
 
   #oauth(url: URL, init: RequestInit): Reply {
     const form = new URLSearchParams(init.body as string)
-    const keyId = this.#checkProof(url, init)
+    const entry = this.#codes.get(form.get('code')!)
+    if (this.dialect.spendsCodeBeforeProof) this.#codes.delete(form.get('code')!)
+    const keyId = url.pathname === '/oauth/par' && !this.dialect.checksProofAtPar ? '' : this.#checkProof(url, init)
     const kid = this.#checkAssertion(form)
     if (url.pathname === '/oauth/par') {
       assert.deepEqual([form.get('response_type'), form.get('code_challenge_method')], ['code', 'S256'])
@@ -133,7 +137,8 @@ export class FakeOAuthServer {
       if (grant) grant.live = false
       return { status: 200 }
     }
-    const grant = form.get('grant_type') === 'refresh_token' ? this.#redeemRefreshToken(form) : this.#redeemCode(form)
+    const grant =
+      form.get('grant_type') === 'refresh_token' ? this.#redeemRefreshToken(form) : this.#redeemCode(form, entry, keyId)
     assert.deepEqual([keyId, kid, form.get('client_id')], [grant.keyId, grant.kid, grant.clientId])
     const [access_token, refresh_token] = [`access-${randomUUID()}`, `refresh-${randomUUID()}`]
     const expires_in = this.tokenLifetime
@@ -143,8 +148,7 @@ export class FakeOAuthServer {
     return { status: 200, body: { access_token, refresh_token, token_type: 'DPoP', expires_in, sub, scope } }
   }
 
-  #redeemCode(form: URLSearchParams): Grant {
-    const entry = this.#codes.get(form.get('code')!)
+  #redeemCode(form: URLSearchParams, entry: any, keyId: string): Grant {
     need(entry, oauthError('invalid_grant'))
     const { request, grant, used } = entry
     if (used) grant.live = false
@@ -152,6 +156,7 @@ export class FakeOAuthServer {
     assert.equal(sha256(form.get('code_verifier')!), request.get('code_challenge'))
     assert.equal(form.get('redirect_uri'), request.get('redirect_uri'))
     entry.used = true
+    grant.keyId ||= keyId
     this.grants.push(grant)
     return grant
   }
@@ -176,7 +181,7 @@ export class FakeOAuthServer {
     assert.equal(scheme, 'DPoP')
     const keyId = this.#checkProof(url, init, token)
     const grant = this.grants.find((candidate) => candidate.accessToken === token)
-    need(grant?.live && grant.expiresAt! > this.clock(), challenge('invalid_token'))
+    need(grant?.live && grant.expiresAt! > this.clock(), this.dialect.deadToken(Boolean(grant?.live)))
     assert.equal(keyId, grant.keyId)
     return { status: 200, body: { did: grant.did } }
   }
