@@ -1,3 +1,4 @@
+export { type IndexedDbStore, indexedDbStore } from './stores/indexed-db-store.js'
 export {
   type JsonStoreOptions,
   jsonStore,

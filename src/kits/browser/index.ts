@@ -1,1 +1,3 @@
-export {}
+export type { BrowserAccount } from './accounts.js'
+export { type BrowserAuth, createBrowserAuth, type SignInOptions } from './browser-auth.js'
+export type { BrowserAuthOptions } from './page-client.js'

@@ -1,0 +1,134 @@
+import type { AtprotoDid } from '@atproto/did'
+import type { AuthorizeOptions } from '../../authorization/authorize.js'
+import type { OAuthClient } from '../../client/oauth-client.js'
+import { type OAuthCallbackError, OAuthError } from '../../errors.js'
+import type { OAuthSession } from '../../session/oauth-session.js'
+import { isObject } from '../../util/encoding.js'
+import { ignore } from '../../util/waiting.js'
+import type { BrowserAccount } from './accounts.js'
+import { findLoopbackUrl, isOnLocalhost } from './loopback.js'
+import { checkReturnTo, dropFragment, findCallback, leaveFor, returnTo, takeFailure } from './navigation.js'
+import { type BrowserAuthOptions, createPageClient } from './page-client.js'
+import { NO_ACCOUNTS, Tab } from './tab.js'
+
+export type SignInOptions = Omit<AuthorizeOptions, 'state' | 'redirect_uri'> & {
+  /** A page of this origin. Default: the present one. */
+  returnTo?: string | URL
+}
+
+/** Sign-in for an app that runs in the page. Make one, and share it. On a server it does nothing. */
+export function createBrowserAuth(options: BrowserAuthOptions = {}): BrowserAuth {
+  if (!isObject(options)) throw new OAuthError('config_invalid', 'createBrowserAuth() takes an options object.')
+  return new BrowserAuth(options)
+}
+
+/** Sends `change`, in every tab, when `session` or `accounts` has changed. */
+export class BrowserAuth extends EventTarget {
+  readonly #options: BrowserAuthOptions
+  // Read at once, as a router may rewrite the address before init() runs.
+  #callback = isPage() ? findCallback() : undefined
+  #starting: Promise<OAuthSession | undefined> | undefined
+  #tab: Tab | undefined
+
+  constructor(options: BrowserAuthOptions) {
+    super()
+    this.#options = options
+  }
+
+  /** The account in use. The object stays the same until that changes. */
+  get session(): OAuthSession | undefined {
+    return this.#tab?.session
+  }
+
+  /** Every account that is signed in here. */
+  get accounts(): readonly BrowserAccount[] {
+    return this.#tab?.accounts ?? NO_ACCOUNTS
+  }
+
+  /** The client beneath, as for `restore()` of an account that is not in use. */
+  get client(): OAuthClient {
+    return this.#open().page.client
+  }
+
+  /** Completes a sign-in that has come back to this page, or restores the last account without a request. */
+  init(): Promise<OAuthSession | undefined> {
+    this.#starting ??= this.#start().finally(() => {
+      this.#starting = undefined
+    })
+    return this.#starting
+  }
+
+  /** Sends the person to their server. Takes a handle, a DID or a server's URL. */
+  async signIn(
+    input: string,
+    { returnTo, scope = this.#options.scope, ...options }: SignInOptions = {},
+  ): Promise<void> {
+    if (isPage() && isOnLocalhost()) await this.init()
+    const { client, redirectUri } = this.#open().page
+    const state = checkReturnTo(returnTo ?? location.href)
+    location.assign(await client.authorize(input, { ...options, scope, state, redirect_uri: redirectUri }))
+  }
+
+  /** Makes another of `accounts` the one in use, in every tab. */
+  async switchAccount(did: string): Promise<OAuthSession> {
+    const tab = this.#open()
+    const session = await tab.page.client.restore(did, false)
+    await tab.page.accounts.choose(session.did)
+    await tab.announce()
+    return tab.session?.did === did ? tab.session : session
+  }
+
+  /** Ends one account's session, by default that of the one in use. No other takes its place unasked. */
+  async signOut(did?: string): Promise<void> {
+    const tab = this.#open()
+    const leaving = did ?? tab.session?.did ?? (await tab.page.accounts.read()).current
+    if (!leaving) return
+    await tab.page.client.revoke(leaving)
+    await tab.forget(leaving as AtprotoDid)
+  }
+
+  async #start(): Promise<OAuthSession | undefined> {
+    if (!isPage()) return undefined
+    if (isOnLocalhost()) return leaveFor(await findLoopbackUrl())
+    const params = this.#callback
+    this.#callback = undefined
+    if (params) dropFragment()
+    const tab = this.#open()
+    const failure = params ? await complete(tab, params) : takeFailure(tab.page.nameOf('failure'))
+    await tab.sync()
+    tab.page.states.sweep().catch(ignore)
+    if (failure) throw failure
+    return tab.session
+  }
+
+  #open(): Tab {
+    if (!isPage()) throw new OAuthError('config_invalid', 'This works in a page only. On a server, use createAuth().')
+    this.#tab ??= new Tab(createPageClient(this.#options), () => this.dispatchEvent(new Event('change')))
+    return this.#tab
+  }
+}
+
+/** Gives the failure rather than throw it, as the account that was in use is still to be restored. */
+async function complete(tab: Tab, params: URLSearchParams): Promise<OAuthError | undefined> {
+  const { client, accounts, nameOf } = tab.page
+  let beganAt: string | null | undefined
+  let failure: OAuthError | undefined
+  try {
+    const { session, state } = await client.callback(params)
+    beganAt = state
+    await accounts.choose(session.did)
+    const handle = (await client.identityResolver.resolve(session.did).catch(ignore))?.handle
+    if (handle) await accounts.describe({ did: session.did, handle }).catch(ignore)
+    tab.tellOthers()
+  } catch (error) {
+    failure = error as OAuthError
+    beganAt ??= (error as OAuthCallbackError).state
+  }
+  // A sign-in that the app began on `client` has a state of its own.
+  if (beganAt?.startsWith(`${location.origin}/`)) await returnTo(beganAt, nameOf('failure'), failure)
+  return failure
+}
+
+function isPage(): boolean {
+  return typeof document !== 'undefined' && typeof location !== 'undefined'
+}

@@ -1,0 +1,87 @@
+import type { OAuthAuthorizationServerMetadata, OAuthClientMetadataInput } from '@atproto/oauth-types'
+import { joinScopes, type Scopes } from '../../authorization/scopes.js'
+import { OAuthClient } from '../../client/oauth-client.js'
+import type { OAuthClientOptions } from '../../client/options.js'
+import { OAuthError } from '../../errors.js'
+import type { InternalStateData, Session } from '../../host/stores.js'
+import { type IndexedDbStore, indexedDbStore } from '../../stores/indexed-db-store.js'
+import { parseUrl } from '../../util/encoding.js'
+import { createWebRuntime } from '../../webcrypto/runtime.js'
+import { WebKey } from '../../webcrypto/web-key.js'
+import { Accounts } from './accounts.js'
+import { LocalCache } from './local-cache.js'
+import { isLoopback } from './loopback.js'
+
+type SetByTheKit = 'clientMetadata' | 'responseMode' | 'runtimeImplementation' | 'stateStore' | 'sessionStore'
+
+export interface BrowserAuthOptions extends Omit<OAuthClientOptions, SetByTheKit | 'keyset'> {
+  /** What `signIn()` asks for. Default: the scope of `clientMetadata`, or else `atproto`. */
+  scope?: Scopes
+  /** The document that the deployed app serves at its `client_id`. Development needs none. */
+  clientMetadata?: Readonly<OAuthClientMetadataInput> | Readonly<Record<string, unknown>>
+}
+
+export interface PageClient {
+  client: OAuthClient
+  redirectUri: string
+  accounts: Accounts
+  states: IndexedDbStore<InternalStateData>
+  /** Names this client's databases and channel. A session is of no use to another `client_id`. */
+  nameOf(part: string): string
+}
+
+const DAY_MS = 86_400_000
+// The atproto specification asks for under ten minutes when signing in.
+const METADATA_MS = 5 * 60_000
+
+/** The client for this page's origin, on the browser's storage. */
+export function createPageClient({ scope, clientMetadata: deployed, ...options }: BrowserAuthOptions): PageClient {
+  const runtime = createWebRuntime()
+  const { clientMetadata, redirectUri } = chooseMetadata(deployed as OAuthClientMetadataInput | undefined, scope)
+  const nameOf = (part: string): string => `atproto-oauth-core ${part} ${clientMetadata.client_id}`
+  const states = indexedDbStore<InternalStateData>(nameOf('states'))
+  const sessions = indexedDbStore<Session>(nameOf('sessions'))
+  const servers = new LocalCache<OAuthAuthorizationServerMetadata>(nameOf('servers'), METADATA_MS)
+  const client = new OAuthClient({
+    authorizationServerMetadataCache: servers,
+    dpopNonceCache: new LocalCache<string>(nameOf('nonces'), DAY_MS),
+    ...options,
+    clientMetadata,
+    // A fragment reaches neither the app's server nor a Referer.
+    responseMode: 'fragment',
+    runtimeImplementation: { ...runtime, createKey: (algs) => WebKey.generate(algs, { extractable: false }) },
+    stateStore: states,
+    sessionStore: sessions,
+  })
+  // A server's metadata lasts as long as its token, so that a reload asks for it only when it must refresh anyway.
+  client.addEventListener('updated', ({ detail: { tokenSet } }) => {
+    const metadata = servers.get(tokenSet.iss)
+    if (metadata) servers.set(tokenSet.iss, metadata, Date.parse(tokenSet.expires_at ?? '') || Date.now() + DAY_MS)
+  })
+  return { client, redirectUri, states, nameOf, accounts: new Accounts(nameOf('accounts'), sessions) }
+}
+
+function chooseMetadata(
+  deployed: OAuthClientMetadataInput | undefined,
+  asked: Scopes | undefined,
+): { clientMetadata: OAuthClientMetadataInput; redirectUri: string } {
+  const { origin } = location
+  const scope = deployed?.scope ?? joinScopes(asked ?? 'atproto')
+  // The pending sign-in is in this origin's storage, so the callback has to come back here.
+  const redirectUri = [deployed?.redirect_uris].flat().find((uri) => parseUrl(String(uri))?.origin === origin)
+  if (deployed && redirectUri) return { clientMetadata: { ...deployed, scope }, redirectUri }
+  if (isLoopback()) return developmentMetadata(scope, `${origin}/`)
+  const fault = deployed ? 'clientMetadata.redirect_uris has no address on' : 'The clientMetadata option is needed on'
+  throw new OAuthError('config_invalid', `${fault} ${origin}. Only localhost works without.`)
+}
+
+function developmentMetadata(scope: string, redirectUri: string): ReturnType<typeof chooseMetadata> {
+  const clientMetadata: OAuthClientMetadataInput = {
+    client_id: `http://localhost?${new URLSearchParams({ scope, redirect_uri: redirectUri })}`,
+    scope,
+    redirect_uris: [redirectUri],
+    grant_types: ['authorization_code', 'refresh_token'],
+    application_type: 'native',
+  }
+  return { clientMetadata, redirectUri }
+}
