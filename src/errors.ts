@@ -9,6 +9,7 @@ const REMEDIES = {
   resolver_failed: 'retry',
   refresh_unavailable: 'retry',
   clock_wrong: 'retry',
+  proof_refused: 'retry',
   store_failed: 'retry',
   lock_failed: 'retry',
 

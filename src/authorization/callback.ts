@@ -1,8 +1,9 @@
 import type { AtprotoDid } from '@atproto/did'
 import type { ServerMetadata } from '../discovery/server-metadata.js'
-import { asOAuthError, OAuthCallbackError, OAuthError, printable } from '../errors.js'
+import { asOAuthError, hasCode, OAuthCallbackError, OAuthError, printable } from '../errors.js'
 import { type InternalStateData, isExpiredState, type Session } from '../host/stores.js'
 import { describeReport } from '../http/answer.js'
+import { grantId } from '../session/slot.js'
 import { SharedWork } from '../util/task.js'
 import { ignore } from '../util/waiting.js'
 import type { SignInParts } from './parts.js'
@@ -10,8 +11,11 @@ import type { SignInParts } from './parts.js'
 export type CallbackOptions = {
   /** Needed only for a sign-in that the official client began: ours remember it. */
   redirect_uri?: string
-  /** Runs once the account is verified, while the store still holds its previous session. A throw fails the sign-in. */
-  beforeSave?: (sub: AtprotoDid) => unknown
+  /**
+   * Runs once the account is verified, while the store still holds its previous session. `grantId` is the new
+   * session's. A throw fails the sign-in.
+   */
+  beforeSave?: (sub: AtprotoDid, grantId: string) => unknown
 }
 
 export interface SignedIn {
@@ -66,7 +70,7 @@ export class Callbacks {
     const redirect_uri = pending.redirectUri ?? options.redirect_uri ?? clientMetadata.redirect_uris[0]
 
     // When the account is known, its check runs alongside the exchange.
-    const earlyCheck = expectedSub ? discovery.confirm(expectedSub, iss) : undefined
+    const earlyCheck = expectedSub ? this.#audience(expectedSub, iss) : undefined
     earlyCheck?.catch(ignore)
     const metadata = await discovery.currentServer(iss)
     const grant = { code, code_verifier: pending.verifier, redirect_uri }
@@ -79,17 +83,25 @@ export class Callbacks {
         const message = `${printable(iss)} signed in ${printable(sub)}, not ${printable(expectedSub)}. ${AGAIN}`
         throw new OAuthError('account_mismatch', message)
       }
-      const aud = await (earlyCheck ?? discovery.confirm(sub, iss))
-      if (!aud)
-        throw new OAuthError('issuer_mismatch', `${printable(iss)} does not speak for ${printable(sub)}. ${AGAIN}`)
-      await options.beforeSave?.(sub)
+      const aud = await (earlyCheck ?? this.#audience(sub, iss))
       session = { dpopKey, authMethod, tokenSet: { iss, aud, client_id: clientMetadata.client_id, ...tokens } }
+      await options.beforeSave?.(sub, grantId(session))
     } catch (error) {
       await servers.revoke({ dpopKey, authMethod, tokenSet: { iss, ...tokens } })
       throw error
     }
     await records.signIn(session)
     return { session, metadata, appState: pending.appState }
+  }
+
+  /** The URL of the account's PDS, if `iss` speaks for the account. */
+  async #audience(sub: string, iss: string): Promise<string> {
+    const { discovery } = this.#parts
+    const pds = await discovery.currentPds(sub).catch((error: unknown) => {
+      if (!hasCode(error, 'did_not_found', 'server_not_found')) throw error
+    })
+    if (pds && (await discovery.speaksFor(iss, pds))) return `${pds}/`
+    throw new OAuthError('issuer_mismatch', `${printable(iss)} does not speak for ${printable(sub)}. ${AGAIN}`)
   }
 }
 

@@ -33,7 +33,7 @@ export function assemble(
   const http = new Http(options)
   const { timeouts } = http
   const lock = new CheckedLock(runtime, timeouts.lock)
-  const dpop = new Dpop(runtime, http, options.dpopNonceCache)
+  const dpop = new Dpop(runtime, http.clocks, options.dpopNonceCache)
   const discovery = new Discovery(http, options)
   const clientAuth = new ClientAuth(runtime, clientId, authMethod === 'private_key_jwt' ? keyset : undefined)
   const servers = new AuthorizationServers({ http, dpop, discovery, clientAuth, report: observer.report })
@@ -43,6 +43,6 @@ export function assemble(
   const lifecycle = new SessionLifecycle({ runtime, records, refresher, observer, holdBackMs: timeouts.token })
   const pending = new PendingSignIns(stateStore, lock, timeouts.store)
   const signIn = { clientMetadata, responseMode, runtime, discovery, clientAuth, servers, pending, records }
-  const requests = new SessionFetch({ http, dpop }, lifecycle)
+  const requests = new SessionFetch({ http, dpop }, lifecycle, observer)
   return { ...signIn, lifecycle, requests, callbacks: new Callbacks(signIn) }
 }

@@ -1,10 +1,10 @@
 import { type AtprotoDid, didWebToUrl, extractPdsUrl, isAtprotoDid, isDidPlc } from '@atproto/did'
 import { z } from 'zod'
-import { OAuthError, printable } from '../errors.js'
+import { hasCode, printable } from '../errors.js'
 import { checkShape, invalidAnswer, reportOf, unusableAnswer } from '../http/answer.js'
 import type { Http } from '../http/http.js'
 import { Cache } from '../util/cache.js'
-import { asHandle } from './login-input.js'
+import { asHandle, identityError } from './login-input.js'
 import { askResolver, type DiscoveryOptions, type IdentityInfo } from './resolvers.js'
 
 export interface Account {
@@ -30,6 +30,12 @@ export function createAccountCache(http: Http, options: DiscoveryOptions): Cache
   return new Cache({ load: (did) => loadDocument(http, options, did), check: readAccount, appCache: options.didCache })
 }
 
+/** The one "not found" that ends a session: 410, or the PLC directory's words for a tombstone. Any proxy can say 404. */
+export function isTombstone(error: unknown): boolean {
+  if (!hasCode(error, 'did_not_found')) return false
+  return error.status === 410 || /^DID not available\b/.test(error.errorDescription ?? '')
+}
+
 async function loadDocument(http: Http, options: DiscoveryOptions, did: string): Promise<unknown> {
   const { identityResolver, didResolver, plcDirectoryUrl = 'https://plc.directory' } = options
   const resolving = `Resolving ${printable(did)}`
@@ -43,9 +49,11 @@ async function loadDocument(http: Http, options: DiscoveryOptions, did: string):
   const answer = await http.get(step, url, { trusted })
   const { status, headers } = answer.response
   if (status === 200 && answer.json) return answer.json
-  // "Gone" ends sessions, so a proxy's or a half-deployed site's HTML page does not count.
-  if ((status === 404 || status === 410) && (answer.json || !headers.get('content-type')?.includes('html'))) {
-    throw new OAuthError('did_not_found', `${step} found no such account. Check the spelling.`, reportOf(answer))
+  // The directory answers in JSON. Anything else, like an HTML page, is a proxy's or a half-deployed site's.
+  const isOwnAnswer = answer.json || (!trusted && !headers.get('content-type')?.includes('html'))
+  if (status === 410 || (status === 404 && isOwnAnswer)) {
+    const reason = `${printable(url.host)} has no account ${printable(did)}. Check the spelling.`
+    throw identityError('did_not_found', reason, reportOf(answer))
   }
   throw unusableAnswer(step, answer)
 }
@@ -55,8 +63,8 @@ function readAccount(document: unknown, did: string): Account {
   const step = `Reading the document of ${printable(did)}`
   const { id, alsoKnownAs, service } = checkShape(documentSchema, document, step)
   if (id !== did) throw invalidAnswer(step, `its "id" is ${printable(id)}`)
-  const claim = alsoKnownAs.find((alias) => alias.startsWith('at://'))
-  const account = { did, didDoc: document as Account['didDoc'], claimedHandle: claim && asHandle(claim.slice(5)) }
+  const claimedHandle = alsoKnownAs.map((alias) => alias.startsWith('at://') && asHandle(alias.slice(5))).find(Boolean)
+  const account = { did, didDoc: document as Account['didDoc'], claimedHandle: claimedHandle || undefined }
   try {
     return { ...account, pds: extractPdsUrl({ id: did, service: service?.filter((entry) => entry !== null) }) }
   } catch {
@@ -67,5 +75,5 @@ function readAccount(document: unknown, did: string): Account {
 function assertSupported(did: string): asserts did is AtprotoDid {
   if (isAtprotoDid(did)) return
   const message = `${printable(did)} is not a did:plc, or a did:web without path or port. Check the spelling.`
-  throw new OAuthError('did_unsupported', message)
+  throw identityError('did_unsupported', message)
 }

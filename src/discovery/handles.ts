@@ -1,9 +1,14 @@
 import { type AtprotoDid, isAtprotoDid } from '@atproto/did'
 import { OAuthError } from '../errors.js'
+import { isPrivateHost } from '../http/address.js'
 import { invalidAnswer, unusableAnswer } from '../http/answer.js'
 import type { Http } from '../http/http.js'
 import { Cache } from '../util/cache.js'
+import { identityError } from './login-input.js'
 import { askResolver, type DiscoveryOptions } from './resolvers.js'
+
+// The handle specification's reserved endings, beyond those that the address guard refuses.
+const RESERVED = /\.(alt|arpa|example|invalid|onion)$/
 
 /** The DID that each handle points to. */
 export function createHandleCache(http: Http, options: DiscoveryOptions): Cache<AtprotoDid> {
@@ -13,6 +18,9 @@ export function createHandleCache(http: Http, options: DiscoveryOptions): Cache<
 async function loadDid(http: Http, options: DiscoveryOptions, handle: string): Promise<unknown> {
   const { identityResolver, handleResolver } = options
   const step = `Resolving ${handle}`
+  if (!http.allowsPrivateHosts && (RESERVED.test(handle) || isPrivateHost(handle))) {
+    throw identityError('input_invalid', `${handle} is a private or reserved name. Give a public handle.`)
+  }
   if (identityResolver) return (await askResolver(http, step, (how) => identityResolver.resolve(handle, how)))?.did
   if (!handleResolver) {
     const message = `${step} needs the handleResolver option. Without it, only DIDs and https:// URLs work.`
@@ -40,6 +48,6 @@ async function askService(http: Http, service: string | URL, handle: string): Pr
 
 function checkDid(did: unknown, handle: string): AtprotoDid {
   if (isAtprotoDid(did)) return did
-  if (!did) throw new OAuthError('handle_not_found', `There is no such handle as ${handle}. Check the spelling.`)
-  throw new OAuthError('did_unsupported', `${handle} does not point to a did:plc or did:web. Check the handle.`)
+  if (!did) throw identityError('handle_not_found', `there is no such handle as ${handle}. Check the spelling.`)
+  throw identityError('did_unsupported', `${handle} does not point to a did:plc or did:web. Check the handle.`)
 }

@@ -1,11 +1,11 @@
 import type { AtprotoDid } from '@atproto/did'
-import { OAuthError, printable } from '../errors.js'
+import { hasCode, OAuthError, printable } from '../errors.js'
 import type { Http } from '../http/http.js'
 import type { Cache } from '../util/cache.js'
 import { ignore } from '../util/waiting.js'
 import { type Account, createAccountCache } from './did-documents.js'
 import { createHandleCache } from './handles.js'
-import { parseLoginInput } from './login-input.js'
+import { identityError, parseLoginInput } from './login-input.js'
 import type { DiscoveryOptions, IdentityInfo } from './resolvers.js'
 
 export type Age = 'recent' | 'fresh'
@@ -31,7 +31,18 @@ export class Identities {
     // The person may have changed their handle a moment ago.
     if (age === 'recent') return this.byHandle(handle, 'fresh')
     const message = `${handle} points to ${printable(account.did)}, which does not claim it. Give the current handle.`
-    throw new OAuthError('handle_mismatch', message)
+    throw identityError('handle_mismatch', message)
+  }
+
+  /** The handle that the DID claims, if it points back. Throws if that cannot be told. */
+  async verifiedHandle(did: string, age: Age): Promise<string | undefined> {
+    try {
+      const { claimedHandle } = await this.byDid(did, age)
+      return claimedHandle && (await this.#handles[age](claimedHandle)) === did ? claimedHandle : undefined
+    } catch (error) {
+      if (hasCode(error, 'handle_not_found', 'input_invalid', 'did_unsupported', 'did_not_found')) return undefined
+      throw error
+    }
   }
 
   /** For apps that show a handle. Signing in and refreshing need only the DID, and skip this check. */

@@ -1,4 +1,4 @@
-import { type OAuthErrorCode, OAuthResolverError, printable } from '../errors.js'
+import { type OAuthErrorCode, type OAuthErrorOptions, OAuthResolverError, printable } from '../errors.js'
 import { parseUrl } from '../util/encoding.js'
 
 export type LoginInput = { kind: 'handle' | 'did' | 'server'; value: string }
@@ -40,12 +40,12 @@ function parseAccount(text: string): LoginInput {
   const name = text.replace(/^@\s*/, '')
   if (name.length <= MAX_LENGTH && DID.test(name)) return { kind: 'did', value: name }
   if (/^[^@\s]+@[^@\s]+$/.test(name)) {
-    throw mistyped('This is an email address. Give a handle or the URL of a server instead.', 'input_is_email')
+    throw identityError('input_is_email', 'this is an email address. Give a handle or the URL of a server instead.')
   }
   const handle = asHandle(toAscii(name).replace(/\.$/, ''))
   if (handle) return { kind: 'handle', value: handle }
   // The text stays out of the message: people paste passwords into the wrong field.
-  throw mistyped(`This is not a handle, a DID or a server. ${ADVICE}`)
+  throw identityError('input_invalid', `this is not a handle, a DID or a server. ${ADVICE}`)
 }
 
 function parseServer(text: string): LoginInput {
@@ -70,6 +70,11 @@ function decodeSegment(segment: string): string {
   }
 }
 
-function mistyped(message: string, code: OAuthErrorCode = 'input_invalid'): OAuthResolverError {
-  return new OAuthResolverError(message, { code })
+/** Apps written for the official client know an unknown account by these first words. */
+export function identityError(code: OAuthErrorCode, reason: string, options?: OAuthErrorOptions): OAuthResolverError {
+  return new OAuthResolverError(`Failed to resolve identity: ${reason}`, { ...options, code })
+}
+
+function mistyped(message: string): OAuthResolverError {
+  return new OAuthResolverError(message, { code: 'input_invalid' })
 }

@@ -1,9 +1,10 @@
 import type { AtprotoDid, AtprotoIdentityDidMethods, Did, DidDocument } from '@atproto/did'
 import type { OAuthAuthorizationServerMetadata, OAuthProtectedResourceMetadata } from '@atproto/oauth-types'
-import { asOAuthError } from '../errors.js'
+import { OAuthError } from '../errors.js'
 import type { Http } from '../http/http.js'
 import type { SimpleStore } from '../util/key-value.js'
 import { withDeadline } from '../util/waiting.js'
+import { identityError } from './login-input.js'
 
 export interface ResolveOptions {
   signal?: AbortSignal
@@ -60,6 +61,8 @@ export async function askResolver<T>(
   try {
     return await withDeadline({ ms: http.timeouts.discovery, step }, (signal) => resolve({ signal, noCache: true }))
   } catch (cause) {
-    throw asOAuthError(cause, 'resolver_failed', `${step} failed in the app's resolver. Try again.`)
+    if (cause instanceof OAuthError) throw cause
+    // An identity resolver throws for an unknown account too.
+    throw identityError('resolver_failed', `${step} failed in the app's resolver. Try again.`, { cause })
   }
 }

@@ -58,8 +58,12 @@ export function createIssuerCache(http: Http, options: DiscoveryOptions): Cache<
   })
 }
 
-/** The metadata of each issuer (RFC 8414). */
-export function createServerCache(http: Http, options: DiscoveryOptions): Cache<ServerMetadata> {
+/** The metadata of each issuer (RFC 8414). `onLoad` sees each valid document. */
+export function createServerCache(
+  http: Http,
+  options: DiscoveryOptions,
+  onLoad: (metadata: ServerMetadata) => void,
+): Cache<ServerMetadata> {
   const stepFor = (issuer: string): string => `Reading the server metadata of ${printable(issuer)}`
   return new Cache({
     appCache: options.authorizationServerMetadataCache,
@@ -74,7 +78,9 @@ export function createServerCache(http: Http, options: DiscoveryOptions): Cache<
       }
       const given = Object.entries(metadata).filter(([, value]) => value !== null && value !== undefined)
       // Frozen, because every session of this issuer hands the same object to the app.
-      return Object.freeze(Object.fromEntries(given)) as ServerMetadata
+      const checked = Object.freeze(Object.fromEntries(given)) as ServerMetadata
+      onLoad(checked)
+      return checked
     },
   })
 }

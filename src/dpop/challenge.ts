@@ -2,6 +2,7 @@
 const ITEM = /([^\s,="]+)(?:\s*=\s*(?:"((?:[^"\\]|\\.)*)"?|([^\s,]*)))?/g
 
 export interface Challenge {
+  scheme?: string
   error?: string
   description?: string
 }
@@ -19,7 +20,7 @@ export function parseChallenge(header: string): Challenge | undefined {
     const startsElement = end === 0 || text.slice(end, match.index).includes(',')
     end = match.index + item.length
     if (value === undefined && startsElement) {
-      current = challenges.get(name) ?? {}
+      current = challenges.get(name) ?? { scheme: name }
       challenges.set(name, current)
     } else if (name === 'error') current.error ??= value
     else if (name === 'error_description') current.description ??= value

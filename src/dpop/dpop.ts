@@ -2,16 +2,20 @@ import { OAuthError, type ServerReport } from '../errors.js'
 import type { RuntimeImplementation } from '../host/runtime.js'
 import { type Answer, describeReport, reportOf } from '../http/answer.js'
 import { discard } from '../http/body.js'
-import type { Http } from '../http/http.js'
+import { type Clocks, contradicts } from '../http/clocks.js'
+import { isRefusal, subjectOf } from '../http/refusals.js'
 import { pageOrigin } from '../util/environment.js'
 import { type Challenge, parseChallenge } from './challenge.js'
-import { Clocks, contradicts, type Reading, readClock } from './clocks.js'
 import { asNonce, type DpopNonceCache, Nonces } from './nonces.js'
 import { createProof, type ProofSubject } from './proof.js'
 
 export interface DpopRequest extends ProofSubject {
   /** The body cannot be sent twice. */
   once?: boolean
+  /** Even a refusal may use up what the request carries, so the first attempt needs the right time. */
+  needsTime?: boolean
+  /** One that the server has just taken from this key. It goes before the origin's, which may be another session's. */
+  nonce?: string
   /** Sends one attempt. `now` is the server's time in milliseconds. */
   send(proof: string, now: number): Promise<Answer>
 }
@@ -21,15 +25,19 @@ export interface Refusal {
   /** From the challenge, or else the body. */
   error: string | undefined
   challenge: Challenge | undefined
-  /** `unknown`: a page that could read nobody's `Date`. */
+  /** `unknown`: a page could read nobody's `Date`, or the server blames a time that its `Date` bears out. */
   clock: 'right' | 'wrong' | 'unknown'
 }
 
 export interface DpopAnswer extends Answer {
   refusal?: Refusal
+  /** The nonce for this key's next request. */
+  nonce?: string
 }
 
 type Correction = 'new nonce' | 'no nonce' | 'clock'
+
+const TIME_WORDS = /\b(iat|nbf|clock)\b/i
 
 /** Sends requests with DPoP proofs, and resends at most once for each kind of correction. */
 export class Dpop {
@@ -37,16 +45,17 @@ export class Dpop {
   readonly #nonces: Nonces
   readonly #clocks: Clocks
 
-  constructor(runtime: RuntimeImplementation, http: Http, nonceCache: DpopNonceCache | undefined) {
+  constructor(runtime: RuntimeImplementation, clocks: Clocks, nonceCache: DpopNonceCache | undefined) {
     this.#runtime = runtime
     this.#nonces = new Nonces(nonceCache)
-    this.#clocks = new Clocks(http)
+    this.#clocks = clocks
   }
 
   async send(request: DpopRequest): Promise<DpopAnswer> {
     const { origin } = request.url
-    let nonce = await this.#nonces.get(origin)
-    let offset = this.#clocks.offset(origin)
+    let nonce = request.nonce ?? (await this.#nonces.get(origin))
+    let offset = request.needsTime ? await this.#clocks.measure(origin) : this.#clocks.offset(origin)
+    const knownOffset = this.#clocks.offset(origin)
     const tried: Correction[] = []
     for (;;) {
       const sentAt = Date.now()
@@ -55,12 +64,12 @@ export class Dpop {
       const { response } = answer
       const offered = asNonce(response.headers.get('dpop-nonce'))
       if (offered) this.#nonces.set(origin, offered)
-      const serverTime = this.#learnTime(origin, response, sentAt)
+      const serverTime = this.#clocks.learn(origin, response, sentAt)
 
       if (!isRefusal(response)) {
         // A time borrowed from the page is kept only once this server has accepted it.
-        if (!serverTime && tried.includes('clock')) this.#clocks.set(origin, offset)
-        return answer
+        if (!serverTime && offset !== knownOffset) this.#clocks.set(origin, offset)
+        return { ...answer, nonce: offered ?? nonce }
       }
 
       const challenge = parseChallenge(response.headers.get('www-authenticate') ?? '')
@@ -80,31 +89,31 @@ export class Dpop {
       const page = serverTime || wantsNonce ? undefined : pageOrigin()
       const time = page ? await this.#clocks.readPage(page) : serverTime
       if (time && contradicts(time, offset)) {
-        // The lower bound, because servers forgive a proof from the past more than one from the future.
         offset = time.low
+        corrections.push('clock')
+      } else if (
+        page &&
+        offset !== knownOffset &&
+        !tried.includes('clock') &&
+        /^(proof|client)$/.test(subjectOf(error))
+      ) {
+        // It may be the page's own host that has the wrong time.
+        offset = knownOffset
         corrections.push('clock')
       }
 
       if (request.once || corrections.every((correction) => tried.includes(correction))) {
-        const blamed = /\b(iat|nbf|clock)\b/i.test(`${challenge?.description} ${body.errorDescription}`)
-        const clock = blamed || corrections.includes('clock') ? 'wrong' : page && !time ? 'unknown' : 'right'
+        const isBlamed =
+          subjectOf(error) !== 'grant' && TIME_WORDS.test(`${challenge?.description} ${body.errorDescription}`)
+        // Words count only where there is no Date to measure by.
+        const isWrong = corrections.includes('clock') || (isBlamed && !serverTime)
+        const clock = isWrong ? 'wrong' : isBlamed || (page && !time) ? 'unknown' : 'right'
         return { ...answer, refusal: { error, challenge, clock } }
       }
       tried.push(...corrections)
       discard(response)
     }
   }
-
-  #learnTime(origin: string, response: Response, sentAt: number): Reading | undefined {
-    // An answer out of a shared cache may carry the Date of its first sending.
-    const reading = Number(response.headers.get('age')) > 0 ? undefined : readClock(response, sentAt)
-    if (reading && contradicts(reading, this.#clocks.offset(origin))) this.#clocks.set(origin, reading.low)
-    return reading
-  }
-}
-
-export function isRefusal({ status }: Response): boolean {
-  return status === 400 || status === 401
 }
 
 export function clockError(step: string, report: ServerReport): OAuthError {

@@ -18,14 +18,15 @@ export function checkAddress(address: string | URL, policy: AddressPolicy, step:
   if (url.protocol === 'http:') {
     throw refuse(`${printable(url.origin)} is not HTTPS. In development, set allowHttp; allowPrivateHosts keeps HTTPS.`)
   }
-  if (!policy.allowPrivateHosts && isPrivateHost(url.hostname)) {
+  // React Native's usual URL polyfill keeps a host's case.
+  if (!policy.allowPrivateHosts && isPrivateHost(url.hostname.toLowerCase())) {
     throw refuse(`${printable(url.host)} is not a public host. Set allowPrivateHosts, or allowHttp in development.`)
   }
   return url
 }
 
 // The URL parser has already turned octal, hexadecimal, short and full-width spellings into the usual one.
-function isPrivateHost(hostname: string): boolean {
+export function isPrivateHost(hostname: string): boolean {
   if (hostname.startsWith('[')) return !isPublicIpv6(hostname.slice(1))
   const name = hostname.endsWith('.') ? hostname.slice(0, -1) : hostname
   const labels = name.split('.')

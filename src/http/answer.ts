@@ -1,6 +1,7 @@
 import type { ZodType, ZodTypeDef } from 'zod'
 import { OAuthError, type OAuthErrorCode, printable, type ServerReport } from '../errors.js'
 import { isObject } from '../util/encoding.js'
+import { isOutage } from './refusals.js'
 
 export interface Answer {
   response: Response
@@ -8,9 +9,8 @@ export interface Answer {
   json?: Record<string, unknown>
 }
 
-export function isOutage(status: number): boolean {
-  return status === 408 || status === 429 || status >= 500
-}
+// A pause holds up every refresh of a session, so a slip of the server's must not last for days.
+const LONGEST_WAIT_MS = 3_600_000
 
 /** The server's own words, in OAuth's shape or XRPC's, with any echo of our `secrets` taken out. */
 export function reportOf({ response, json }: Answer, secrets: string[] = []): ServerReport {
@@ -22,7 +22,20 @@ export function reportOf({ response, json }: Answer, secrets: string[] = []): Se
     status: response.status,
     error: clean(json?.error),
     errorDescription: clean(json?.error_description) ?? clean(json?.message),
+    retryAfterMs: retryAfter(response),
   }
+}
+
+/** RFC 9110 §10.2.3: seconds, or a date on the server's clock. */
+function retryAfter({ status, headers }: Response): number | undefined {
+  const text = headers.get('retry-after') ?? ''
+  const now = Date.parse(headers.get('date') ?? '') || Date.now()
+  const ms = /^[\d.-]+$/.test(text) ? Number(text) * 1000 : Date.parse(text) - now
+  return isOutage(status) && ms > 0 ? Math.min(ms, LONGEST_WAIT_MS) : undefined
+}
+
+export function retryAdvice({ retryAfterMs }: ServerReport): string {
+  return retryAfterMs ? `Try again in ${Math.ceil(retryAfterMs / 1000)} s.` : 'Try again later.'
 }
 
 export function describeReport({ status, error, errorDescription }: ServerReport): string {
@@ -34,7 +47,7 @@ export function unusableAnswer(step: string, answer: Answer): OAuthError {
   const report = reportOf(answer)
   const code: OAuthErrorCode = isOutage(answer.response.status) ? 'server_unavailable' : 'unexpected_response'
   const body = answer.json ? '' : ' without JSON'
-  return new OAuthError(code, `${step} got ${describeReport(report)}${body}. Try again later.`, report)
+  return new OAuthError(code, `${step} got ${describeReport(report)}${body}. ${retryAdvice(report)}`, report)
 }
 
 /** Names the field at fault and never its value, which may be a secret. */

@@ -6,10 +6,11 @@ import { withDeadline } from '../util/waiting.js'
 import { type AddressPolicy, checkAddress } from './address.js'
 import { type Answer, unusableAnswer } from './answer.js'
 import { discard, readText } from './body.js'
+import { Clocks } from './clocks.js'
 
 /** Milliseconds. */
 export interface Timeouts {
-  /** Each discovery request, and the pushed authorization request. Default 10,000. */
+  /** Each discovery request. A pushed authorization request gets three times as long. Default 10,000. */
   discovery: number
   /** The code exchange and a refresh. Default 30,000. */
   token: number
@@ -37,6 +38,8 @@ const MAX_ANSWER_BYTES = 512 * 1024
 /** The one way out to the network. */
 export class Http {
   readonly timeouts: Timeouts
+  readonly clocks: Clocks = new Clocks((url, init) => this.fetch(url, init))
+  readonly allowsPrivateHosts: boolean
   readonly #policy: AddressPolicy
   readonly #fetch: Fetch | undefined
 
@@ -44,6 +47,7 @@ export class Http {
     const { discovery = 10_000, token = 30_000, revocation = 5000, store = 30_000, lock = 30_000 } = timeouts ?? {}
     this.timeouts = { discovery, token, revocation, store, lock }
     this.#policy = { allowHttp, allowPrivateHosts }
+    this.allowsPrivateHosts = Boolean(allowHttp || allowPrivateHosts)
     this.#fetch = fetch
   }
 
@@ -87,7 +91,9 @@ export class Http {
 
   /** A metadata document: status 200 and `application/json`, as the atproto specification requires. */
   async getMetadata(step: string, address: string, options?: GetOptions): Promise<Record<string, unknown>> {
+    const sentAt = Date.now()
     const { response, json } = await this.get(step, address, options)
+    this.clocks.learnFromDocument(new URL(address).origin, response, sentAt)
     const isJson = /^application\/json\s*(;|$)/i.test(response.headers.get('content-type') ?? '')
     if (response.status === 200 && isJson && json) return json
     throw unusableAnswer(step, { response, json: isJson ? json : undefined })

@@ -37,7 +37,6 @@ interface Call extends Deadline {
 
 // How long the connection of a refresh stays open after its deadline: the answer cannot be asked for again.
 const LATE_ANSWER_MS = 5 * 60_000
-const SECRET_FIELDS = ['code', 'code_verifier', 'refresh_token', 'token', 'client_assertion']
 
 /** The calls that a client makes to authorization servers. */
 export class AuthorizationServers {
@@ -51,7 +50,8 @@ export class AuthorizationServers {
   async pushRequest(credentials: Credentials, form: Record<string, string>, signal?: AbortSignal): Promise<string> {
     const { issuer, pushed_authorization_request_endpoint: endpoint } = credentials.metadata
     const step = `Starting the sign-in at ${printable(issuer)}`
-    const ms = this.#parts.http.timeouts.discovery
+    // The server first makes two look-ups of its own, for our metadata and our keys, and says why if they fail.
+    const ms = 3 * this.#parts.http.timeouts.discovery
     const { request_uri } = await this.#post(credentials, { endpoint, form, step, ms, signal })
     if (typeof request_uri !== 'string' || !request_uri) throw invalidAnswer(step, 'the answer has no "request_uri"')
     return request_uri
@@ -110,6 +110,8 @@ export class AuthorizationServers {
         key: dpopKey,
         method: 'POST',
         url,
+        // Some servers spend a code before they check the proof.
+        needsTime: 'code' in call.form,
         async send(proof, now) {
           // Each attempt needs an assertion of its own, as its jti works once.
           form = { ...call.form, ...(await clientAuth.fields(authMethod, metadata, now)) }
@@ -125,8 +127,7 @@ export class AuthorizationServers {
         },
       })
       if (answer.response.ok && (answer.json || call.bodiless)) return answer.json ?? {}
-      const secrets = SECRET_FIELDS.flatMap((name) => form[name] || [])
-      throw endpointError(call.step, answer, secrets)
+      throw endpointError(call.step, answer, form)
     })
   }
 }

@@ -28,12 +28,21 @@ export class ClientAuth {
     return { method: 'private_key_jwt', kid }
   }
 
-  /** The recorded method, which the server holds the session to. Early records lack it, or say "legacy". */
+  /**
+   * The recorded key, which the server holds the session to. Early records name none, or say "legacy". Nor do those
+   * from before the client got keys, and servers now want an assertion for them too.
+   */
   resume(recorded: ClientAuthMethod | undefined): ClientAuthMethod {
-    if (!recorded?.method) return this.choose()
-    if (recorded.method === 'none' || this.#keyset?.find({ usage: 'sign', kid: recorded.kid })) return recorded
-    const message = `The client key "${printable(recorded.kid)}" is not in the keyset. Put it back, or sign in again.`
-    throw new OAuthError('client_key_missing', message)
+    if (!recorded?.method || recorded.method === 'none') return this.choose()
+    const { kid } = recorded
+    if (this.#keyset?.find({ usage: 'sign', kid })) return recorded
+    const key = [...(this.#keyset ?? [])].find((candidate) => candidate.kid === kid)
+    const fault = !key
+      ? 'is not in the keyset. Put it back'
+      : (key.jwk.exp ?? Number.POSITIVE_INFINITY) * 1000 <= Date.now()
+        ? 'has expired. Extend its "exp"'
+        : 'is revoked, not yet valid or unable to sign. Put that right'
+    throw new OAuthError('client_key_missing', `The client key "${printable(kid)}" ${fault}, or sign in again.`)
   }
 
   /** The form fields that authenticate one request. `now` is the server's time in milliseconds. */

@@ -1,25 +1,37 @@
 import { clockError, type DpopAnswer } from '../dpop/dpop.js'
 import { type OAuthError, type OAuthErrorCode, OAuthResponseError } from '../errors.js'
-import { describeReport, isOutage, reportOf } from '../http/answer.js'
+import { describeReport, reportOf, retryAdvice } from '../http/answer.js'
+import { isOutage, subjectOf } from '../http/refusals.js'
 
-const PASSING_ERRORS = ['use_dpop_nonce', 'server_error', 'temporarily_unavailable']
+const SECRET_FIELDS = ['code', 'code_verifier', 'refresh_token', 'token', 'client_assertion']
 
-/** The error for an OAuth endpoint's answer that is no success. `secrets` are what the request carried. */
-export function endpointError(step: string, answer: DpopAnswer, secrets: string[]): OAuthError {
+/** The error for an OAuth endpoint's answer to `form` that is no success. http/refusals.ts has the table. */
+export function endpointError(step: string, answer: DpopAnswer, form: Record<string, string>): OAuthError {
   const { response, json, refusal } = answer
+  const secrets = SECRET_FIELDS.flatMap((name) => form[name] || [])
   const report = reportOf(answer, secrets)
-  const error = report.error ?? refusal?.error
-  if (refusal?.clock === 'wrong' || (refusal?.clock === 'unknown' && error === 'invalid_dpop_proof')) {
-    return clockError(step, report)
-  }
+  if (refusal?.clock === 'wrong') return clockError(step, report)
+
   const failure = (code: OAuthErrorCode, advice: string): OAuthError => {
     const message = `${step} got ${describeReport(report)}${json ? '' : ' without JSON'}. ${advice}`
     return new OAuthResponseError(response, json, { ...report, code, message })
   }
-  if (isOutage(response.status) || PASSING_ERRORS.includes(error ?? '')) {
-    return failure('server_unavailable', 'Try again later.')
+  const error = report.error ?? refusal?.error
+  const subject = subjectOf(error)
+  if (isOutage(response.status) || subject === 'server' || error === 'use_dpop_nonce') {
+    return failure('server_unavailable', retryAdvice(report))
   }
-  if (!json || !refusal) return failure('unexpected_response', 'Try again later.')
-  if (error === 'invalid_grant') return failure('grant_invalid', 'Sign in again.')
-  return failure('request_refused', 'Check the client metadata, the keys and the options.')
+  if (refusal && subject === 'proof')
+    return failure('proof_refused', "Try again. If it lasts, check this device's clock.")
+  if (!json || !refusal) return failure('unexpected_response', retryAdvice(report))
+  if (subject === 'grant' && form.grant_type) return failure('grant_invalid', 'Sign in again.')
+
+  if (form.grant_type !== 'refresh_token') {
+    return failure('request_refused', 'Check the client metadata, the keys and the options.')
+  }
+  // Some servers have words of their own for a dead grant. A 401 is about the client (RFC 6749 §5.2).
+  const mayBeGrant = error && subject !== 'client' && subject !== 'request' && response.status === 400
+  if (mayBeGrant && refusal.clock === 'right') return failure('refresh_refused', 'Sign in again.')
+  const advice = `If it lasts, check that the server can fetch and accepts the metadata and keys of ${form.client_id}.`
+  return failure('refresh_unavailable', `The session is kept; try again later. ${advice}`)
 }

@@ -1,11 +1,12 @@
-import { type Dpop, type DpopAnswer, isRefusal } from '../dpop/dpop.js'
+import type { Dpop, DpopAnswer } from '../dpop/dpop.js'
 import { OAuthError, printable } from '../errors.js'
 import type { Session } from '../host/stores.js'
 import type { Answer } from '../http/answer.js'
 import { readText } from '../http/body.js'
 import type { Http } from '../http/http.js'
+import { isRefusal } from '../http/refusals.js'
+import { isStream, streamOptions } from '../http/stream-body.js'
 import { isObject, parseJson, parseUrl } from '../util/encoding.js'
-import { isWorkerd } from '../util/environment.js'
 import { ignore, throwIfAborted, withDeadline } from '../util/waiting.js'
 
 export interface PdsParts {
@@ -15,12 +16,14 @@ export interface PdsParts {
 
 const MAX_ERROR_BYTES = 16 * 1024
 
-export function isStream(body: unknown): boolean {
-  return isObject(body) && ('getReader' in body || Symbol.asyncIterator in body)
-}
-
 /** Sends the app's request to the session's PDS, with the session's token and nowhere else. */
-export function sendToPds(parts: PdsParts, session: Session, pathname: string, init: RequestInit): Promise<DpopAnswer> {
+export function sendToPds(
+  parts: PdsParts,
+  session: Session,
+  pathname: string,
+  init: RequestInit,
+  nonce?: string,
+): Promise<DpopAnswer> {
   const { http, dpop } = parts
   const { aud, access_token: accessToken } = session.tokenSet
   const url = destination(http, aud, pathname)
@@ -33,6 +36,7 @@ export function sendToPds(parts: PdsParts, session: Session, pathname: string, i
     url,
     accessToken,
     once,
+    nonce,
     async send(proof): Promise<Answer> {
       const headers = new Headers(init.headers)
       headers.set('authorization', `DPoP ${accessToken}`)
@@ -51,12 +55,6 @@ export function destination(http: Http, aud: string, pathname: string): URL {
   if (url?.protocol === pds.protocol && url.host === pds.host && !url.username && !url.password) return url
   const message = `fetchHandler() sends its token to ${printable(pds.host)} alone. Give it a path, such as /xrpc/….`
   throw new OAuthError('destination_refused', message)
-}
-
-// Unless both `redirect` and `window` rule out a resend, Node's fetch keeps a copy of the whole stream.
-// workerd throws on that `redirect`.
-function streamOptions(): RequestInit & { duplex: 'half' } {
-  return isWorkerd() ? { duplex: 'half' } : { duplex: 'half', redirect: 'error', window: null }
 }
 
 // Reads a copy, so that the body stays readable for the app.

@@ -1,7 +1,6 @@
 import type { Discovery } from '../discovery/discovery.js'
-import { asOAuthError, hasCode, OAuthError, type OAuthErrorCode, printable, TokenRefreshError } from '../errors.js'
+import { asOAuthError, hasCode, OAuthError, printable, TokenRefreshError } from '../errors.js'
 import type { Session, TokenSet } from '../host/stores.js'
-import { describeReport } from '../http/answer.js'
 import type { Http } from '../http/http.js'
 import type { AuthorizationServers } from '../issuer/authorization-servers.js'
 import type { ClientAuth } from '../issuer/client-auth.js'
@@ -74,32 +73,26 @@ export class Refresher {
 
   /** The PDS that the new token is for: the one that the DID names now, or for a while the last verified. */
   async #audience(tokenSet: TokenSet): Promise<Pick<TokenSet, 'aud' | 'verified_at'>> {
-    const { sub, iss } = tokenSet
-    let aud: string | undefined
+    const { discovery } = this.#parts
+    const { sub, iss, aud } = tokenSet
+    const lastPds = new URL(aud).origin
+    let pds: string | undefined = lastPds
     try {
-      aud = await this.#parts.discovery.confirm(sub, iss, tokenSet.aud)
+      pds = await discovery.currentPds(sub, lastPds)
+      if (pds && (await discovery.speaksFor(iss, pds))) return { aud: `${pds}/` }
     } catch (error) {
       // The official client verifies at every refresh, so its records were verified shortly before they expire.
       const verifiedAt = timeOf(tokenSet.verified_at ?? tokenSet.issued_at ?? tokenSet.expires_at) || Date.now()
-      if (Date.now() - verifiedAt > UNVERIFIED_GRACE_MS) throw error
-      return { aud: tokenSet.aud, verified_at: new Date(verifiedAt).toISOString() }
+      // Once the DID names another PDS, a write to the last one would be lost.
+      if (pds !== lastPds || Date.now() - verifiedAt > UNVERIFIED_GRACE_MS) throw error
+      return { aud, verified_at: new Date(verifiedAt).toISOString() }
     }
-    if (aud) return { aud }
     throw new OAuthError('account_moved', `${sub} is gone, or has left ${printable(iss)}. Sign in again.`)
   }
 }
 
-function classify(cause: OAuthError, { sub, iss }: TokenSet): OAuthError {
-  const signInAgain = (code: OAuthErrorCode, message: string): OAuthError =>
-    new TokenRefreshError(sub, message, { code, cause })
+function classify(cause: OAuthError, { sub }: TokenSet): OAuthError {
   if (cause.retryable || hasCode(cause, 'runtime_failed', 'key_invalid')) return cause
-  if (cause.remedy === 'sign_in') return signInAgain(cause.code, cause.message)
-  // invalid_client is usually the server failing to fetch our metadata, and says nothing of the grant.
-  if (cause.code === 'request_refused' && cause.error !== 'invalid_client') {
-    return signInAgain(
-      'refresh_refused',
-      `Refreshing at ${printable(iss)} got ${describeReport(cause)}. Sign in again.`,
-    )
-  }
+  if (cause.remedy === 'sign_in') return new TokenRefreshError(sub, cause.message, { code: cause.code, cause })
   return new OAuthError('refresh_unavailable', `${cause.message} The session is kept; try again later.`, { cause })
 }

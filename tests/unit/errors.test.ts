@@ -71,7 +71,9 @@ test('logging an error, a session or the client prints no token, verifier or pri
   logged.push(await failureOf(session.getTokenInfo(true)))
   intercept('refresh', echo)
   logged.push(await failureOf(session.getTokenInfo(true)))
-  intercept('xrpc', ({ headers }) => json(401, { message: `clock ${headers.get('authorization')}` })())
+  intercept('xrpc', ({ headers }) =>
+    json(401, { error: 'invalid_dpop_proof', message: `clock ${headers.get('authorization')}` })(),
+  )
   logged.push(await failureOf(session.fetchHandler(GET_SESSION)))
   const text = sessions.texts.get(did)!
   sessions.texts.set(did, text.slice(0, -1))

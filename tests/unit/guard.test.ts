@@ -73,11 +73,29 @@ test.each(['did:web:localhost', 'did:web:localhost%3A8080', 'did:web:10.0.0.1', 
   },
 )
 
-test('a handle that is tried as a server passes the guard too', async () => {
-  const { client, sent } = fakeNetwork().app()
-  expect((await failureOf(client.authorize('db.internal'))).code).toBe('handle_not_found')
-  expect(sent.map(({ kind }) => kind)).toEqual(['handle'])
-})
+describe.each('local localhost internal lan alt arpa example invalid onion'.split(' '))(
+  'a handle under .%s',
+  (ending) => {
+    const handle = `laptop.${ending}`
+    function appOfItsOwner(options = {}) {
+      const network = fakeNetwork()
+      network.handles.set(handle, network.did)
+      network.documents.set(`${PLC}/${network.did}`, didDocument(network.did, handle))
+      return { ...network.app(options), did: network.did }
+    }
+
+    test('is asked of no resolver, whether it is typed or claimed', async () => {
+      const { client, sent, did } = appOfItsOwner()
+      expect((await failureOf(client.authorize(handle))).code).toBe('input_invalid')
+      expect((await client.identityResolver.resolve(did)).handle).toBe('handle.invalid')
+      expect(sent.map(({ kind }) => kind)).toEqual(['did'])
+    })
+
+    test.each(['allowHttp', 'allowPrivateHosts'])('works with %s', async (option) => {
+      expect((await appOfItsOwner({ [option]: true }).client.authorize(handle)).origin).toBe(ISSUER)
+    })
+  },
+)
 
 test('URLs that the app configured are trusted', async () => {
   const network = fakeNetwork()

@@ -16,7 +16,7 @@ describe.each(Object.keys(DIALECTS))('%s', (dialect) => {
     await session.getTokenInfo(true)
     expect((await session.fetchHandler(GET_SESSION)).status).toBe(200)
     await session.signOut()
-    expect([network.server.liveGrants().length, events.errors]).toEqual([dialect === 'pegasus' ? 1 : 0, []])
+    expect([network.server.liveGrants().length, events.errors]).toEqual([DIALECTS[dialect].revocation ? 0 : 1, []])
   })
 })
 

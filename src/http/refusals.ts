@@ -1,0 +1,44 @@
+// What a refusal means. A server is believed only about the thing that its error code names.
+
+export type Subject = 'grant' | 'token' | 'some token' | 'proof' | 'client' | 'request' | 'server' | 'unknown'
+
+/**
+ * | Subject    | At a refresh (issuer/endpoint-error.ts) | From the PDS (session/session-fetch.ts)                |
+ * | grant      | The session ends                        |                                                        |
+ * | token      |                                         | Refresh. In a DPoP challenge, of a new token: it ends. |
+ * | some token |                                         | Refresh now and then, as for a bare 401. It is kept.   |
+ * | proof      | Kept; retryable                         | The app gets the answer, or `clock_wrong`              |
+ * | client     | Kept; retryable                         |                                                        |
+ * | request    | Kept; retryable                         |                                                        |
+ * | server     | Kept; retryable                         |                                                        |
+ * | unknown    | Kept; "sign in again" on a 400          | As `some token` on a 401 without a challenge           |
+ */
+const SUBJECTS = new Map<string | undefined, Subject>([
+  ['invalid_grant', 'grant'], // RFC 6749 §5.2
+  ['invalid_token', 'token'], // RFC 6750 §3.1, RFC 9449 §7.1
+  ['ExpiredToken', 'some token'], // XRPC, which says so of an emailed code too
+  ['InvalidToken', 'some token'],
+  ['invalid_dpop_proof', 'proof'], // RFC 9449 §5, §7.1
+  ['use_dpop_nonce', 'proof'], // RFC 9449 §8, §9
+  ['invalid_client', 'client'], // RFC 6749 §5.2
+  ['unauthorized_client', 'client'],
+  ['invalid_client_metadata', 'client'], // RFC 7591 §3.2.2. The reference PDS says so when it cannot fetch ours.
+  ['invalid_redirect_uri', 'client'],
+  ['invalid_request', 'request'], // RFC 6749 §5.2
+  ['invalid_scope', 'request'],
+  ['unsupported_grant_type', 'request'],
+  ['server_error', 'server'], // RFC 6749 §4.1.2.1
+  ['temporarily_unavailable', 'server'],
+])
+
+export function subjectOf(error: string | undefined): Subject {
+  return SUBJECTS.get(error) ?? 'unknown'
+}
+
+export function isRefusal({ status }: Response): boolean {
+  return status === 400 || status === 401
+}
+
+export function isOutage(status: number): boolean {
+  return status === 408 || status === 429 || status >= 500
+}
