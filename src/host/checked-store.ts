@@ -63,6 +63,11 @@ export class CheckedStore<V extends { dpopKey: Key }> {
     return true
   }
 
+  async replaceOrThrow(key: string, read: V | undefined, next: V | undefined): Promise<void> {
+    if (await this.replace(key, read, next)) return
+    throw new OAuthError('store_failed', `The record of ${key} changed while it was being written. Try again.`)
+  }
+
   // Every request comes through here, so it spares withDeadline()'s promises, and a signal that nobody reads.
   #call<T>(
     method: string,

@@ -136,7 +136,7 @@ export class SessionLifecycle {
           const late = answer.then((next) => {
             if (slot.isSpent(session.tokenSet)) return
             advance(next)
-            void records.flush(slot)
+            void records.flusher.flush(slot)
           })
           const holdBack = { ms: this.#options.holdBackMs, step: 'An overdue refresh' }
           slot.overdue
@@ -151,7 +151,7 @@ export class SessionLifecycle {
       return this.#fail(session, error, endsSession(error) && !stillWorks, transaction)
     }
     advance(next)
-    await records.save(slot, transaction)
+    await records.flusher.save(slot, transaction)
     // Not in the store, and not for want of a write: a sign-out, a sign-in or another refresh has won.
     const hasLost = slot.stored !== next.tokenSet && !slot.isUnsaved
     return hasLost ? found(await records.read(slot.sub)) : { session: next, justIssued: true }
