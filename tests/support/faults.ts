@@ -51,8 +51,8 @@ export function anotherCopy() {
   return import('atproto-oauth-core')
 }
 
-/** `count` copies of the library that share their memory with each other and with nobody else. */
-export async function copiesInAnotherProcess(count: number) {
+/** `count` copies of the library that share their memory with each other and with nobody else. `forget` empties it. */
+export async function anotherMachine(count: number) {
   const copies = []
   while (copies.length < count) copies.push(await anotherCopy())
   // A copy finds the shared state on first use, so it is used while ours is out of sight.
@@ -60,14 +60,18 @@ export async function copiesInAnotherProcess(count: number) {
   const ours = Object.getOwnPropertyDescriptor(globalThis, key)
   delete globalThis[key]
   for (const copy of copies) copy.requestLocalLock('first use', () => {})
-  if (!globalThis[key]) throw new Error('The library keeps its shared state under another key')
+  const memory = globalThis[key]
+  if (!memory) throw new Error('The library keeps its shared state under another key')
   delete globalThis[key]
   if (ours) Object.defineProperty(globalThis, key, ours)
-  return copies
+  const forget = () => {
+    for (const name of Object.keys(memory)) delete memory[name]
+  }
+  return { copies, forget }
 }
 
 export async function anotherProcess() {
-  return (await copiesInAnotherProcess(1))[0]
+  return (await anotherMachine(1)).copies[0]
 }
 
 /** A lock that reaches across processes. `names` lists what was asked for. */

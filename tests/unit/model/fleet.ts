@@ -1,18 +1,33 @@
-// Instances of one app around one account, with a store, a network and clocks that misbehave.
+// Instances of one app around one account, with a store, a lock, a network and clocks that misbehave.
 import { GET_SESSION } from '../../support/app.ts'
 import { fakeNetwork, ISSUER, PDS } from '../../support/fake/network.ts'
-import { html, json, offline, sharedLock } from '../../support/faults.ts'
+import { html, json, offline } from '../../support/faults.ts'
+import { Leases } from './leases.ts'
 import { Referee } from './referee.ts'
+import { FaultyStore } from './store.ts'
 import { syncRuntime } from './sync-runtime.ts'
-import type { VirtualTime } from './virtual-time.ts'
+import type { Process, VirtualTime } from './virtual-time.ts'
+
+/** Copies of the library that share one process's memory, and the means to empty it. */
+export interface Machine {
+  copies: unknown[]
+  forget(): void
+}
 
 export interface Layout {
-  /** The library of each instance. Instances with the same one share a process. */
-  libraries: unknown[]
+  /** Where each instance runs, and on which copy of the module. */
+  instances: [Machine, number][]
+  isConditional: boolean
   dialect: string
   tokenLifetime: number
   /** Used in turn by every call to the store or the network. */
   latencies: number[]
+}
+
+interface Running extends Process {
+  clients: Map<number, any>
+  calls: Promise<unknown>[]
+  closing: AbortController
 }
 
 // Either side of the deadline of a refresh.
@@ -22,81 +37,92 @@ const REFUSALS = { offline, 503: json(503, {}), html: html(200) }
 export class Fleet {
   readonly referee: Referee
   readonly #network
-  readonly #instances
   readonly #time: VirtualTime
-  readonly #latencies: number[]
-  #calls = 0
-  #replica: { record: any; until: number } | undefined
-  #outageUntil = { get: 0, set: 0, del: 0 }
+  readonly #layout: Layout
+  readonly #store: FaultyStore
+  readonly #leases: Leases
+  readonly #running = new Map<Machine, Running>()
+  readonly #isOneProcess: boolean
+  #counter = { calls: 0, clients: 0 }
   #networkFaults = new Map<string, string>()
 
-  constructor(time: VirtualTime, { libraries, dialect, tokenLifetime, latencies }: Layout) {
+  constructor(time: VirtualTime, layout: Layout) {
+    const { instances, isConditional, dialect, tokenLifetime } = layout
+    const machines = new Set(instances.map(([machine]) => machine))
+    const leases = new Leases(time)
     this.#time = time
-    this.#latencies = latencies
+    this.#layout = layout
+    this.#leases = leases
+    this.#isOneProcess = machines.size === 1
     this.#network = fakeNetwork(dialect)
     this.referee = new Referee(Object.assign(this.#network.server, { clock: () => time.now, tokenLifetime }))
-    const isOneProcess = new Set(libraries).size === 1
-    const clocks = new Map(libraries.map((library) => [library, { skew: 0 }]))
-    const lock = sharedLock()
-    this.#instances = libraries.map((library, index) => {
-      const states = new Map()
-      let locksHeld = 0
-      const requestLock = (name: string, work: () => Promise<unknown>) =>
-        lock.requestLock(name, () => {
-          locksHeld++
-          return work().finally(() => locksHeld--)
-        })
-      const { client } = this.#network.app({
-        library,
-        runtimeImplementation: { ...syncRuntime(`${index}`), ...(!isOneProcess && { requestLock }) },
-        stateStore: { get: states.get.bind(states), set: states.set.bind(states), del: states.delete.bind(states) },
-        // Across processes, nothing can make up for a stale read under the lock.
-        sessionStore: this.#store(library, () => isOneProcess || locksHeld === 0),
-        fetch: (url: string, init: RequestInit) => this.#fetch(library, url, init),
-      })
-      return { client, clock: clocks.get(library)! }
+    this.#store = new FaultyStore({
+      ...{ time, referee: this.referee, isConditional, latency: () => this.#latency() },
+      // Across processes, nothing can make up for a stale read under the lock.
+      mayLag: (process) =>
+        (this.#isOneProcess && !this.referee.counts.exits) || (!this.#isOneProcess && !leases.isInside(process)),
+      isUnguarded: (process) => !this.#isOneProcess && (leases.isBroken || !leases.isInside(process)),
     })
+    for (const machine of machines) this.#start(machine)
   }
 
   /** Gives the result or the error. Only the library's own errors, and a request's network failure, may come of it. */
-  call(index: number, action: 'request' | 'refresh' | 'signIn' | 'signOut'): Promise<unknown> {
-    const { client, clock } = this.#instances[index]
+  call(index: number, action: 'request' | 'leave' | 'refresh' | 'signIn' | 'signOut'): Promise<unknown> | undefined {
+    const process = this.#processOf(index)
+    const { signal } = process.closing
+    if (signal.aborted || process.stoppedUntil > this.#time.now) return undefined
+    const client = process.clients.get(index)
     const { did, signIn } = this.#network
     const actions = {
       request: async () => (await (await client.restore(did)).fetchHandler(GET_SESSION)).status,
+      // A caller that leaves when the process begins to shut down.
+      leave: async () => (await client.restore(did, false)).fetchHandler(GET_SESSION, { signal }),
       refresh: () => client.restore(did, true),
       signIn: () => signIn({ client }),
       signOut: () => this.referee.duringSignOut(() => client.revoke(did)),
     }
-    return this.#time.on(clock, actions[action]).catch((error) => {
+    const call = this.#time.on(process, actions[action]).catch((error) => {
       const isOurs = error.remedy && (!error.cause || !(error.cause instanceof TypeError) || isInjected(error.cause))
-      if (!isOurs && !isInjected(error)) this.referee.breaches.push(`${action} threw ${error.stack}`)
+      if (!isOurs && !isInjected(error) && error !== signal.reason)
+        this.referee.breaches.push(`${action} threw ${error.stack}`)
       return error
     })
+    process.calls.push(call)
+    return call
   }
 
-  breakStore(method: 'get' | 'set' | 'del', ms: number) {
-    this.#outageUntil[method] = this.#time.now + ms
+  /** Shuts the instance's process down in good order, and starts one that remembers nothing. */
+  async restart(index: number) {
+    const process = this.#processOf(index)
+    if (process.closing.signal.aborted || process.stoppedUntil > this.#time.now) return
+    await this.#time.on(process, async () => {
+      process.closing.abort()
+      await Promise.all(process.calls)
+      await process.clients.get(index).idle()
+    })
+    Object.assign(process, { stoppedSince: this.#time.now, stoppedUntil: Number.POSITIVE_INFINITY })
+    this.referee.exited(process)
+    this.#start(this.#layout.instances[index][0])
   }
 
-  lagReplica(ms: number) {
-    this.#replica = { record: this.referee.stored, until: this.#time.now + ms }
+  freeze(index: number, ms: number) {
+    const process = this.#processOf(index)
+    if (process.stoppedUntil > this.#time.now) return
+    Object.assign(process, { stoppedSince: this.#time.now, stoppedUntil: this.#time.now + ms })
+    if (this.#isOneProcess || this.#leases.isInside(process)) this.referee.frozeInsideLock()
   }
 
-  breakNext(kind: string, fault: string) {
-    this.#networkFaults.set(kind, fault)
-  }
-
-  skewInstance(index: number, ms: number) {
-    this.#instances[index].clock.skew = ms
-  }
+  breakStore = (method, ms: number) => this.#store.breakFor(method, ms)
+  breakNextCall = (method, fault: string) => this.#store.breakNext(method, fault)
+  lagReplica = (ms: number) => this.#store.lag(ms)
+  hangRelease = () => Object.assign(this.#leases, { hangsOnRelease: true })
+  breakNext = (kind: string, fault: string) => this.#networkFaults.set(kind, fault)
+  skewInstance = (index: number, skew: number) => Object.assign(this.#processOf(index), { skew })
+  rotateNonces = () => this.#network.server.rotateNonces()
+  withdrawAccess = () => this.referee.withdrawAccess()
 
   shiftServerClock(ms: number) {
     this.#network.server.clockOffsets = { [ISSUER]: ms, [PDS]: ms }
-  }
-
-  rotateNonces() {
-    this.#network.server.rotateNonces()
   }
 
   /** Spares new tokens: a server that rejects those has said that the session is over. */
@@ -107,64 +133,68 @@ export class Fleet {
     }
   }
 
-  withdrawAccess() {
-    this.referee.withdrawAccess()
-  }
-
   heal() {
-    this.#outageUntil = { get: 0, set: 0, del: 0 }
-    this.#replica = undefined
+    this.#store.heal()
     this.#networkFaults.clear()
   }
 
+  #processOf(index: number): Running {
+    return this.#running.get(this.#layout.instances[index][0])!
+  }
+
+  #start(machine: Machine) {
+    machine.forget()
+    const skew = this.#running.get(machine)?.skew ?? 0
+    const process: Running = {
+      skew,
+      stoppedSince: 0,
+      stoppedUntil: 0,
+      clients: new Map(),
+      calls: [],
+      closing: new AbortController(),
+    }
+    this.#running.set(machine, process)
+    const requestLock = (name: string, work) => this.#leases.request(process, name, work)
+    for (const [index, [host, copy]] of this.#layout.instances.entries()) {
+      if (host !== machine) continue
+      const states = new Map()
+      const { client } = this.#network.app({
+        library: machine.copies[copy],
+        runtimeImplementation: {
+          ...syncRuntime(`${this.#counter.clients++}`),
+          ...(!this.#isOneProcess && { requestLock }),
+        },
+        stateStore: { get: states.get.bind(states), set: states.set.bind(states), del: states.delete.bind(states) },
+        sessionStore: this.#store.seenFrom(process),
+        fetch: (url: string, init: RequestInit) => this.#fetch(process, url, init),
+      })
+      process.clients.set(index, client)
+    }
+  }
+
   #latency() {
-    return this.#time.sleep(this.#latencies[this.#calls++ % this.#latencies.length])
+    const { latencies } = this.#layout
+    return this.#time.sleep(latencies[this.#counter.calls++ % latencies.length])
   }
 
-  #store(library: unknown, mayLag: () => boolean) {
-    const { referee } = this
-    const operation = (method: string, act: (record: any) => unknown) => async (_sub: string, record?: unknown) => {
-      await this.#latency()
-      if (this.#time.now < this.#outageUntil[method]) {
-        referee.storeFailed(method, library)
-        throw new Error(`injected ${method} fault`)
-      }
-      const result = act(record)
-      await this.#latency()
-      return result
-    }
-    return {
-      get: operation('get', () => {
-        referee.read(library)
-        const isStale = this.#replica && this.#time.now < this.#replica.until && mayLag()
-        return copyOf(isStale ? this.#replica!.record : referee.stored)
-      }),
-      set: operation('set', (record) => referee.write(copyOf(record), library)),
-      del: operation('del', () => referee.delete()),
-    }
-  }
-
-  async #fetch(library: unknown, url: string, init: RequestInit): Promise<Response> {
+  async #fetch(process: Process, url: string, init: RequestInit): Promise<Response> {
     const token = new URLSearchParams(init.body as string).get('refresh_token')
     const kind = token ? 'refresh' : (url.match(/getSession|plc|revoke/)?.[0] ?? 'other')
     await this.#latency()
     const fault = this.#networkFaults.get(kind)!
     if (fault in REFUSALS && this.#networkFaults.delete(kind)) return REFUSALS[fault]()
 
-    if (token) this.referee.refreshArrived(token, library)
+    if (token) this.referee.refreshArrived(token, process)
     const response = await this.#network.clientOptions.fetch(url, init)
     if (kind === 'revoke') this.referee.revoked()
-    if (response.ok && this.#networkFaults.delete(kind)) {
-      if (token && fault !== 'slow') this.referee.excuse(token, fault === 'late' ? library : undefined)
-      if (fault === 'lost') return offline()
-      await this.#time.sleep(DELAYS[fault])
-    }
+    const isHit = response.ok && this.#networkFaults.delete(kind)
+    if (token && isHit && fault !== 'slow') this.referee.excuse(token)
+    if (isHit && fault === 'lost') return offline()
+    if (token && response.ok) this.referee.refreshAnswered(token, process)
+    if (isHit) await this.#time.sleep(DELAYS[fault])
     await this.#latency()
     return response
   }
 }
 
 const isInjected = (error: Error) => error.message === 'fetch failed'
-
-// As after a trip through a database: equal, and not the same object.
-const copyOf = (record: any) => record && { ...record, tokenSet: { ...record.tokenSet } }

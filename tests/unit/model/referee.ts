@@ -1,5 +1,7 @@
 // Holds the one true record, sees all that reaches the store and the server, and notes each breach of a guarantee.
+// Each excuse here is a line under "What no client can save" in docs/sessions.md.
 import type { FakeOAuthServer, Grant } from '../../support/fake/oauth-server.ts'
+import type { Process } from './virtual-time.ts'
 
 // The library retries a store for three seconds.
 const SHORT_OUTAGE_MS = 2900
@@ -7,17 +9,20 @@ const SHORT_OUTAGE_MS = 2900
 export class Referee {
   stored: any
   readonly breaches: string[] = []
-  readonly counts = { refreshes: 0, deletions: 0, replacements: 0, excusedResends: 0 }
+  readonly counts = { refreshes: 0, deletions: 0, replacements: 0, excusedResends: 0, lateWrites: 0, exits: 0 }
   readonly #server: FakeOAuthServer
   /** Signed out or replaced. */
   readonly #ended = new Set<Grant>()
-  /** Ended on the server through no fault of the client. */
+  /** Ended through no fault of the client. */
   readonly #doomed = new Set<Grant>()
-  /** Spent tokens that nobody could know to be spent, except the process named. */
-  readonly #excuses = new Map<string, unknown>()
+  /** The process that was given each spent token's successor. It has no excuse for sending that token again. */
+  readonly #spenders = new Map<string, Process>()
+  /** Tokens that other processes could not know to be spent. */
+  readonly #excused = new Set<string>()
+  /** Tokens whose successor the store has failed to take, and since when. */
+  readonly #failedSaves = new Map<string, number>()
   /** Processes whose last read failed. */
-  readonly #blind = new Set<unknown>()
-  #firstFailedSave: { token: string; at: number } | undefined
+  readonly #blind = new Set<Process>()
   #signOuts = 0
 
   constructor(server: FakeOAuthServer) {
@@ -27,7 +32,11 @@ export class Referee {
   /** True if the store holds a session that nothing has given any cause to fail. */
   get shouldWork(): boolean {
     const grant = this.#grantOf(this.stored)
-    return Boolean(grant && !this.#doomed.has(grant) && !this.#excuses.has(this.stored.tokenSet.refresh_token))
+    return Boolean(grant && !this.#doomed.has(grant) && !(this.#isStoredSpent && this.#excused.has(this.#token)))
+  }
+
+  get isSigningOut(): boolean {
+    return this.#signOuts > 0
   }
 
   duringSignOut(signOut: () => Promise<void>) {
@@ -35,18 +44,28 @@ export class Referee {
     return signOut().finally(() => this.#signOuts--)
   }
 
-  excuse(token: string, exceptProcess: unknown) {
-    if (!this.#excuses.has(token)) this.#excuses.set(token, exceptProcess)
+  excuse(token: string) {
+    this.#excused.add(token)
   }
 
-  refreshArrived(token: string, process: unknown) {
+  /** A process that stops inside the lock may be between its last read and the send, or the answer and the save. */
+  frozeInsideLock() {
+    this.excuse(this.#token)
+    for (const { refreshToken } of this.#server.liveGrants()) this.excuse(refreshToken!)
+  }
+
+  refreshArrived(token: string, process: Process) {
     this.counts.refreshes++
     const grant = this.#server.grants.find(({ spent }) => spent.has(token))
     if (!grant || this.#doomed.has(grant)) return
-    if (this.#excuses.has(token) && this.#excuses.get(token) !== process) {
+    if (this.#excused.has(token) && this.#spenders.get(token) !== process) {
       this.#doomed.add(grant)
       this.counts.excusedResends++
     } else this.breaches.push('A spent refresh token was sent again')
+  }
+
+  refreshAnswered(token: string, process: Process) {
+    this.#spenders.set(token, process)
   }
 
   /** A sign-out revokes the grant even when the store fails to delete it. */
@@ -59,37 +78,61 @@ export class Referee {
     for (const grant of this.#server.liveGrants()) this.#doomed.add(Object.assign(grant, { live: false }))
   }
 
-  storeFailed(method: string, process: unknown) {
-    if (method === 'get') this.#blind.add(process)
-    const token = this.stored?.tokenSet.refresh_token
-    if (!this.#grantOf(this.stored)?.spent.has(token)) return
-    const now = this.#server.clock()
-    if (this.#firstFailedSave?.token !== token) this.#firstFailedSave = { token, at: now }
-    if (now - this.#firstFailedSave!.at > SHORT_OUTAGE_MS) this.excuse(token, process)
+  /** After `idle()`, a process takes no tokens with it that the store would have taken. */
+  exited(process: Process) {
+    this.counts.exits++
+    const grant = this.#grantOf(this.stored)
+    if (this.#spenders.get(this.#token) !== process || this.#doomed.has(grant!) || !grant?.live) return
+    if (this.#failedSaves.has(this.#token)) this.excuse(this.#token)
+    else this.breaches.push('A process exited in good order with unsaved tokens')
   }
 
-  read(process: unknown) {
+  storeFailed(method: string, fault: string, process: Process) {
+    if (method === 'get') this.#blind.add(process)
+    // A lost sign-in or sign-out leaves a session in the store that its process has ended.
+    if (fault === 'lost' && (method === 'del' || this.#server.liveGrants().length > 1)) this.#doom(this.stored)
+    if (!this.#isStoredSpent) return
+    const now = this.#server.clock()
+    if (!this.#failedSaves.has(this.#token)) this.#failedSaves.set(this.#token, now)
+    const isLong = fault.startsWith('hangs') || now - this.#failedSaves.get(this.#token)! > SHORT_OUTAGE_MS
+    if (fault === 'lost' || isLong) this.excuse(this.#token)
+  }
+
+  read(process: Process) {
     this.#blind.delete(process)
   }
 
-  write(record: any, process: unknown) {
-    const [before, after] = [this.#grantOf(this.stored), this.#grantOf(record)!]
-    if (this.#ended.has(after)) this.breaches.push('A signed-out or replaced session returned')
-    // A sign-in that could not read the old record cannot know what it replaced.
-    if (before && before !== after && !this.#blind.has(process)) {
-      this.#ended.add(before)
-      this.counts.replacements++
-    }
+  /** `isUnfenced`: a write that lands outside its lock, with no condition that could hold it back. */
+  write(record: any, process: Process, { isSignOut, isUnfenced }: Record<string, boolean>) {
+    const [before, after] = [this.#grantOf(this.stored), this.#grantOf(record)]
     this.stored = record
+    if (isUnfenced) {
+      this.counts.lateWrites++
+      if (after && this.#ended.has(after)) this.#doomed.add(after)
+      if (this.#isStoredSpent) this.#failedSaves.set(this.#token, 0) && this.excuse(this.#token)
+      if (before && before !== after) this.#doomed.add(before)
+      return
+    }
+    if (after && this.#ended.has(after) && !this.#doomed.has(after)) {
+      this.breaches.push('A signed-out or replaced session returned')
+    }
+    if (!before || before === after) return
+    if (!after && before.live && !isSignOut) this.breaches.push("A live grant's session was deleted")
+    // A sign-in that could not read the old record cannot know what it replaced.
+    if (!after || !this.#blind.has(process)) this.#ended.add(before)
+    this.counts[after ? 'replacements' : 'deletions']++
   }
 
-  delete() {
-    const grant = this.#grantOf(this.stored)
-    this.stored = undefined
-    if (!grant) return
-    if (grant.live && !this.#signOuts) this.breaches.push("A live grant's session was deleted")
-    this.#ended.add(grant)
-    this.counts.deletions++
+  get #token(): string {
+    return this.stored?.tokenSet.refresh_token
+  }
+
+  get #isStoredSpent(): boolean {
+    return Boolean(this.#grantOf(this.stored)?.spent.has(this.#token))
+  }
+
+  #doom(record: any) {
+    if (record) this.#doomed.add(this.#grantOf(record)!)
   }
 
   #grantOf(record: any): Grant | undefined {

@@ -2,11 +2,12 @@
 // MODEL_RUNS and MODEL_SEED widen the search.
 import * as fc from 'fast-check'
 import { expect, test } from 'vitest'
-import { anotherProcess } from '../../support/faults.ts'
+import { anotherMachine } from '../../support/faults.ts'
 import { Fleet } from './fleet.ts'
+import { WRITE_FAULTS } from './store.ts'
 import { VirtualTime } from './virtual-time.ts'
 
-const processes = [await anotherProcess(), await anotherProcess(), await anotherProcess()]
+const machines = [await anotherMachine(2), await anotherMachine(2), await anotherMachine(2)]
 
 const oneOf = fc.constantFrom
 const instance = fc.nat(2)
@@ -16,10 +17,15 @@ const step = (weight: number, name: string, ...args: fc.Arbitrary<unknown>[]) =>
 })
 
 const steps = fc.oneof(
-  step(12, 'call', instance, oneOf('request', 'request', 'refresh')),
+  step(12, 'call', instance, oneOf('request', 'leave', 'refresh')),
   step(2, 'call', instance, oneOf('signIn', 'signIn', 'signOut')),
   step(10, 'wait', oneOf(5, 30, 200, 2000, 19_000, 35_000, 70_000, 3_590_000)),
   step(2, 'breakStore', oneOf('set', 'set', 'get', 'del'), oneOf(100, 2000, 20_000)),
+  step(3, 'breakNextCall', oneOf('set', 'set', 'del'), oneOf(...WRITE_FAULTS)),
+  step(1, 'breakNextCall', oneOf('get'), oneOf('hangs')),
+  step(1, 'hangRelease'),
+  step(1, 'freeze', instance, oneOf(2000, 15_000, 90_000)),
+  step(1, 'restart', instance),
   step(1, 'lagReplica', oneOf(300, 5000, 60_000)),
   step(
     3,
@@ -35,19 +41,20 @@ const steps = fc.oneof(
 )
 
 const layouts = fc.record({
-  processOf: oneOf([0, 0, 0], [0, 1, 2], [0, 0, 1]),
+  machineOf: oneOf([0, 0, 0], [0, 1, 2], [0, 0, 1]),
+  copyOf: oneOf([0, 1, 0], [0, 0, 0]),
+  isConditional: fc.boolean(),
   dialect: oneOf('reference', 'reference', 'cirrus', 'tranquil'),
   tokenLifetime: oneOf(20, 3600),
   latencies: fc.array(oneOf(0, 1, 5, 20, 60), { minLength: 1, maxLength: 7 }),
 })
 
 async function play(time: VirtualTime, fleet: Fleet, script: any[]) {
-  const calls: Promise<unknown>[] = []
+  const calls: unknown[] = []
   await fleet.call(0, 'signIn')
   for (const [name, first, second] of script) {
-    if (name === 'call') calls.push(fleet.call(first, second))
-    else if (name === 'wait') await time.sleep(first)
-    else fleet[name](first, second)
+    if (name === 'wait') await time.sleep(first)
+    else calls.push(fleet[name](first, second))
   }
   await Promise.all(calls)
   fleet.heal()
@@ -60,14 +67,15 @@ async function play(time: VirtualTime, fleet: Fleet, script: any[]) {
 }
 
 test('no spent token is resent, no live session is deleted, and no signed-out one returns', async () => {
-  const totals = { refreshes: 0, deletions: 0, replacements: 0, excusedResends: 0 }
+  const totals = { refreshes: 0, deletions: 0, replacements: 0, excusedResends: 0, lateWrites: 0, exits: 0 }
   const property = fc.asyncProperty(
     layouts,
     fc.array(steps, { maxLength: 40, size: 'max' }),
     async (layout, script) => {
       const time = new VirtualTime()
       try {
-        const fleet = new Fleet(time, { ...layout, libraries: layout.processOf.map((index) => processes[index]) })
+        const instances = layout.machineOf.map((machine, index) => [machines[machine], layout.copyOf[index]])
+        const fleet = new Fleet(time, { ...layout, instances })
         await time.run(play(time, fleet, script))
         for (const name of Object.keys(totals)) totals[name] += fleet.referee.counts[name]
         expect(fleet.referee.breaches).toEqual([])
@@ -81,5 +89,6 @@ test('no spent token is resent, no live session is deleted, and no signed-out on
   // The runs did reach the cases that the guarantees are about.
   expect(totals.refreshes).toBeGreaterThan(numRuns)
   expect(Math.min(totals.deletions, totals.replacements)).toBeGreaterThan(numRuns / 10)
+  expect(Math.min(totals.lateWrites, totals.exits)).toBeGreaterThan(numRuns / 50)
   expect(totals.excusedResends).toBeLessThan(totals.refreshes / 10)
 }, 3_600_000)

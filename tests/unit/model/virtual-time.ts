@@ -2,20 +2,30 @@
 import { AsyncLocalStorage, AsyncResource } from 'node:async_hooks'
 import { setImmediate } from 'node:timers/promises'
 
+/** One run of a program. None of its timers fires before `stoppedUntil`, which is infinite once it has exited. */
+export interface Process {
+  skew: number
+  stoppedSince: number
+  stoppedUntil: number
+}
+
+interface Timer {
+  at: number
+  callback: () => void
+  process: Process | undefined
+}
+
 export class VirtualTime {
   now = Date.UTC(2030, 0, 1)
-  readonly #clock = new AsyncLocalStorage<{ skew: number }>()
+  readonly #process = new AsyncLocalStorage<Process | undefined>()
   readonly #real = { now: Date.now, setTimeout, clearTimeout }
-  #timers: { at: number; callback: () => void }[] = []
+  #timers: Timer[] = []
 
   constructor() {
-    Date.now = () => this.now + (this.#clock.getStore()?.skew ?? 0)
+    Date.now = () => this.now + (this.#process.getStore()?.skew ?? 0)
     Object.assign(globalThis, {
-      setTimeout: (callback: () => void, ms = 0) => {
-        const timer = { at: this.now + ms, callback: AsyncResource.bind(callback) }
-        this.#timers.splice(this.#timers.findLastIndex(({ at }) => at <= timer.at) + 1, 0, timer)
-        return timer
-      },
+      setTimeout: (callback: () => void, ms = 0) =>
+        this.#add({ at: this.now + ms, callback: AsyncResource.bind(callback), process: this.#process.getStore() }),
       clearTimeout: (timer: unknown) => {
         this.#timers = this.#timers.filter((other) => other !== timer)
       },
@@ -26,11 +36,12 @@ export class VirtualTime {
     const { now, ...timers } = this.#real
     Date.now = now
     Object.assign(globalThis, timers)
+    this.#process.disable()
   }
 
-  /** `work`, and all that it starts, sees the time plus `clock.skew`. */
-  on<T>(clock: { skew: number }, work: () => T): T {
-    return this.#clock.run(clock, work)
+  /** `work`, and all that it starts, belongs to `process`, or to the world outside. */
+  on<T>(process: Process | undefined, work: () => T): T {
+    return this.#process.run(process, work)
   }
 
   sleep(ms: number) {
@@ -39,6 +50,7 @@ export class VirtualTime {
 
   /** Fires timers until `work` settles. Throws if it is stuck. */
   async run<T>(work: Promise<T>): Promise<T> {
+    const limit = this.now + 7 * 86_400_000
     let isSettled = false
     const settle = () => {
       isSettled = true
@@ -48,9 +60,16 @@ export class VirtualTime {
       await setImmediate()
       if (isSettled) return work
       const timer = this.#timers.shift()
-      if (!timer) throw new Error('Deadlock: work is waiting, and no timer is set')
+      if (!timer || timer.at > limit) throw new Error('Deadlock: work is waiting, and no timer ends the wait')
       this.now = timer.at
-      timer.callback()
+      const stoppedUntil = timer.process?.stoppedUntil ?? 0
+      if (stoppedUntil <= this.now) timer.callback()
+      else if (Number.isFinite(stoppedUntil)) this.#add(Object.assign(timer, { at: stoppedUntil }))
     }
+  }
+
+  #add(timer: Timer): Timer {
+    this.#timers.splice(this.#timers.findLastIndex(({ at }) => at <= timer.at) + 1, 0, timer)
+    return timer
   }
 }
