@@ -8,9 +8,16 @@ import { hostedMetadata } from '../support/client-metadata.ts'
 import { didDocument, fakeNetwork, HANDLE, ISSUER, PLC } from '../support/fake/network.ts'
 import { anotherProcess, json, offline, skipAhead } from '../support/faults.ts'
 
-const fixture = JSON.parse(readFileSync(new URL('../fixtures/records-1.json', import.meta.url), 'utf8'))
-const did = fixture.state.expectedSub
-const TOKENS = { access_token: 'next', refresh_token: 'after', token_type: 'DPoP', scope: 'atproto', sub: did }
+const [fixture, newest] = [1, 2].map((format) =>
+  JSON.parse(readFileSync(new URL(`../fixtures/records-${format}.json`, import.meta.url), 'utf8')),
+)
+const tokensOf = (sub: string) => ({
+  access_token: 'next',
+  refresh_token: 'after',
+  token_type: 'DPoP',
+  scope: 'atproto',
+  sub,
+})
 
 const without = (record: object, ...names: string[]) =>
   JSON.parse(JSON.stringify(record, (name, value) => (names.includes(name) ? undefined : value)))
@@ -24,14 +31,15 @@ async function confidential() {
 
 /** An app that holds the records, at the time when they were written. */
 async function appHolding({ session, state }) {
-  skipAhead(fixture.state.createdAt - Date.now())
+  const did = session.tokenSet.sub
+  skipAhead((state.createdAt ?? fixture.state.createdAt) - Date.now())
   const network = fakeNetwork()
   network.documents.set(`${PLC}/${did}`, didDocument(did))
   const app = network.app({ ...(await confidential()), library: await anotherProcess() })
   app.sessions.texts.set(did, JSON.stringify(session))
   app.states.texts.set('pending', JSON.stringify(state))
-  for (const kind of ['xrpc', 'refresh', 'code', 'revoke']) app.intercept(kind, json(200, TOKENS))
-  return app
+  for (const kind of ['xrpc', 'refresh', 'code', 'revoke']) app.intercept(kind, json(200, tokensOf(did)))
+  return { ...app, did }
 }
 
 const keysOf = ({ headers, form }) => [
@@ -40,14 +48,15 @@ const keysOf = ({ headers, form }) => [
 ]
 
 const VARIANTS = [
-  ['whole', fixture],
-  ['without our additions', without(fixture, 'issued_at', 'verified_at', 'expectedSub', 'redirectUri', 'createdAt')],
-  ['without authMethod', without(fixture, 'authMethod')],
+  ['2', newest],
+  ['1, whole', fixture],
+  ['1, without our additions', without(fixture, 'issued_at', 'verified_at', 'expectedSub', 'redirectUri', 'createdAt')],
+  ['1, without authMethod', without(fixture, 'authMethod')],
 ]
 
-test.each(VARIANTS)('a session of format 1, %s, makes requests and refreshes', async (_name, records) => {
+test.each(VARIANTS)('a session of format %s makes requests and refreshes', async (_name, records) => {
   const { tokenSet, dpopJwk } = records.session
-  const { client, sentOf, sessions } = await appHolding(records)
+  const { client, sentOf, sessions, did } = await appHolding(records)
   const session = await client.restore(did)
   const { iss, aud, scope, expires_at } = tokenSet
   expect(await session.getTokenInfo()).toEqual({
@@ -62,12 +71,12 @@ test.each(VARIANTS)('a session of format 1, %s, makes requests and refreshes', a
   await session.getTokenInfo(true)
   const [refresh] = sentOf('refresh')
   expect([refresh.form.get('refresh_token'), ...keysOf(refresh)]).toEqual([tokenSet.refresh_token, dpopJwk.x, 'key-1'])
-  expect(sessions.record(did)).toMatchObject({ dpopJwk, tokenSet: TOKENS })
+  expect(sessions.record(did)).toMatchObject({ dpopJwk, tokenSet: tokensOf(did) })
 })
 
-test.each(VARIANTS)('a pending sign-in of format 1, %s, completes', async (_name, records) => {
+test.each(VARIANTS)('a pending sign-in of format %s completes', async (_name, records) => {
   const { verifier, redirectUri = hostedMetadata('app').redirect_uris[0], appState, dpopJwk } = records.state
-  const { client, sentOf } = await appHolding(records)
+  const { client, sentOf, did } = await appHolding(records)
   const { session, state } = await client.callback(new URLSearchParams({ state: 'pending', iss: ISSUER, code: 'c' }))
   expect([session.did, state]).toEqual([did, appState])
   const [exchange] = sentOf('code')
@@ -84,5 +93,5 @@ test('what is written today has the shape of the newest fixture', async () => {
   letGo()
   await network.begin(app, HANDLE, { state: 'mine' })
   const [state] = app.states.texts.keys()
-  expect(shapeOf({ session: app.sessions.record(app.did), state: app.states.record(state) })).toEqual(shapeOf(fixture))
+  expect(shapeOf({ session: app.sessions.record(app.did), state: app.states.record(state) })).toEqual(shapeOf(newest))
 })
