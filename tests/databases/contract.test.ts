@@ -1,179 +1,75 @@
-// What every store and lock must do, on every driver and kind of server.
-import { randomUUID } from 'node:crypto'
-import { setTimeout as sleep } from 'node:timers/promises'
-import type { DatabaseOptions } from 'atproto-oauth-core/redis'
+import { execFile } from 'node:child_process'
+import { fileURLToPath } from 'node:url'
+import { promisify } from 'node:util'
+import { sqliteStores } from 'atproto-oauth-core/sqlite'
 import { jsonStore, memoryStore } from 'atproto-oauth-core/web'
-import { afterAll, beforeAll, beforeEach, describe, expect, test, vi } from 'vitest'
-import { fail, failureOf, TextRecords } from '../support/app.ts'
+import { afterAll, beforeAll, describe, expect, test } from 'vitest'
+import { TextRecords } from '../support/app.ts'
 import { startPgBouncer, startPostgres } from '../support/postgres-server.ts'
 import { startRedis, startRedisCluster } from '../support/redis-server.ts'
+import { databaseContract, storeContract } from './contract.ts'
+import { startD1 } from './d1.ts'
 import type { Driver } from './drivers.ts'
-import { connect, DID, hold, SECRET, sampleSession, sampleState } from './helpers.ts'
+import { connect, SECRET } from './helpers.ts'
+import { sqliteFile } from './sqlite-file.ts'
 
-const servers: Record<string, { url: string; close(): unknown }> = {}
-beforeAll(async () => {
-  servers.Redis = await startRedis()
-  servers['Redis Cluster'] = await startRedisCluster()
+class ConditionalTexts extends TextRecords {
+  compareAndSet(key: string, expected?: string, next?: string) {
+    if (this.texts.get(key) !== expected) return false
+    return next === undefined ? this.texts.delete(key) || true : !!this.texts.set(key, next)
+  }
+}
+
+describe.each<[string, () => unknown]>([
+  ['memoryStore', memoryStore],
+  ['jsonStore', () => jsonStore(new ConditionalTexts())],
+  ['jsonStore with secrets', () => jsonStore(new ConditionalTexts(), { secrets: [SECRET] })],
+])('%s', (_name, create) => storeContract(async () => ({ sessionStore: create(), stateStore: create() })))
+
+async function startPooledPostgres() {
   const postgres = await startPostgres()
-  servers.PostgreSQL = postgres
-  servers.PgBouncer = await startPgBouncer(postgres)
-})
-afterAll(() => Promise.all(Object.values(servers).map((server) => server.close())))
+  const pooler = await startPgBouncer(postgres)
+  return { url: pooler.url, close: () => pooler.close().then(postgres.close) }
+}
 
-let prefix: string
-beforeEach(() => {
-  prefix = `${randomUUID()}:`
-})
-
-const pairs: [Driver, string][] = [
-  ['redis', 'Redis'],
-  ['ioredis', 'Redis'],
-  ['redis cluster', 'Redis Cluster'],
-  ['ioredis cluster', 'Redis Cluster'],
-  ['pg', 'PostgreSQL'],
-  ['pg pool of one', 'PostgreSQL'],
-  ['pg', 'PgBouncer'],
-]
-const databases = pairs.map(([driver, server]) => ({
-  name: `${driver} on ${server}`,
-  open: (options?: DatabaseOptions) => connect(driver, servers[server].url, { prefix, ...options }),
-}))
-const inProcess = (name: string, create: () => any) => ({
-  name,
-  open: async () => ({ sessionStore: create(), stateStore: create() }),
-})
-const everyStore = [
-  inProcess('memoryStore', memoryStore),
-  inProcess('jsonStore', () => jsonStore(new TextRecords())),
-  inProcess('jsonStore with secrets', () => jsonStore(new TextRecords(), { secrets: [SECRET] })),
-  ...databases,
+// A file each: two copies of SQLite in one process do not see each other's locks.
+const SQLITE: Driver[] = [
+  'node:sqlite',
+  'better-sqlite3',
+  'libSQL',
+  'Drizzle on better-sqlite3',
+  'Kysely on better-sqlite3',
 ]
 
-const comparable = ({ dpopKey, ...rest }: any) => ({ ...rest, jwk: dpopKey.privateJwk })
-
-describe.each(everyStore)('$name', ({ open }) => {
-  describe.each([
-    ['sessionStore', sampleSession],
-    ['stateStore', sampleState],
-  ])('%s', (kind, sample) => {
-    test('gives back the last record written, with a key that signs, until it is deleted', async () => {
-      const store = (await open())[kind]
-      expect(await store.get(DID)).toBeUndefined()
-      for (const record of [await sample('first'), await sample('second')]) {
-        await store.set(DID, record)
-        const found = await store.get(DID)
-        expect(comparable(found)).toEqual(comparable(record))
-        const proof = await found.dpopKey.createJwt({ alg: 'ES256' }, { jti: 'one' })
-        expect((await record.dpopKey.verifyJwt(proof)).payload).toEqual({ jti: 'one' })
-      }
-      await store.del(DID)
-      await store.del(DID)
-      expect(await store.get(DID)).toBeUndefined()
-    })
-
-    test('takes any text literally, in keys and in records', async () => {
-      const store = (await open())[kind]
-      const keys = ['a', 'A', 'a ', '*', '%', '{a}b', "o'brien $1; --", 'é🦋', `did:web:${'x'.repeat(2040)}`]
-      const records = await Promise.all(keys.map((key) => sample(`${key}\0"\\\n${'.'.repeat(50_000)}`)))
-      await Promise.all(keys.map((key, index) => store.set(key, records[index])))
-      const found = await Promise.all(keys.map((key) => store.get(key)))
-      expect(found.map(comparable)).toEqual(records.map(comparable))
-      await Promise.all(['*', '%'].map((key) => store.del(key)))
-      expect(await store.get('a')).toBeDefined()
-    })
+describe.each<[string, () => Promise<{ url: string; close(): unknown }>, Driver[]]>([
+  ['Redis', startRedis, ['redis', 'ioredis', 'redis 4 in legacyMode']],
+  ['Redis Cluster', startRedisCluster, ['redis cluster', 'ioredis cluster']],
+  ['PostgreSQL', startPostgres, ['pg', 'pg pool of one', 'Drizzle on pg', 'Drizzle on postgres.js', 'Kysely on pg']],
+  ['PgBouncer', startPooledPostgres, ['pg', 'postgres.js']],
+  ...SQLITE.map((driver): any => ['SQLite', sqliteFile, [driver]]),
+])('%s', (_name, start, drivers) => {
+  let server: Awaited<ReturnType<typeof start>>
+  beforeAll(async () => {
+    server = await start()
   })
-
-  test('keeps sessions and pending sign-ins apart', async () => {
-    const { sessionStore, stateStore } = await open()
-    await sessionStore.set(DID, await sampleSession())
-    expect(await stateStore.get(DID)).toBeUndefined()
-    await stateStore.del(DID)
-    expect(await sessionStore.get(DID)).toBeDefined()
-  })
+  afterAll(() => server.close())
+  describe.each(drivers)('%s', (driver) => databaseContract((options) => connect(driver, server.url, options)))
 })
 
-describe.each(databases)('$name, shared', ({ open }) => {
-  test('a prefix keeps sessions, pending sign-ins and locks apart', async () => {
-    const [phone, samePhone, laptop] = [await open(), await open(), await open({ prefix: `${prefix}laptop:` })]
-    await phone.sessionStore.set(DID, await sampleSession())
-    await phone.stateStore.set('state', await sampleState())
-    for (const [kind, key] of [
-      ['sessionStore', DID],
-      ['stateStore', 'state'],
-    ]) {
-      expect(await laptop[kind].get(key)).toBeUndefined()
-      await laptop[kind].del(key)
-      expect(await samePhone[kind].get(key)).toBeDefined()
-    }
-    expect(await phone.requestLock('name', () => laptop.requestLock('name', () => 'both held'))).toBe('both held')
+describe('D1', () => {
+  let d1: Awaited<ReturnType<typeof startD1>>
+  let db: any
+  beforeAll(async () => {
+    d1 = await startD1()
+    db = await d1.getD1Database('DB')
   })
+  afterAll(() => d1.dispose())
+  databaseContract(async (options) => sqliteStores(db, options))
+})
 
-  test('secrets can be switched on and rotated, and a wrong one deletes nothing', async () => {
-    const newSecret = `new ${SECRET}`
-    const [plain, old, both, renewed] = await Promise.all(
-      [undefined, [SECRET], [newSecret, SECRET], [newSecret]].map(async (secrets) => open({ secrets })),
-    )
-    for (const kind of ['sessionStore', 'stateStore']) {
-      const record = await sampleSession()
-      await plain[kind].set(DID, record)
-      await old[kind].set(DID, await old[kind].get(DID))
-      await expect(plain[kind].get(DID)).rejects.toMatchObject({ code: 'secret_mismatch' })
-      await expect(renewed[kind].get(DID)).rejects.toMatchObject({ code: 'secret_mismatch' })
-      await both[kind].set(DID, await both[kind].get(DID))
-      expect(comparable(await renewed[kind].get(DID))).toEqual(comparable(record))
-    }
-  })
-
-  test('the lock lets one in at a time, across connections and within one', async () => {
-    const instances = [await open(), await open(), await open()]
-    let count = 0
-    const increment = async () => {
-      const before = count
-      await sleep(5)
-      count = before + 1
-    }
-    await Promise.all(Array.from({ length: 12 }, (_, n) => instances[n % 3].requestLock('name', increment)))
-    expect(count).toBe(12)
-  })
-
-  test('the lock passes on what the work returns or throws, and is free afterwards', async () => {
-    // A lease this long cannot run out within the test.
-    const { requestLock } = await open({ leaseMs: 600_000, waitMs: 1_200_000 })
-    await expect(requestLock('name', fail)).rejects.toThrow('injected fault')
-    expect(await requestLock('name', () => 1)).toBe(1)
-    expect(await requestLock('name', async () => 2)).toBe(2)
-  })
-
-  test('more locks than connections are held at once, and their holders use the store', async () => {
-    const stores = await open()
-    const names = Array.from({ length: 30 }, (_, n) => `account ${n}`)
-    const releases = await Promise.all(names.map((name) => hold(stores, name)))
-    await stores.sessionStore.set(DID, await sampleSession())
-    expect(await stores.sessionStore.get(DID)).toBeDefined()
-    await Promise.all(releases.map((release) => release()))
-  })
-
-  test('a lock that is renewed outlasts its lease, and the wait for it is bounded', async () => {
-    const [holder, waiter] = [await open({ leaseMs: 100 }), await open({ leaseMs: 1500, waitMs: 3000 })]
-    const release = await hold(holder, 'name')
-    const work = vi.fn()
-    const error = await failureOf(waiter.requestLock('name', work) as Promise<unknown>)
-    expect(error).toMatchObject({ code: 'lock_failed', retryable: true, message: expect.stringContaining('waitMs') })
-    expect(work).not.toHaveBeenCalled()
-    await release()
-  })
-
-  test('a silent holder loses the lock, and cannot release that of the next', async () => {
-    const silent = await open({ leaseMs: 600_000, waitMs: 1_200_000 })
-    const releaseLate = await hold(silent, 'name')
-    const release = await hold(await open({ leaseMs: 200 }), 'name')
-    await releaseLate()
-    const third = vi.fn()
-    const waiting = silent.requestLock('name', third)
-    await sleep(300)
-    expect(third).not.toHaveBeenCalled()
-    await release()
-    await waiting
-    expect(third).toHaveBeenCalledOnce()
-  })
+test('bun:sqlite keeps the contract', { timeout: 180_000 }, async () => {
+  const path = (relative: string) => fileURLToPath(new URL(relative, import.meta.url))
+  const args = ['test', '--timeout', '60000', path('./contract.bun.ts')]
+  const { stderr } = await promisify(execFile)(path('../platforms/node_modules/.bin/bun'), args, { cwd: path('.') })
+  expect(stderr).toMatch(/ [1-9]\d+ pass\n 0 fail/)
 })

@@ -5,12 +5,19 @@ import { expect, onTestFinished, vi } from 'vitest'
 import { startPostgres } from '../support/postgres-server.ts'
 import { PERSISTENT, startRedis } from '../support/redis-server.ts'
 import { type Driver, drivers } from './drivers.ts'
+import { sqliteFile } from './sqlite-file.ts'
 
 export const DID = `did:plc:${'a'.repeat(24)}`
 export const SECRET = 'a secret that is only for these tests'
 
-/** A server that can be crashed and started again without losing a write. */
-export const startServerFor = (driver: Driver) => (driver.startsWith('pg') ? startPostgres() : startRedis(PERSISTENT))
+/** A lease this long cannot run out within a test. */
+export const NEVER_STALE = { leaseMs: 600_000, waitMs: 1_200_000 }
+
+/** A database that can be crashed and started again without losing a write. */
+export function startServerFor(driver: Driver) {
+  if (/sqlite|libsql/i.test(driver)) return sqliteFile()
+  return /redis/.test(driver) ? startRedis(PERSISTENT) : startPostgres()
+}
 
 /** Stores on a connection of their own, which is closed after the test. */
 export async function connect(driver: Driver, url: string, options?: DatabaseOptions) {

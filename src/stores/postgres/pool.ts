@@ -1,7 +1,6 @@
-import { OAuthError } from '../../errors.js'
 import { abortable, ignore, throwIfAborted } from '../../util/waiting.js'
-
-type Row = Record<string, unknown>
+import { invalid } from '../database-options.js'
+import type { Row, RunStatement } from '../sql/statement.js'
 
 interface Connection {
   query(text: string, values?: string[]): Promise<{ rows: Row[] }>
@@ -16,18 +15,36 @@ export interface PostgresPool {
   connect(): Promise<Connection>
 }
 
-export type Query = (text: string, values?: string[]) => Promise<Row[]>
-
-const SERIALIZATION_FAILURE = '40001'
-
-export function checkPool(pool: PostgresPool): void {
-  if (typeof pool?.connect === 'function' && typeof pool.totalCount === 'number') return
-  throw new OAuthError('config_invalid', 'postgresStores() takes a Pool of the pg package, not a Client or a URL.')
-}
+// A backend that waits for a lock does not notice that its connection has closed, and the pool opens another.
+// This finds ours by their text, of which the server keeps the beginning, as a pooler hides process ids.
+const CANCEL_WAITING = `
+SELECT pg_cancel_backend(pid) FROM pg_stat_activity
+WHERE usename = current_user AND datname = current_database() AND wait_event_type = 'Lock'
+  AND query <> '' AND starts_with($1, query)`
 
 /** Borrows a connection for one statement at a time. Unlike `pool.query()`, it sends nothing once `stop` has fired. */
-export function queryOn(pool: PostgresPool, stop: AbortSignal): Query {
-  return async (text, values) => {
+export function runnerOn(pool: PostgresPool): (stop: AbortSignal) => RunStatement {
+  if (typeof pool?.connect !== 'function' || typeof pool.totalCount !== 'number') {
+    throw invalid(
+      'postgresStores() takes a Pool of the pg package, not a Client or a URL, or a function that runs a statement. For an ORM, see docs/stores.md.',
+    )
+  }
+  /** The statements that were given up on after they were sent. */
+  const abandoned = new Set<string>()
+
+  async function send(connection: Connection, text: string, values: string[], stop: AbortSignal): Promise<unknown> {
+    for (const old of [...abandoned]) {
+      abandoned.delete(old)
+      await abortable(stop, () => connection.query(CANCEL_WAITING, [old]).catch(ignore))
+    }
+    try {
+      return await abortable(stop, () => connection.query(text, values))
+    } finally {
+      if (stop.aborted) abandoned.add(text)
+    }
+  }
+
+  return (stop) => async (text, values) => {
     const connection = await pool.connect()
     // The pool does not listen while a connection is lent, and an unheard error event ends the process.
     connection.on('error', ignore)
@@ -35,32 +52,12 @@ export function queryOn(pool: PostgresPool, stop: AbortSignal): Query {
     try {
       throwIfAborted(stop)
       isSuspect = true
-      const rows = await send(connection, text, values, stop)
+      const result = await send(connection, text, values, stop)
       isSuspect = false
-      return rows
+      return result
     } finally {
       connection.release(isSuspect)
       connection.off('error', ignore)
     }
   }
-}
-
-async function send(
-  connection: Connection,
-  text: string,
-  values: string[] | undefined,
-  stop: AbortSignal,
-): Promise<Row[]> {
-  for (;;) {
-    try {
-      return (await abortable(stop, () => connection.query(text, values))).rows
-    } catch (error) {
-      // Where the default isolation level is stricter than READ COMMITTED, rivals for one row are told to repeat.
-      if (sqlState(error) !== SERIALIZATION_FAILURE) throw error
-    }
-  }
-}
-
-export function sqlState(error: unknown): unknown {
-  return (error as { code?: unknown } | undefined)?.code
 }

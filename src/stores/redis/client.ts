@@ -1,33 +1,66 @@
-// The parts of the two drivers that we use. They differ only in how a script gets its arguments.
-import { OAuthError } from '../../errors.js'
+// The parts of the two drivers that we use. They differ in how a script gets its arguments, and in naming their nodes.
+import { driverError, withoutArguments } from '../database-call.js'
+import { invalid } from '../database-options.js'
 
-interface KeyCommands {
-  set(key: string, value: string): Promise<unknown>
-  del(key: string): Promise<unknown>
-}
-
-interface NodeRedis extends KeyCommands {
+interface NodeRedis {
   eval(script: string, options: { keys: string[]; arguments: string[] }): Promise<unknown>
 }
 
-interface IoRedis extends KeyCommands {
+interface IoRedis {
   defineCommand: unknown
   eval(script: string, keyCount: number, ...keysAndArguments: string[]): Promise<unknown>
+}
+
+interface Clusters {
+  nodes?(role: 'master'): (IoRedis & { options: { host: string; port: number } })[]
+  masters?: { address: string }[]
+  nodeClient(node: unknown): NodeRedis | Promise<NodeRedis>
 }
 
 /** A client or cluster of `redis` or `ioredis`. */
 export type RedisClient = NodeRedis | IoRedis
 
-export function checkClient(client: RedisClient): void {
-  if ((['set', 'del', 'eval'] as const).every((method) => typeof client?.[method] === 'function')) return
-  const message =
-    'redisStores() takes a client of the redis or ioredis package. If you have a promise of one, await it.'
-  throw new OAuthError('config_invalid', message)
+const TAKES = 'redisStores() takes a client of the redis or ioredis package'
+const ALLOW = 'Allow EVAL, GET, SET, DEL, HMGET, HSET, PEXPIRE and SCAN on the keys under the prefix.'
+
+export function checkedClient(client: RedisClient): RedisClient {
+  if (typeof client?.eval !== 'function') throw invalid(`${TAKES}. If you have a promise of one, await it.`)
+  if ('createScript' in client) {
+    throw invalid(`${TAKES}, not of @upstash/redis. Connect one of them to the database's rediss:// URL.`)
+  }
+  // In legacyMode, redis 4 takes callbacks, and keeps its promises under `v4`.
+  const { options, constructor: type } = client as {
+    options?: { legacyMode?: boolean }
+    constructor?: { name: string }
+  }
+  if (type?.name === 'RedisLegacyClient') throw invalid(`${TAKES}. Pass the client itself, not its legacy().`)
+  return options?.legacyMode ? ((client as { v4?: RedisClient }).v4 ?? client) : client
 }
 
-/** Every script has one key, so that Redis Cluster can route it. */
-export function runScript(client: RedisClient, script: string, key: string, ...args: string[]): Promise<unknown> {
-  return 'defineCommand' in client
-    ? client.eval(script, 1, key, ...args)
-    : client.eval(script, { keys: [key], arguments: args })
+/** A script has one key, so that Redis Cluster can route it, or none if it is meant for one node. */
+export async function runScript(client: RedisClient, script: string, keys: string[], args: string[]): Promise<unknown> {
+  let reply: unknown
+  try {
+    reply = await ('defineCommand' in client
+      ? client.eval(script, keys.length, ...keys, ...args)
+      : client.eval(script, { keys, arguments: args }))
+  } catch (error) {
+    if (!/NOPERM|ACL failure|user executing the script can/.test(driverError(error).message)) throw error
+    // An ACL's refusal names a command or a key, never a value.
+    const cause = withoutArguments(error, false)
+    throw invalid(`The Redis user lacks a permission (${cause.message}). ${ALLOW}`, cause)
+  }
+  // No reply is not the reply "no session".
+  if (reply === undefined) throw invalid(`${TAKES}. This one's eval() gives no promise of the reply.`)
+  return reply
+}
+
+/** The client itself, or a client for each primary of its cluster, in an order that does not change. */
+export async function primariesOf(client: RedisClient): Promise<RedisClient[]> {
+  const cluster = client as unknown as Clusters
+  const sorted = <T>(nodes: T[], address: (node: T) => string): T[] =>
+    [...nodes].sort((a, b) => address(a).localeCompare(address(b)))
+  if (cluster.nodes) return sorted(cluster.nodes('master'), ({ options }) => `${options.host}:${options.port}`)
+  if (!cluster.masters) return [client]
+  return Promise.all(sorted(cluster.masters, ({ address }) => address).map((node) => cluster.nodeClient(node)))
 }

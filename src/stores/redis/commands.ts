@@ -1,46 +1,51 @@
-import { PENDING_SIGN_IN_MS } from '../../host/stores.js'
-import type { Commands, Records } from '../database-stores.js'
-import { ABANDONED_LOCK_MS } from '../lease-lock.js'
-import { checkClient, type RedisClient, runScript } from './client.js'
-
-// A script goes to the primary. A client may answer a plain GET from a replica or a cache, with a spent token.
-const GET = "return redis.call('GET', KEYS[1])"
-
-// A script, because the drivers and their versions each spell SET's options differently.
-const SET_STATE = `return redis.call('SET', KEYS[1], ARGV[1], 'PX', ${PENDING_SIGN_IN_MS})`
-
-const CLAIM = `
-local held = redis.call('HMGET', KEYS[1], 'owner', 'renewals')
-local mark = held[1] and held[1] .. ' ' .. held[2]
-if mark and mark ~= ARGV[2] then return mark end
-redis.call('HSET', KEYS[1], 'owner', ARGV[1], 'renewals', 0)
-redis.call('PEXPIRE', KEYS[1], ${ABANDONED_LOCK_MS})
-return ARGV[1] .. ' 0'`
-
-const RENEW = `
-if redis.call('HGET', KEYS[1], 'owner') ~= ARGV[1] then return 0 end
-redis.call('HINCRBY', KEYS[1], 'renewals', 1)
-return redis.call('PEXPIRE', KEYS[1], ${ABANDONED_LOCK_MS})`
-
-const RELEASE = `
-if redis.call('HGET', KEYS[1], 'owner') ~= ARGV[1] then return 0 end
-return redis.call('DEL', KEYS[1])`
+import type { Commands, Page, Texts } from '../database.js'
+import { primariesOf, type RedisClient, runScript } from './client.js'
+import { CLAIM, COMPARE_AND_SET, DEL, GET, RELEASE, RENEW, SCAN, SET, WHOLE_KEY } from './scripts.js'
 
 // Replies go through String() and Number(), as a client can be set up to give buffers or strings.
 export function redisCommands(client: RedisClient): Commands {
-  checkClient(client)
-  const session: Records = {
-    get: async (key) => (await runScript(client, GET, key))?.toString(),
-    set: (key, text) => client.set(key, text),
-    del: (key) => client.del(key),
+  const run = (script: string, key: string, ...args: string[]) => runScript(client, script, [key], args)
+  const expiry = (ttlMs: number | undefined): string[] => (ttlMs === undefined ? [] : ['PX', String(ttlMs)])
+  const optional = (text: string | undefined): string => (text === undefined ? '' : `=${text}`)
+  const get = async (key: string) => (await run(GET, key))?.toString()
+  const change = async (key: string, expected: string | undefined, next: string | undefined, options: string[]) =>
+    Number(await run(COMPARE_AND_SET, key, optional(expected), optional(next), ...options)) === 1
+
+  /** A cursor is the number of a primary, and SCAN's cursor on it. */
+  async function list(scope: string, cursor = '0 0'): Promise<Page> {
+    const [node, position] = cursor.split(' ') as [string, string]
+    const wholeScope = String(await run(WHOLE_KEY, scope))
+    const primaries = await primariesOf(client)
+    const pattern = `${wholeScope.replace(/[\\*?[\]]/g, '\\$&')}*`
+    const reply = await runScript(primaries[Number(node)] as RedisClient, SCAN, [], [position, pattern])
+    const [next, found] = reply as [unknown, unknown[]]
+    const keys = found.map((key) => scope + String(key).slice(wholeScope.length))
+    if (String(next) !== '0') return { keys, cursor: `${node} ${next}` }
+    return { keys, cursor: Number(node) + 1 < primaries.length ? `${Number(node) + 1} 0` : undefined }
+  }
+
+  const texts: Texts = {
+    get,
+    set: (key, text, ttlMs) => run(SET, key, text, ...expiry(ttlMs)),
+    del: (key) => run(DEL, key),
+    compareAndSet: (key, expected, next, ttlMs) => change(key, expected, next, expiry(ttlMs)),
+    list,
+    async getMany(keys) {
+      const found = await Promise.all(keys.map(async (key) => [key, await get(key)]))
+      return found.filter((entry): entry is [string, string] => entry[1] !== undefined)
+    },
+    async changeMany(changes) {
+      const made = await Promise.all(changes.map(({ key, expected, next }) => change(key, expected, next, ['KEEPTTL'])))
+      return made.filter(Boolean).length
+    },
   }
   return {
-    session,
-    state: { ...session, set: (key, text) => runScript(client, SET_STATE, key, text) },
+    lasting: texts,
+    expiring: texts,
     lock: {
-      claim: async (key, owner, staleMark) => String(await runScript(client, CLAIM, key, owner, staleMark)),
-      renew: async (key, owner) => Number(await runScript(client, RENEW, key, owner)) === 1,
-      release: (key, owner) => runScript(client, RELEASE, key, owner),
+      claim: async (key, owner, staleMark) => String(await run(CLAIM, key, owner, staleMark)),
+      renew: async (key, owner) => Number(await run(RENEW, key, owner)) === 1,
+      release: (key, owner) => run(RELEASE, key, owner),
     },
   }
 }

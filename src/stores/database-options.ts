@@ -1,0 +1,34 @@
+import { OAuthError } from '../errors.js'
+import { checkOptionNames } from '../util/option-names.js'
+import type { JsonStoreOptions } from './json-store.js'
+import { ABANDONED_LOCK_MS } from './lease-lock.js'
+
+export interface DatabaseOptions extends JsonStoreOptions {
+  /** Begins every key, to keep apps, or one account's devices, apart. Default `atproto-oauth:`. */
+  prefix?: string
+  /** How long a lock's holder may be silent before a waiter takes over. Default 10 seconds. */
+  leaseMs?: number
+  /** How long to wait for a lock. Default 2 minutes. */
+  waitMs?: number
+  /** How long to wait for one command, including the wait for a connection. Default 5 seconds. */
+  timeoutMs?: number
+}
+
+export type Settings = Required<Omit<DatabaseOptions, 'secrets'>> & JsonStoreOptions
+
+export function invalid(message: string, cause?: Error): OAuthError {
+  return new OAuthError('config_invalid', message, { cause })
+}
+
+/** `ownNames` are the options that one database adds. */
+export function settingsOf(options: DatabaseOptions = {}, ...ownNames: string[]): Settings {
+  checkOptionNames(options, ['prefix', 'secrets', 'leaseMs', 'waitMs', 'timeoutMs', ...ownNames])
+  const { prefix = 'atproto-oauth:', leaseMs = 10_000, waitMs = 120_000, timeoutMs = 5000, secrets } = options
+  if (typeof prefix !== 'string') throw invalid('prefix must be a string.')
+  for (const [name, ms] of Object.entries({ leaseMs, waitMs, timeoutMs })) {
+    if (typeof ms === 'number' && ms > 0 && ms <= ABANDONED_LOCK_MS) continue
+    throw invalid(`${name} must be a positive number of milliseconds, an hour at most.`)
+  }
+  if (waitMs < 2 * leaseMs) throw invalid("waitMs must be at least twice leaseMs, to outlast a dead holder's lock.")
+  return { prefix, leaseMs, waitMs, timeoutMs, secrets }
+}

@@ -1,0 +1,79 @@
+// An operator's calls. They take no lock: each change is conditional, so it never undoes a refresh or a sign-out.
+import { hasCode } from '../errors.js'
+import { isObject } from '../util/encoding.js'
+import type { Awaitable } from '../util/key-value.js'
+import { checkOptionNames } from '../util/option-names.js'
+import type { Change } from './database.js'
+import { invalid } from './database-options.js'
+import { parseRecord } from './json-store.js'
+import type { Keyspace } from './keyspace.js'
+import { Sealer, type Secret } from './sealing.js'
+
+export interface Maintenance {
+  /** The accounts that have a session. Redis may give one twice. */
+  listDids(): AsyncIterable<string>
+  /** Encrypts, with the first secret, every session and pending sign-in that another secret or none wrote. */
+  reencrypt(): Promise<{ rewritten: number; unreadable: number }>
+  /** Deletes the sessions whose access token ran out over `idleMs` ago. Their servers are not told. */
+  dropIdleSessions(options: { idleMs: number }): Promise<{ dropped: number; unreadable: number }>
+}
+
+/** Gives a record's next text, or `undefined` to delete it. Its stored text leaves it alone. */
+type Edit = (key: string, stored: string, record: Record<string, unknown>) => Awaitable<string | undefined>
+
+export function maintenance(sessions: Keyspace, states: Keyspace, secrets: readonly Secret[] | undefined): Maintenance {
+  const sealer = new Sealer(secrets)
+
+  async function editAll(texts: Keyspace, edit: Edit): Promise<{ changed: number; unreadable: number }> {
+    const counts = { changed: 0, unreadable: 0 }
+    for await (const keys of pagesOf(texts)) {
+      const changes: Change[] = []
+      const consider = async ([key, stored]: [string, string]): Promise<void> => {
+        try {
+          const next = await edit(key, stored, await parseRecord(stored, key, sealer))
+          if (next !== stored) changes.push({ key, expected: stored, next })
+        } catch (error) {
+          if (!hasCode(error, 'record_unreadable') && !hasCode(error, 'secret_mismatch')) throw error
+          counts.unreadable++
+        }
+      }
+      await Promise.all((await texts.getMany(keys)).map(consider))
+      if (changes.length > 0) counts.changed += await texts.changeMany(changes)
+    }
+    return counts
+  }
+
+  return {
+    async *listDids() {
+      for await (const keys of pagesOf(sessions)) {
+        yield* keys.map((key) => key.slice(sessions.scope.length)).filter((name) => name.startsWith('did:'))
+      }
+    },
+    async reencrypt() {
+      if (!secrets) throw invalid('reencrypt() needs stores that were given the secrets option.')
+      const reseal: Edit = async (key, stored) => (await sealer.reseal(stored, key)) ?? stored
+      const [pending, lasting] = [await editAll(states, reseal), await editAll(sessions, reseal)]
+      return { rewritten: pending.changed + lasting.changed, unreadable: pending.unreadable + lasting.unreadable }
+    },
+    async dropIdleSessions(options) {
+      checkOptionNames(options, ['idleMs'])
+      const { idleMs } = options
+      if (!(Number.isFinite(idleMs) && idleMs > 0)) throw invalid('idleMs must be a positive number of milliseconds.')
+      const cutoff = Date.now() - idleMs
+      // Using a session writes nothing until its token runs out, so that is the latest that it can have been used.
+      const { changed, unreadable } = await editAll(sessions, (_key, stored, { tokenSet }) =>
+        isObject(tokenSet) && Date.parse(String(tokenSet.expires_at)) < cutoff ? undefined : stored,
+      )
+      return { dropped: changed, unreadable }
+    },
+  }
+}
+
+async function* pagesOf(texts: Keyspace): AsyncIterable<string[]> {
+  let cursor: string | undefined
+  do {
+    const page = await texts.list(texts.scope, cursor)
+    if (page.keys.length > 0) yield page.keys
+    cursor = page.cursor
+  } while (cursor !== undefined)
+}

@@ -1,0 +1,121 @@
+// What SQLite and PostgreSQL share. Each change is one statement that leaves nothing on its connection,
+// so any pool or pooler will do. Each returns rows, as not every driver can count the ones it changed.
+import { type Change, type Commands, PAGE_SIZE, type Texts } from '../database.js'
+import { ABANDONED_LOCK_MS, type Leases, UNCONFIRMED } from '../lease-lock.js'
+import { type Query, type Row, raw, type Statement, sql } from './statement.js'
+
+export interface Dialect {
+  now: Statement
+  after(ms: number): Statement
+  /** A JSON list of changes, as a table with the columns `name`, `expected` and `next`. */
+  changes(json: string): Statement
+  /** `write`, with the deletion of some expired rows other than `key`'s. The last statement gives its rows. */
+  withSweep(write: Statement, key: string): Statement[]
+}
+
+const SESSIONS = raw('atproto_oauth_sessions')
+// Logins and caches live here too, so a role that may not make tables needs no new one.
+const STATES = raw('atproto_oauth_states')
+
+export function sqlCommands(dialect: Dialect, query: Query): Commands {
+  return {
+    get lasting() {
+      return textsIn(SESSIONS, dialect, query)
+    },
+    get expiring() {
+      return textsIn(STATES, dialect, query)
+    },
+    get lock() {
+      return leases(dialect, query)
+    },
+  }
+}
+
+function textsIn(table: Statement, dialect: Dialect, query: Query): Texts {
+  const isLive = table === STATES ? sql`held.expires_at > ${dialect.now}` : raw('1 = 1')
+  const get = async (key: string): Promise<string | undefined> =>
+    (await query(sql`SELECT record FROM ${table} AS held WHERE key = ${key} AND ${isLive}`))[0]?.record as string
+  const tableOf = (changes: Partial<Change>[]): Statement =>
+    dialect.changes(JSON.stringify(changes.map(({ key, ...texts }) => ({ name: key, ...texts }))))
+
+  async function insert(key: string, text: string, ttlMs: number | undefined, overwrites: Statement): Promise<Row[]> {
+    if (ttlMs === undefined) {
+      return query(sql`INSERT INTO ${table} AS held (key, record) VALUES (${key}, ${text})
+        ON CONFLICT (key) DO UPDATE SET record = excluded.record WHERE ${overwrites} RETURNING 1 AS done`)
+    }
+    const write = sql`INSERT INTO ${table} AS held (key, record, expires_at)
+      VALUES (${key}, ${text}, ${dialect.after(ttlMs)})
+      ON CONFLICT (key) DO UPDATE SET record = excluded.record, expires_at = excluded.expires_at
+      WHERE ${overwrites} RETURNING 1 AS done`
+    // Each new row clears away a batch of expired ones, so no timer or job is needed.
+    let rows: Row[] = []
+    for (const statement of dialect.withSweep(write, key)) rows = await query(statement)
+    return rows
+  }
+
+  return {
+    get,
+    set: (key, text, ttlMs) => insert(key, text, ttlMs, raw('1 = 1')),
+    del: (key) => query(sql`DELETE FROM ${table} WHERE key = ${key} RETURNING 1 AS done`),
+    async compareAndSet(key, expected, next, ttlMs) {
+      if (expected === undefined) {
+        if (next === undefined) return (await get(key)) === undefined
+        return (await insert(key, next, ttlMs, sql`NOT (${isLive})`)).length > 0
+      }
+      const expiry = ttlMs === undefined ? raw('') : sql`, expires_at = ${dialect.after(ttlMs)}`
+      const change =
+        next === undefined
+          ? sql`DELETE FROM ${table} AS held`
+          : sql`UPDATE ${table} AS held SET record = ${next}${expiry}`
+      const rows = await query(
+        sql`${change} WHERE key = ${key} AND record = ${expected} AND ${isLive} RETURNING 1 AS done`,
+      )
+      return rows.length > 0
+    },
+    async list(scope, cursor = scope) {
+      // A semicolon comes right after the colon that ends a scope.
+      const rows = await query(sql`SELECT key FROM ${table} WHERE key > ${cursor} AND key < ${`${scope.slice(0, -1)};`}
+        ORDER BY key LIMIT ${raw(PAGE_SIZE)}`)
+      const keys = rows.map(({ key }) => key as string)
+      return { keys, cursor: keys[PAGE_SIZE - 1] }
+    },
+    async getMany(keys) {
+      const rows = await query(sql`SELECT key, record FROM ${table} AS held
+        WHERE key IN (SELECT name FROM ${tableOf(keys.map((key) => ({ key })))}) AND ${isLive}`)
+      return rows.map(({ key, record }) => [key as string, record as string])
+    },
+    async changeMany(changes) {
+      const updates = changes.filter(({ next }) => next !== undefined)
+      const deletions = changes.filter(({ next }) => next === undefined)
+      const update = sql`UPDATE ${table} SET record = next FROM ${tableOf(updates)}
+        WHERE key = name AND record = expected RETURNING 1 AS done`
+      const deletion = sql`DELETE FROM ${table}
+        WHERE (key, record) IN (SELECT name, expected FROM ${tableOf(deletions)}) RETURNING 1 AS done`
+      return (updates.length && (await query(update)).length) + (deletions.length && (await query(deletion)).length)
+    },
+  }
+}
+
+function leases({ now, after }: Dialect, query: Query): Leases {
+  const expiry = after(ABANDONED_LOCK_MS)
+  return {
+    async claim(key, owner, staleMark) {
+      const taken = await query(sql`INSERT INTO atproto_oauth_locks AS held (key, owner, renewals, expires_at)
+        VALUES (${key}, ${owner}, ${raw(UNCONFIRMED)}, ${expiry})
+        ON CONFLICT (key) DO UPDATE SET owner = excluded.owner, renewals = excluded.renewals, expires_at = excluded.expires_at
+        WHERE held.owner || ' ' || held.renewals = ${staleMark} OR held.expires_at < ${now} RETURNING 1 AS done`)
+      if (taken.length > 0) return `${owner} ${UNCONFIRMED}`
+      const [held] = await query(
+        sql`SELECT owner || ' ' || renewals AS mark FROM atproto_oauth_locks WHERE key = ${key}`,
+      )
+      return String(held?.mark ?? '')
+    },
+    async renew(key, owner) {
+      const rows = await query(sql`UPDATE atproto_oauth_locks SET renewals = renewals + 1, expires_at = ${expiry}
+        WHERE key = ${key} AND owner = ${owner} RETURNING 1 AS done`)
+      return rows.length > 0
+    },
+    release: (key, owner) =>
+      query(sql`DELETE FROM atproto_oauth_locks WHERE key = ${key} AND owner = ${owner} RETURNING 1 AS done`),
+  }
+}

@@ -1,0 +1,62 @@
+// The parts of the drivers that we use.
+import { invalid } from '../database-options.js'
+import type { RunStatement } from '../sql/statement.js'
+
+interface Prepared {
+  all(...values: string[]): unknown
+  run(...values: string[]): unknown
+}
+
+/** `node:sqlite`, `better-sqlite3` and `bun:sqlite`. */
+interface Embedded {
+  prepare(text: string): Prepared
+  exec: unknown
+  readonly isTransaction?: boolean
+  readonly inTransaction?: boolean
+}
+
+interface D1 {
+  prepare(text: string): { bind(...values: string[]): { all(): Promise<{ results: unknown }> } }
+  batch: unknown
+}
+
+interface LibSql {
+  execute(statement: { sql: string; args: string[] }): Promise<unknown>
+  batch: unknown
+}
+
+/** A database of `node:sqlite`, `better-sqlite3` or `bun:sqlite`, a libSQL client, or a D1 binding. */
+export type SqliteDatabase = Embedded | D1 | LibSql
+
+export function runnerFor(db: SqliteDatabase | RunStatement): RunStatement {
+  if (typeof db === 'function') return db
+  const has = (...methods: string[]): boolean => methods.every((name) => typeof Object(db)[name] === 'function')
+  if (has('execute', 'batch', 'executeMultiple')) return (sql, args) => (db as LibSql).execute({ sql, args })
+  if (has('prepare', 'batch')) return onD1(db as D1)
+  if (has('prepare', 'exec')) return onEmbedded(db as Embedded)
+  throw invalid(
+    'sqliteStores() takes an open database of node:sqlite, better-sqlite3, bun:sqlite, libSQL or D1, or a function that runs a statement. For an ORM, see docs/stores.md.',
+  )
+}
+
+function onD1(db: D1): RunStatement {
+  return async (text, values) => {
+    const statement = db.prepare(text).bind(...values)
+    return (await statement.all()).results
+  }
+}
+
+function onEmbedded(db: Embedded): RunStatement {
+  // Our statements are a fixed few.
+  const prepared = new Map<string, Prepared>()
+  return (text, values, { returnsRows }) => {
+    // A write would join that transaction, and its rollback would bring back a spent token.
+    if (!text.startsWith('SELECT') && (db.isTransaction || db.inTransaction)) {
+      throw new Error('database is locked by a transaction that the app has open on this connection')
+    }
+    if (!returnsRows) return db.prepare(text).run()
+    const statement = prepared.get(text) ?? db.prepare(text)
+    prepared.set(text, statement)
+    return statement.all(...values)
+  }
+}
