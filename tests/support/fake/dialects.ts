@@ -1,44 +1,20 @@
 // How servers differ. `reference` follows @atproto/pds; the others follow the server named, as run or as read in its source.
+import { REFERENCE } from '../../../src/kits/testing/dialect.ts'
+import { challenge, oauthError, type Reply } from '../../../src/kits/testing/replies.ts'
 
-export interface Reply {
-  status: number
-  body?: object
-  challenge?: string
-  withoutNonce?: boolean
-}
-
-export const oauthError = (error: string, error_description?: string, status = 400): Reply => ({
-  status,
-  body: { error, error_description },
-})
-
-export const challenge = (error: string, description?: string): Reply => ({
-  status: 401,
-  body: { error, message: description },
-  challenge: `DPoP algs="ES256", error="${error}"${description ? `, error_description="${description}"` : ''}`,
-})
-
-const IAT = '"iat" claim timestamp check failed'
+export { challenge, oauthError, type Reply }
 
 const reference = {
-  /** Seconds by which a proof may be ahead, and behind. */
-  maxAhead: 180,
-  maxBehind: 190,
+  ...REFERENCE,
+  // Only `rotateNonces()` changes a nonce, so that a count of requests does not depend on the time of day.
+  noncePeriod: Number.POSITIVE_INFINITY,
   checksProofAtPar: true,
   spendsCodeBeforeProof: false,
   /** Refuses a published client key whose `key_ops` include `encrypt`. */
   checksKeyOps: false,
-  nonces: true,
-  revocation: true,
-  reuseEndsGrant: true,
   /** False for a page, from which CORS hides the header. */
   showsChallenge: true,
   showsDate: true,
-  deadGrant: oauthError('invalid_grant', 'Invalid refresh token'),
-  deadToken: (_isExpired: boolean) => challenge('invalid_token'),
-  wrongTime: (isPds: boolean) =>
-    isPds ? challenge('invalid_dpop_proof', IAT) : oauthError('invalid_dpop_proof', IAT, 401),
-  wrongNonce: (isPds: boolean, _wasSent: boolean) => (isPds ? challenge : oauthError)('use_dpop_nonce'),
 }
 
 export type Dialect = typeof reference

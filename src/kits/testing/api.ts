@@ -1,0 +1,62 @@
+import type { Scopes } from '../../authorization/scopes.js'
+import type { Fetch } from '../../host/runtime.js'
+import type { TestAccount } from './directory.js'
+import type { XrpcHandler } from './pds.js'
+import type { PublishedClient, ServerAuth } from './sign-in-cookie.js'
+
+export interface TestNetworkOptions {
+  /** Seconds that an access token lasts. Default 3,600. */
+  tokenLifetime?: number
+}
+
+export interface ApproveOptions {
+  /** Default: the account whose handle or DID the sign-in began with. */
+  account?: TestAccount
+  /** Grants only these of the scopes that were asked for. */
+  scope?: Scopes
+}
+
+export interface Outage {
+  /** Default: all of them. */
+  service?: 'pds' | 'issuer' | 'directory' | 'handleResolver'
+  /** The HTTP status of every answer. Default: no answer, as when offline. */
+  status?: number
+}
+
+interface SigningInClient<Session> extends PublishedClient {
+  authorize(input: string): Promise<URL>
+  callback(parameters: URLSearchParams): Promise<{ session: Session }>
+}
+
+export interface TestNetwork {
+  /** Spread these into the options of `OAuthClient`, `createAuth()` or the official client. */
+  readonly clientOptions: { fetch: Fetch; handleResolver: string; plcDirectoryUrl: string }
+  /** Where all accounts live. It is an input for `authorize()` too. */
+  readonly pdsUrl: string
+  /** Default: a new handle under `example.com`. */
+  createAccount(handle?: string): Promise<TestAccount>
+  /** Stands for the server's fetch of a client's metadata and keys. A confidential client needs it. */
+  addClient(client: PublishedClient): void
+  /** The person consents. Gives the URL that their browser is sent to. */
+  approve(authorizeUrl: string | URL, options?: ApproveOptions): Promise<URL>
+  /** The person refuses, or the server does with another `error`. Gives the URL that the browser is sent to. */
+  deny(authorizeUrl: string | URL, error?: string): Promise<URL>
+  /** Adds the client, and takes it through a whole sign-in. */
+  signIn<Session>(
+    client: SigningInClient<Session>,
+    account: TestAccount,
+    options?: { scope?: Scopes },
+  ): Promise<Session>
+  /** The same for `createAuth()`. Gives the `Cookie` header of a new browser. */
+  signInCookie(auth: ServerAuth, account: TestAccount, options?: { scope?: Scopes }): Promise<string>
+  /** Answers one XRPC method of the PDS, for calls whose token and proof are good. */
+  xrpc(method: string, handler: XrpcHandler): void
+  /** The PDS rejects the account's present access tokens. A refresh still works. */
+  expireTokens(account: TestAccount): void
+  /** The person withdraws every app's access at their server. */
+  revoke(account: TestAccount): void
+  /** The account's grants that have not ended. */
+  countGrants(account: TestAccount): number
+  /** Gives the function that ends it. */
+  startOutage(outage?: Outage): () => void
+}

@@ -1,0 +1,93 @@
+import { OAuthError } from '../../errors.js'
+import { parseUrl } from '../../util/encoding.js'
+import type { Caller } from './clients.js'
+import { ISSUER } from './directory.js'
+import { randomId } from './random.js'
+import { insist, need, oauthError, type Reply } from './replies.js'
+
+/** A pushed authorization request (RFC 9126). */
+export interface Pushed {
+  form: URLSearchParams
+  caller: Caller
+  /** The DPoP key, if the request came with a proof. */
+  keyId: string | undefined
+}
+
+export interface Approval extends Pushed {
+  did: string
+  scope: string
+}
+
+/** Sign-ins, from the pushed request to the code. */
+export class Authorizations {
+  readonly #pushed = new Map<string | null | undefined, Pushed>()
+  readonly #approvals = new Map<string | null, Approval>()
+
+  push(pushed: Pushed): Reply {
+    checkRequest(pushed)
+    const request_uri = `urn:ietf:params:oauth:request_uri:req-${randomId()}`
+    this.#pushed.set(request_uri, pushed)
+    return { status: 201, body: { request_uri, expires_in: 300 } }
+  }
+
+  /** The request that a URL from `authorize()` stands for. */
+  find(authorizeUrl: string | URL): Pushed {
+    const query = parseUrl(authorizeUrl)?.searchParams
+    const pushed = this.#pushed.get(query?.get('request_uri'))
+    if (pushed && pushed.caller.clientId === query?.get('client_id')) return pushed
+    const message = 'No sign-in waits at this URL. Pass a URL from authorize(), once, to the network that it came from.'
+    throw new OAuthError('argument_invalid', message)
+  }
+
+  /** Gives the callback's parameters. Of `allowed`, only what was asked for is granted. */
+  approve(authorizeUrl: string | URL, did: string, allowed?: string): URLSearchParams {
+    const pushed = this.find(authorizeUrl)
+    const scopes = scopesOf(pushed.form.get('scope')).filter((scope) => scopesOf(allowed ?? scope).includes(scope))
+    if (!scopes.includes('atproto')) throw new OAuthError('argument_invalid', 'The scope must include "atproto".')
+    const code = `code-${randomId()}`
+    this.#approvals.set(code, { ...pushed, did, scope: scopes.join(' ') })
+    return this.#finish(authorizeUrl, { code })
+  }
+
+  deny(authorizeUrl: string | URL, error: string): URLSearchParams {
+    return this.#finish(authorizeUrl, { error })
+  }
+
+  /** A code works once. */
+  takeApproval(code: string | null): Approval | undefined {
+    const approval = this.#approvals.get(code)
+    this.#approvals.delete(code)
+    return approval
+  }
+
+  #finish(authorizeUrl: string | URL, outcome: Record<string, string>): URLSearchParams {
+    const state = this.find(authorizeUrl).form.get('state')
+    this.#pushed.delete(new URL(authorizeUrl).searchParams.get('request_uri'))
+    return new URLSearchParams({ ...outcome, ...(state !== null && { state }), iss: ISSUER })
+  }
+}
+
+function checkRequest({ form, caller: { metadata, keys } }: Pushed): void {
+  const invalid = (description: string): Reply => oauthError('invalid_request', description)
+  insist(form.get('response_type') === 'code', oauthError('unsupported_response_type'))
+  insist(form.get('code_challenge') && form.get('code_challenge_method') === 'S256', invalid('PKCE must use S256'))
+
+  const scopes = scopesOf(form.get('scope'))
+  const undeclared = metadata && scopes.find((scope) => !scopesOf(metadata.scope).includes(scope))
+  need(!undeclared, oauthError('invalid_scope', `The client's metadata does not declare the scope ${undeclared}`))
+  need(scopes.includes('atproto'), oauthError('invalid_scope', 'The scope must include atproto'))
+
+  const redirectUri = form.get('redirect_uri') ?? ''
+  const isDeclared = metadata?.redirect_uris.some((declared) => allowsRedirect(declared, redirectUri)) ?? true
+  need(parseUrl(redirectUri) && isDeclared, invalid(`The client's metadata does not declare ${redirectUri}`))
+  need(keys || form.get('prompt') !== 'none', invalid('Only a confidential client may use prompt=none'))
+}
+
+function scopesOf(text: string | null | undefined): string[] {
+  return text ? text.split(' ') : []
+}
+
+/** Exact, except that a loopback URI that is declared without a port may use any (RFC 8252 §7.3). */
+function allowsRedirect(declared: string, uri: string): boolean {
+  return declared === uri || declared === uri.replace(/^(http:\/\/(?:127\.0\.0\.1|\[::1\])):\d+/, '$1')
+}

@@ -1,0 +1,89 @@
+import { atprotoLoopbackClientMetadata, isOAuthClientIdLoopback } from '@atproto/oauth-types'
+import { isObject } from '../../util/encoding.js'
+import type { Conditions } from './conditions.js'
+import { WRONG_IAT } from './dialect.js'
+import { ISSUER } from './directory.js'
+import { verifyJwt } from './jwt.js'
+import { insist, need, oauthError } from './replies.js'
+
+/** The fields of a client's metadata that a server acts on. */
+export interface PublishedMetadata {
+  readonly client_id?: string
+  readonly redirect_uris: readonly string[]
+  readonly scope?: string
+  readonly grant_types?: readonly string[]
+  readonly token_endpoint_auth_method?: string
+  readonly jwks?: PublishedKeys
+}
+
+export interface PublishedKeys {
+  readonly keys: readonly unknown[]
+}
+
+export interface KnownClient {
+  /** Missing for a public client that was not added, whose requests are taken as declared. */
+  metadata?: PublishedMetadata
+  /** Only a confidential client has them. */
+  keys?: PublishedKeys['keys']
+}
+
+export interface Caller extends KnownClient {
+  clientId: string
+  /** The key that signed the client assertion. */
+  kid?: string
+  assertionKeyId?: string
+}
+
+const JWT_BEARER = 'urn:ietf:params:oauth:client-assertion-type:jwt-bearer'
+
+/** Knows the clients, and checks their assertions (RFC 7523 §3). */
+export class Clients {
+  readonly #conditions: Conditions
+  readonly #added = new Map<string | undefined, KnownClient>()
+  readonly #usedIds = new Set<unknown>()
+
+  constructor(conditions: Conditions) {
+    this.#conditions = conditions
+  }
+
+  add(metadata: PublishedMetadata, jwks?: PublishedKeys): void {
+    const isConfidential = metadata.token_endpoint_auth_method === 'private_key_jwt'
+    const keys = isConfidential ? ((metadata.jwks ?? jwks)?.keys ?? []) : undefined
+    this.#added.set(metadata.client_id, { metadata, keys })
+  }
+
+  find(clientId: string, hasAssertion: boolean): KnownClient {
+    if (isOAuthClientIdLoopback(clientId)) return { metadata: atprotoLoopbackClientMetadata(clientId) }
+    const client = this.#added.get(clientId)
+    const advice = `The test network cannot fetch the keys of ${clientId}. Call network.addClient(client) first`
+    need(client || !hasAssertion, oauthError('invalid_client_metadata', advice))
+    return client ?? {}
+  }
+
+  async authenticate(form: URLSearchParams): Promise<Caller> {
+    const [clientId, assertion] = [form.get('client_id'), form.get('client_assertion')]
+    insist(clientId, oauthError('invalid_client', 'The client_id is missing'))
+    const client = this.find(clientId, assertion !== null)
+    const { keys } = client
+    if (!keys) return { ...client, clientId }
+    need(assertion, oauthError('invalid_request', 'A confidential client must send a client_assertion'))
+
+    const invalid = (reason: string) => oauthError('invalid_client', `The client_assertion is invalid: ${reason}`)
+    insist(form.get('client_assertion_type') === JWT_BEARER, invalid('its type is not jwt-bearer'))
+    const verified = await verifyJwt(this.#conditions.cryptography, assertion, ({ kid }) =>
+      keys.find((key) => kid && isObject(key) && key.kid === kid),
+    )
+    insist(verified, invalid('no published ES256 key with its kid signed it'))
+    const { iss, sub, aud, jti, iat, exp } = verified.claims
+    insist(iss === clientId && sub === clientId, invalid('iss and sub must be the client_id'))
+    insist([aud].flat().includes(ISSUER), invalid('aud must be the issuer'))
+    insist(jti && typeof iat === 'number', invalid('a required claim is missing'))
+
+    const now = this.#conditions.now(ISSUER) / 1000
+    need(exp === undefined || Number(exp) > now, invalid('"exp" claim timestamp check failed'))
+    need(iat <= now && iat >= Math.floor(now) - 60, invalid(WRONG_IAT))
+    insist(!this.#usedIds.has(jti), oauthError('invalid_grant', 'The client_assertion was used before'))
+    this.#usedIds.add(jti)
+    return { ...client, clientId, kid: String(verified.header.kid), assertionKeyId: verified.keyId }
+  }
+}

@@ -1,0 +1,110 @@
+import type { Approval } from './authorizations.js'
+import type { Caller } from './clients.js'
+import type { Conditions } from './conditions.js'
+import { randomId } from './random.js'
+import { insist, need, oauthError, Refusal, type Reply } from './replies.js'
+
+export interface Grant {
+  did: string
+  scope: string
+  clientId: string
+  /** The DPoP key. */
+  keyId: string
+  /** The key of a confidential client. */
+  kid: string | undefined
+  assertionKeyId: string | undefined
+  code: string | null
+  live: boolean
+  accessToken?: string
+  refreshToken?: string
+  expiresAt: number
+  /** Refresh tokens that were used. */
+  spent: Set<string>
+}
+
+/** A request to the token or revocation endpoint, with its proof and assertion checked. */
+export interface TokenRequest {
+  form: URLSearchParams
+  caller: Caller
+  keyId: string
+}
+
+const invalidGrant = (description: string): Reply => oauthError('invalid_grant', description)
+const NOT_THE_HOLDER = invalidGrant('The grant belongs to another client, client key or DPoP key')
+
+/** Issues, rotates and revokes tokens. */
+export class Grants {
+  readonly all: Grant[] = []
+  readonly #conditions: Conditions
+
+  constructor(conditions: Conditions) {
+    this.#conditions = conditions
+  }
+
+  async exchangeCode(request: TokenRequest, approval: Approval | undefined): Promise<Reply> {
+    const { form, caller, keyId } = request
+    const code = form.get('code')
+    if (!approval) {
+      // RFC 6749 §4.1.2: a code that is used again takes its tokens with it.
+      for (const grant of this.all) if (grant.code === code) grant.live = false
+      throw new Refusal(invalidGrant('Invalid code'))
+    }
+    const { did, scope, form: pushed } = approval
+    const { clientId, kid, assertionKeyId } = approval.caller
+    const holder = { clientId, kid, assertionKeyId, keyId: approval.keyId ?? keyId }
+    insist(isHolder(holder, request), NOT_THE_HOLDER)
+    insist(form.get('redirect_uri') === pushed.get('redirect_uri'), invalidGrant('The redirect_uri has changed'))
+    const verifier = form.get('code_verifier') ?? ''
+    const challenge = await this.#conditions.cryptography.sha256(verifier)
+    insist(verifier.length >= 43 && challenge === pushed.get('code_challenge'), invalidGrant('Invalid code_verifier'))
+
+    const grant = { ...holder, did, scope, code, live: true, expiresAt: 0, spent: new Set<string>() }
+    this.all.push(grant)
+    return this.#issue(grant, caller)
+  }
+
+  refresh(request: TokenRequest): Reply {
+    const { dialect } = this.#conditions
+    const token = request.form.get('refresh_token') ?? ''
+    const grant = this.#find(token)
+    if (grant?.spent.has(token) && dialect.reuseEndsGrant) grant.live = false
+    need(grant?.live && grant.refreshToken === token, dialect.deadGrant)
+    grant.live = isHolder(grant, request)
+    insist(grant.live, NOT_THE_HOLDER)
+    grant.spent.add(token)
+    return this.#issue(grant, request.caller)
+  }
+
+  /** RFC 7009 §2.2: the answer does not tell whether anything was revoked. */
+  revoke(request: TokenRequest): Reply {
+    const grant = this.#find(request.form.get('token') ?? '')
+    insist(!grant || isHolder(grant, request), { status: 200 })
+    if (grant) grant.live = false
+    return { status: 200 }
+  }
+
+  #find(token: string): Grant | undefined {
+    return this.all.find(
+      (grant) => grant.accessToken === token || grant.refreshToken === token || grant.spent.has(token),
+    )
+  }
+
+  #issue(grant: Grant, { metadata, kid, assertionKeyId }: Caller): Reply {
+    const expires_in = this.#conditions.tokenLifetime
+    const mayRefresh = !metadata || metadata.grant_types?.includes('refresh_token')
+    const [accessToken, refreshToken] = [`access-${randomId()}`, mayRefresh ? `refresh-${randomId()}` : undefined]
+    const expiresAt = this.#conditions.clock() + expires_in * 1000
+    Object.assign(grant, { accessToken, refreshToken, expiresAt, kid, assertionKeyId })
+    const tokens = { access_token: accessToken, refresh_token: refreshToken, token_type: 'DPoP' }
+    return { status: 200, body: { ...tokens, expires_in, sub: grant.did, scope: grant.scope } }
+  }
+}
+
+/** A grant that began without a client key may go on with one, so that a public client can turn confidential. */
+function isHolder(
+  grant: Pick<Grant, 'clientId' | 'keyId' | 'kid' | 'assertionKeyId'>,
+  { caller, keyId }: TokenRequest,
+): boolean {
+  const hasClientKey = !grant.kid || (grant.kid === caller.kid && grant.assertionKeyId === caller.assertionKeyId)
+  return grant.clientId === caller.clientId && grant.keyId === keyId && hasClientKey
+}

@@ -1,0 +1,36 @@
+import type { Directory, TestAccount } from './directory.js'
+import type { Grant } from './grants.js'
+
+export interface XrpcCaller extends TestAccount {
+  /** What the person granted. */
+  readonly scope: string
+}
+
+/** Gives a `Response`, or a value to send as JSON, or a promise of either. What it throws, the call rejects with. */
+export type XrpcHandler = (request: Request, caller: XrpcCaller) => unknown
+
+/** The PDS's XRPC methods. */
+export class Pds {
+  readonly handlers = new Map<string, XrpcHandler>([
+    ['com.atproto.server.getSession', (_request, { did, handle }) => ({ did, handle, active: true })],
+  ])
+  readonly #directory: Directory
+
+  constructor(directory: Directory) {
+    this.#directory = directory
+  }
+
+  async serve(request: Request, { did, scope }: Grant): Promise<Response> {
+    const method = new URL(request.url).pathname.match(/^\/xrpc\/(.+)/)?.[1]
+    if (!method) return new Response(null, { status: 404 })
+    const handler = this.handlers.get(method)
+    if (!handler) {
+      const message = `The test network has no handler for ${method}. Add one with network.xrpc().`
+      return Response.json({ error: 'MethodNotImplemented', message }, { status: 501 })
+    }
+    const handle = this.#directory.handleOf(did) ?? 'handle.invalid'
+    const result = await handler(request, { did: did as TestAccount['did'], handle, scope })
+    if (result instanceof Response) return result
+    return result === undefined ? new Response() : Response.json(result)
+  }
+}

@@ -1,0 +1,57 @@
+import { parseUrl } from '../../util/encoding.js'
+import type { Conditions } from './conditions.js'
+import { invalidProof } from './dialect.js'
+import { ISSUER } from './directory.js'
+import { verifyJwt } from './jwt.js'
+import { randomId } from './random.js'
+import { insist, need } from './replies.js'
+
+/** Checks DPoP proofs (RFC 9449 §4.3), and gives out their nonces. */
+export class Proofs {
+  readonly #conditions: Conditions
+  readonly #usedIds = new Set<string>()
+  #nonceSeed = randomId()
+
+  constructor(conditions: Conditions) {
+    this.#conditions = conditions
+  }
+
+  nonce(origin: string, periodsAhead = 0): string {
+    const period = Math.floor(this.#conditions.now(origin) / 1000 / this.#conditions.dialect.noncePeriod)
+    return `${this.#nonceSeed}.${new URL(origin).hostname}.${period + periodsAhead}`
+  }
+
+  /** Makes all earlier nonces invalid. */
+  rotateNonces(): void {
+    this.#nonceSeed = randomId()
+  }
+
+  /** Gives the id of the key that signed the request's proof. */
+  async check(request: Request, accessToken?: string): Promise<string> {
+    const { dialect, cryptography } = this.#conditions
+    const { origin, pathname } = new URL(request.url)
+    const isPds = origin !== ISSUER
+    const proof = await verifyJwt(cryptography, request.headers.get('dpop') ?? '', ({ jwk }) => jwk)
+    insist(proof, invalidProof(isPds, 'The DPoP proof is missing, or not signed with its public ES256 key'))
+
+    const { jti, htm, htu, ath, iat, nonce } = proof.claims
+    const target = parseUrl(String(htu))
+    const tokenHash = accessToken && (await cryptography.sha256(accessToken))
+    insist(proof.header.typ === 'dpop+jwt', invalidProof(isPds, 'The proof has the wrong typ'))
+    insist(htm === request.method, invalidProof(isPds, 'The proof has the wrong htm'))
+    insist(
+      target?.origin === origin && target.pathname === pathname,
+      invalidProof(isPds, 'The proof has the wrong htu'),
+    )
+    insist(ath === tokenHash, invalidProof(isPds, 'The proof has the wrong ath'))
+    insist(typeof iat === 'number', invalidProof(isPds, 'The proof has no time'))
+    insist(typeof jti === 'string' && jti && !this.#usedIds.has(jti), invalidProof(isPds, 'The proof needs a new jti'))
+    this.#usedIds.add(jti)
+
+    const ahead = iat - this.#conditions.now(origin) / 1000
+    need(ahead >= -dialect.maxBehind && ahead <= dialect.maxAhead, dialect.wrongTime(isPds))
+    const isFresh = [-1, 0, 1].some((periodsAhead) => nonce === this.nonce(origin, periodsAhead))
+    need(isFresh || !dialect.nonces, dialect.wrongNonce(isPds, nonce !== undefined))
+    return proof.keyId
+  }
+}

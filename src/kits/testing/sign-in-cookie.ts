@@ -1,0 +1,47 @@
+import { OAuthError } from '../../errors.js'
+import type { PublishedKeys, PublishedMetadata } from './clients.js'
+
+/** What the network reads of an `OAuthClient`, ours or the official one. */
+export interface PublishedClient {
+  readonly clientMetadata: PublishedMetadata
+  readonly jwks?: PublishedKeys
+}
+
+/** What `createAuth()` gives. */
+export interface ServerAuth {
+  readonly client: PublishedClient | PromiseLike<PublishedClient>
+  handle(request: Request): Promise<Response>
+}
+
+/** Goes through the routes of `/server` as a new browser would, and gives that browser's `Cookie` header. */
+export async function signInAsBrowser(
+  auth: ServerAuth,
+  handle: string,
+  approve: (authorizeUrl: string) => Promise<URL>,
+): Promise<string> {
+  const { origin } = new URL((await auth.client).clientMetadata.redirect_uris[0] ?? '')
+  const jar = new Map<string, string>()
+  const cookie = (): string => [...jar.values()].join('; ')
+
+  async function visit(url: URL, init: RequestInit): Promise<string> {
+    const response = await auth.handle(new Request(url, init))
+    for (const line of response.headers.getSetCookie()) {
+      const [pair = '', name = '', value] = line.match(/^([^=]*)=([^;]*)/) ?? []
+      if (value && !/;\s*max-age=0\s*(;|$)/i.test(line)) jar.set(name, pair)
+      else jar.delete(name)
+    }
+    const location = response.headers.get('location')
+    if (location) return location
+    const alert = (await response.text()).match(/role="alert"[^>]*>([^<]*)/)?.[1]
+    const message = `Signing ${handle} in failed: ${url.pathname} answered ${response.status}. ${alert ?? ''}`
+    throw new OAuthError('request_refused', message.trim(), { status: response.status })
+  }
+
+  const authorizeUrl = await visit(new URL('/oauth/sign-in', origin), {
+    method: 'POST',
+    headers: { origin, 'sec-fetch-site': 'same-origin', 'content-type': 'application/x-www-form-urlencoded' },
+    body: new URLSearchParams({ handle }).toString(),
+  })
+  await visit(await approve(authorizeUrl), { headers: { cookie: cookie(), 'sec-fetch-site': 'cross-site' } })
+  return cookie()
+}
