@@ -1,1 +1,5 @@
-export {}
+export { type Auth, createAuth } from './create-auth.js'
+export type { RequestLike, ResponseLike } from './headers.js'
+export { type NodeRequest, type NodeResponse, toNodeHandler } from './node-handler.js'
+export type { AuthOptions, AuthStores } from './options.js'
+export type { SignInView } from './page.js'

@@ -1,0 +1,22 @@
+import { isObject, parseJson } from '../../util/encoding.js'
+
+/** What the kit keeps with a pending sign-in, as the app's `state`. */
+export interface Attempt {
+  /** The hash of the secret in the cookie of the browser that began it. */
+  binding: string
+  handle: string
+  returnTo: string
+  signOutOthers: boolean
+}
+
+/** Outlives the pending sign-in for a while, for a callback that is loaded again. */
+export interface Receipt extends Attempt {
+  /** Set once the sign-in has succeeded. */
+  account?: string
+}
+
+/** Nothing for a sign-in that the app began itself, through `auth.client`. */
+export function parseAttempt(appState: string | undefined): Attempt | undefined {
+  const value = parseJson(appState ?? '')
+  return isObject(value) && typeof value.binding === 'string' ? (value as unknown as Attempt) : undefined
+}

@@ -1,0 +1,68 @@
+import { type Attempt, parseAttempt } from './attempt.js'
+import { findSession, signOut } from './browsers.js'
+import { explain, type Route, showSignIn } from './context.js'
+import type { LoginCookie } from './cookies.js'
+import { OTHER_BROWSER, UNKNOWN_SIGN_IN } from './problems.js'
+import { redirect } from './responses.js'
+import { hash } from './secrets.js'
+import type { Backend } from './start.js'
+
+/** The browser is checked before the code is touched, so a link from another browser changes nothing. */
+export const finishSignIn: Route = async (context, request, { searchParams: params }) => {
+  const { site, cookies } = context
+  const state = params.get('state') ?? ''
+  const previous = cookies.login(request)
+  let own: Attempt | undefined
+  try {
+    const backend = await context.backend()
+    const pending = /^[\w-]{1,128}$/.test(state) ? await backend.peek(state) : undefined
+    const attempt = parseAttempt(pending?.appState) ?? (await backend.receipts.get(await hash(state)))
+    const secret = attempt && cookies.signIn(request, attempt.binding)
+    if (!attempt || !secret || (await hash(secret)) !== attempt.binding) {
+      const isReload = !pending && previous && (await findSession(backend, previous))
+      if (isReload) return redirect(site.origin + site.returnTo(attempt?.returnTo))
+      return await showSignIn(context, request, { error: pending ? OTHER_BROWSER : UNKNOWN_SIGN_IN })
+    }
+    own = attempt
+    // Derived, so that the same cookie can be sent again without ever being stored.
+    const loginSecret = await hash(`${secret} ${state}`)
+    const account = await completeOnce(backend, params, attempt, loginSecret, previous)
+    const lines = [cookies.clearSignIn(attempt.binding), cookies.setLogin({ account, secret: loginSecret })]
+    return redirect(site.origin + site.returnTo(attempt.returnTo), lines)
+  } catch (error) {
+    return showSignIn(context, request, { ...own, error: explain(context, error) })
+  }
+}
+
+/**
+ * Gives the account that signed in. A person who reloads a slow callback never gets the first answer, so
+ * the second request waits for the first and reads its receipt.
+ */
+async function completeOnce(
+  backend: Backend,
+  params: URLSearchParams,
+  attempt: Attempt,
+  loginSecret: string,
+  previous: LoginCookie | undefined,
+): Promise<string> {
+  const { client, receipts, lock, report } = backend
+  const key = await hash(params.get('state') ?? '')
+  const release = await lock(key)
+  try {
+    const receipt = await receipts.get(key)
+    if (receipt?.account) return receipt.account
+    await receipts.update(key, (stored) => stored ?? attempt)
+    const { session } = await client.completeSignIn(params, undefined, {
+      id: await hash(loginSecret),
+      replacedId: previous && (await hash(previous.secret)),
+      signOutOthers: attempt.signOutOthers,
+    })
+    const account = await hash(session.did)
+    await receipts.update(key, () => ({ ...attempt, account })).catch(report)
+    // The cookie of another account is about to be overwritten, and no copy of it should live on.
+    if (previous && previous.account !== account) await signOut(backend, previous, false).catch(report)
+    return account
+  } finally {
+    await release()
+  }
+}

@@ -1,0 +1,74 @@
+import { cookieHeaderOf } from './headers.js'
+import { COOKIE_MS } from './options.js'
+import type { Site } from './site.js'
+
+/** `account` is the hash of a DID, and names the record that holds the hash of `secret`. */
+export interface LoginCookie {
+  account: string
+  secret: string
+}
+
+const SIGN_IN_MS = 3_600_000
+const MAX_OPEN_SIGN_INS = 10
+
+/** One cookie for the login, and one for each sign-in under way, so that tabs do not overwrite each other's. */
+export class Cookies {
+  readonly #prefix: string
+  readonly #attributes: string
+
+  constructor({ isDevelopment, port }: Site) {
+    // __Host- keeps subdomains from setting them. The ports of a host share their cookies, so each has its own name.
+    this.#prefix = `${isDevelopment ? '' : '__Host-'}atproto${port && `-${port}`}-`
+    // Lax lets them come along when the account's server redirects back.
+    this.#attributes = `Path=/; ${isDevelopment ? '' : 'Secure; '}HttpOnly; SameSite=Lax`
+  }
+
+  login(request: unknown): LoginCookie | undefined {
+    const [, account, secret] = /^([\w-]{43})\.([\w-]{43})$/.exec(this.#read(request).get('login') ?? '') ?? []
+    return account && secret ? { account, secret } : undefined
+  }
+
+  /** The stored login decides when it ends, as most frameworks cannot set a cookie while they render a page. */
+  setLogin({ account, secret }: LoginCookie): string {
+    return this.#line('login', `${account}.${secret}`, COOKIE_MS)
+  }
+
+  clearLogin(): string {
+    return this.#line('login', '', 0)
+  }
+
+  /** `binding` is the hash of the secret that ties a sign-in to its browser. */
+  signIn(request: Request, binding: string): string | undefined {
+    return this.#read(request).get(signInName(binding))
+  }
+
+  /** Also clears the oldest abandoned ones, which would pile up until a proxy refused the header. */
+  setSignIn(request: Request, binding: string, secret: string): string[] {
+    const open = [...this.#read(request).keys()].filter((name) => /^sign-in-[\w-]+$/.test(name))
+    const cleared = open.slice(0, 1 - MAX_OPEN_SIGN_INS).map((name) => this.#line(name, '', 0))
+    return [...cleared, this.#line(signInName(binding), secret, SIGN_IN_MS)]
+  }
+
+  clearSignIn(binding: string): string {
+    return this.#line(signInName(binding), '', 0)
+  }
+
+  #read(request: unknown): Map<string, string> {
+    const cookies = new Map<string, string>()
+    // Not trim(): a subdomain may set a name that begins with other white space, and then "__Host-".
+    for (const pair of cookieHeaderOf(request).split(/; */)) {
+      if (!pair.startsWith(this.#prefix)) continue
+      const [name = '', value = ''] = pair.slice(this.#prefix.length).split('=')
+      cookies.set(name, value)
+    }
+    return cookies
+  }
+
+  #line(name: string, value: string, ms: number): string {
+    return `${this.#prefix}${name}=${value}; Max-Age=${ms / 1000}; ${this.#attributes}`
+  }
+}
+
+function signInName(binding: string): string {
+  return `sign-in-${binding.slice(0, 8)}`
+}

@@ -1,0 +1,28 @@
+// Frameworks hand over requests and responses in several shapes.
+import { OAuthError } from '../../errors.js'
+import { isObject } from '../../util/encoding.js'
+
+type HeadersLike = Pick<Headers, 'get'> | Record<string, string | string[] | undefined>
+
+/** A `Request`, Node's `IncomingMessage`, or the headers of either. */
+export type RequestLike = HeadersLike | { headers: HeadersLike }
+
+/** A response's `Headers`, or Node's `ServerResponse`. */
+export type ResponseLike = Pick<Headers, 'append'> | { appendHeader(name: string, value: string): unknown }
+
+export function cookieHeaderOf(source: unknown): string {
+  if (isObject(source)) {
+    const { get, append, headers, cookie } = source
+    if (typeof get === 'function' && typeof append === 'function') return get.call(source, 'cookie') ?? ''
+    if (isObject(headers)) return cookieHeaderOf(headers)
+    const isHeaderObject = Object.values(source).every((value) => !isObject(value) && typeof value !== 'function')
+    if (isHeaderObject && typeof get !== 'function') return [cookie ?? []].flat().join('; ')
+  }
+  // To answer "nobody" would hide the mistake.
+  throw new OAuthError('argument_invalid', 'getSession() takes a request or its headers. In Hono, that is c.req.raw.')
+}
+
+export function appendCookie(response: ResponseLike, line: string): void {
+  if ('appendHeader' in response) response.appendHeader('set-cookie', line)
+  else response.append('set-cookie', line)
+}

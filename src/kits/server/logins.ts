@@ -1,0 +1,79 @@
+import type { ExpiringStore } from '../../host/stores.js'
+import { JsonRecords } from './host-calls.js'
+
+/** One signed-in browser. */
+export interface Login {
+  /** The hash of its cookie's secret. */
+  id: string
+  usedAt: number
+  /** When its cookie was last sent. */
+  sentAt: number
+}
+
+/** All of an account's logins are one record, so that each change to them is one conditional write. */
+export interface AccountLogins {
+  did: string
+  /** The logins count only while the session store holds one of these grants. */
+  grantIds: string[]
+  logins: Login[]
+}
+
+const MAX_LOGINS = 20
+
+/** The logins of each account, under the hash of its DID. Expired ones are never seen. */
+export class Logins {
+  readonly #records: JsonRecords<AccountLogins>
+  readonly #maxIdleMs: number
+
+  constructor(store: ExpiringStore, maxIdleMs: number, timeoutMs: number) {
+    this.#records = new JsonRecords(store, 'account', maxIdleMs, timeoutMs)
+    this.#maxIdleMs = maxIdleMs
+  }
+
+  async of(account: string): Promise<AccountLogins | undefined> {
+    return this.#live(await this.#records.get(account))
+  }
+
+  /** Joins the logins that were handed over to the grant, and drops any others. */
+  add(account: string, did: string, grantId: string, id: string, replacedId: string | undefined): Promise<void> {
+    return this.#records.update(account, (stored) => {
+      const record = stored?.grantIds.includes(grantId) ? stored : { did, grantIds: [grantId], logins: [] }
+      const others = record.logins.filter((login) => login.id !== replacedId)
+      return this.#live({ ...record, logins: [{ id, usedAt: Date.now(), sentAt: Date.now() }, ...others] })
+    })
+  }
+
+  /** Until the new grant is saved the store shows the old one, so both count. */
+  handOver(account: string, from: string, to: string): Promise<void> {
+    return this.#change(account, (record) => (record.grantIds.includes(from) ? { grantIds: [from, to] } : {}))
+  }
+
+  /** A thirtieth of the idle time is by default a day, so that a busy browser costs one write a day. */
+  isStale(time: number): boolean {
+    return Date.now() - time > this.#maxIdleMs / 30
+  }
+
+  renew(account: string, id: string, times: Partial<Login>): Promise<void> {
+    return this.#change(account, ({ logins }) => ({
+      logins: logins.map((login) => (login.id === id ? { ...login, ...times } : login)),
+    }))
+  }
+
+  remove(account: string, id: string): Promise<void> {
+    return this.#change(account, ({ logins }) => ({ logins: logins.filter((login) => login.id !== id) }))
+  }
+
+  clear(account: string): Promise<void> {
+    return this.#records.update(account, () => undefined)
+  }
+
+  #change(account: string, change: (record: AccountLogins) => Partial<AccountLogins>): Promise<void> {
+    return this.#records.update(account, (record) => record && this.#live({ ...record, ...change(record) }))
+  }
+
+  #live(record: AccountLogins | undefined): AccountLogins | undefined {
+    const logins = record?.logins.filter(({ usedAt }) => Date.now() - usedAt < this.#maxIdleMs) ?? []
+    logins.sort((a, b) => b.usedAt - a.usedAt)
+    return record && logins.length > 0 ? { ...record, logins: logins.slice(0, MAX_LOGINS) } : undefined
+  }
+}

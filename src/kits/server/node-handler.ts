@@ -1,0 +1,88 @@
+import { isObject, parseUrl, utf8 } from '../../util/encoding.js'
+import type { Auth } from './create-auth.js'
+import { MAX_FORM_BYTES } from './form.js'
+import { configError } from './options.js'
+import { PATHS } from './site.js'
+
+/** What the adapter uses of `IncomingMessage`, and of what Express adds to it. */
+export interface NodeRequest {
+  method?: string
+  url?: string
+  originalUrl?: string
+  headers: Record<string, string | string[] | undefined>
+  body?: unknown
+  readableEnded: boolean
+  on(event: 'data', listener: (chunk: Uint8Array | string) => void): unknown
+  on(event: 'end' | 'close' | 'error', listener: () => void): unknown
+}
+
+/** What the adapter uses of `ServerResponse`. */
+export interface NodeResponse {
+  statusCode: number
+  setHeader(name: string, value: string): unknown
+  appendHeader(name: string, value: string): unknown
+  end(body?: Uint8Array): unknown
+}
+
+type NodeHandler = (request: NodeRequest, response: NodeResponse, next?: (error?: unknown) => unknown) => Promise<void>
+
+/** Middleware for `node:http`, Express and their kind. Other routes go to `next` untouched, or get 404 without it. */
+export function toNodeHandler(auth: Pick<Auth, 'handle' | 'origin'>): NodeHandler {
+  return async (request, response, next) => {
+    const url = parseUrl(request.originalUrl ?? request.url ?? '/', auth.origin) ?? new URL(auth.origin)
+    if (next && !Object.values<string>(PATHS).includes(url.pathname)) return void (await next())
+    try {
+      const answer = await auth.handle(await toRequest(request, auth.origin + url.pathname + url.search))
+      const body = new Uint8Array(await answer.arrayBuffer())
+      response.statusCode = answer.status
+      for (const [name, value] of answer.headers) if (name !== 'set-cookie') response.setHeader(name, value)
+      for (const line of answer.headers.getSetCookie()) response.appendHeader('set-cookie', line)
+      response.end(body)
+    } catch (error) {
+      if (next) return void next(error)
+      console.error(error)
+      response.statusCode = 500
+      response.end()
+    }
+  }
+}
+
+async function toRequest(request: NodeRequest, url: string): Promise<Request> {
+  const headers = new Headers()
+  for (const [name, value] of Object.entries(request.headers)) {
+    // HTTP/2 has pseudo-headers, such as ":path".
+    if (value !== undefined && !name.startsWith(':')) headers.set(name, [value].flat().join('; '))
+  }
+  // Request throws on some methods, such as TRACE. To the kit all others are alike.
+  const method = ['GET', 'HEAD', 'POST'].find((known) => known === request.method) ?? 'OPTIONS'
+  if (method !== 'POST') return new Request(url, { method, headers })
+  const body = request.readableEnded ? parsedBody(request, headers) : await receive(request)
+  return new Request(url, { method, headers, body })
+}
+
+/** Stops collecting once the body is over the limit. The rest drains, as closing the socket would lose the answer. */
+function receive(request: NodeRequest): Promise<Blob> {
+  return new Promise((resolve, reject) => {
+    const chunks: BlobPart[] = []
+    let length = 0
+    request.on('data', (chunk) => {
+      if (length > MAX_FORM_BYTES) return
+      chunks.push(chunk as BlobPart)
+      length += chunk.length
+      if (length > MAX_FORM_BYTES) resolve(new Blob(chunks))
+    })
+    request.on('end', () => resolve(new Blob(chunks)))
+    request.on('error', () => reject(new Error('The request ended before its body did.')))
+  })
+}
+
+/** A body parser, such as `express.urlencoded()`, has run before us. */
+function parsedBody({ body }: NodeRequest, headers: Headers): BodyInit {
+  if (typeof body === 'string' || body instanceof Uint8Array) return body as BodyInit
+  if (!isObject(body) && headers.get('content-length') !== '0') {
+    throw configError("The request's body was read before toNodeHandler(). Put the handler first.")
+  }
+  const fields = Object.entries(body ?? {}).map(([name, value]) => [name, String([value].flat()[0])])
+  headers.set('content-type', 'application/x-www-form-urlencoded')
+  return utf8(new URLSearchParams(fields).toString())
+}

@@ -1,0 +1,116 @@
+// Everything that needs I/O or a secret, which so waits for the first use.
+import type { Key } from '@atproto/jwk'
+import { requestLocalLock } from '../../host/lock.js'
+import type { Fetch } from '../../host/runtime.js'
+import type { InternalStateData } from '../../host/stores.js'
+import { processWide } from '../../util/process-wide.js'
+import { createWebRuntime } from '../../webcrypto/runtime.js'
+import { WebKey } from '../../webcrypto/web-key.js'
+import type { Receipt } from './attempt.js'
+import type { BuiltMetadata } from './client-metadata.js'
+import { acquire, callStore, JsonRecords } from './host-calls.js'
+import { Logins } from './logins.js'
+import { memoryStores } from './memory-stores.js'
+import { networkOptions } from './network.js'
+import { type AuthOptions, type AuthStores, configError, DAY_MS } from './options.js'
+import { type LoginParts, SharedGrantClient } from './shared-grant-client.js'
+import type { Site } from './site.js'
+
+export interface Backend extends LoginParts {
+  client: SharedGrantClient
+  receipts: JsonRecords<Receipt>
+  /** Reads a pending sign-in, and leaves it there. */
+  peek(state: string): Promise<InternalStateData | undefined>
+  report(error: unknown): undefined
+}
+
+const RECEIPT_MS = 10 * 60_000
+
+export async function start(
+  site: Site,
+  clientMetadata: BuiltMetadata,
+  options: AuthOptions,
+  report: Backend['report'],
+): Promise<Backend> {
+  const { store: storeMs = 30_000, lock: lockMs = 30_000 } = options.timeouts ?? {}
+  const memory = memoryStores(clientMetadata.client_id)
+  const stores = options.stores ? await openStores(options.stores, storeMs) : memory
+  const given: Partial<AuthOptions> = Object.fromEntries(Object.entries(options).filter(([, v]) => v !== undefined))
+  const { requestLock, loginStore, ...settings } = { ...stores, ...given }
+  const base = options.runtimeImplementation ?? createWebRuntime()
+  const runtime = withLock(base, requestLock)
+  // Servers take no keys from a loopback client.
+  const keyset = site.isDevelopment ? [] : [...(options.keyset ?? []), ...(await importKeys(options.keys))]
+
+  const parts: LoginParts = {
+    logins: new Logins(loginStore, options.maxIdleMs ?? 30 * DAY_MS, storeMs),
+    lock: (name) => acquire(runtime.requestLock ?? requestLocalLock, `@atproto-oauth-login-${name}`, lockMs),
+  }
+  const network = networkOptions(options)
+  const { waitUntil } = options
+  const fetch: Fetch = (input, init) => {
+    // A refresh can begin inside any request of a session, and its answer must be saved.
+    if (init?.method === 'POST') waitUntil?.(client.idle())
+    return (network.fetch ?? globalThis.fetch)(input, init)
+  }
+  const client: SharedGrantClient = new SharedGrantClient(
+    {
+      ...settings,
+      handleResolver: network.handleResolver,
+      fetch,
+      clientMetadata,
+      responseMode: 'query',
+      runtimeImplementation: runtime,
+      keyset,
+    },
+    parts,
+  )
+  if (!site.isDevelopment) {
+    if (!client.keyset) warnOnce(site, NO_KEY)
+    if (loginStore === memory.loginStore || settings.sessionStore === memory.sessionStore) warnOnce(site, IN_MEMORY)
+  }
+  return {
+    ...parts,
+    client,
+    receipts: new JsonRecords(loginStore, 'callback', RECEIPT_MS, storeMs),
+    peek: (state) => callStore('Reading stateStore', storeMs, () => settings.stateStore.get(state)),
+    report,
+  }
+}
+
+async function openStores(given: NonNullable<AuthOptions['stores']>, ms: number): Promise<AuthStores> {
+  const stores = await callStore('Opening the stores', ms, () => (typeof given === 'function' ? given() : given))
+  if (typeof stores?.loginStore?.compareAndSet === 'function') return stores
+  throw configError('stores needs a loginStore. Give what sqliteStores(), postgresStores() or redisStores() returns.')
+}
+
+type Runtime = NonNullable<AuthOptions['runtimeImplementation']>
+
+// Not a spread, which would lose the methods of a class.
+function withLock(runtime: Runtime, requestLock: AuthStores['requestLock']): Runtime {
+  return {
+    createKey: (algs) => runtime.createKey(algs),
+    getRandomValues: (length) => runtime.getRandomValues(length),
+    digest: (data, algorithm) => runtime.digest(data, algorithm),
+    requestLock: requestLock ?? runtime.requestLock?.bind(runtime),
+  }
+}
+
+async function importKeys(inputs: AuthOptions['keys'] = []): Promise<Key[]> {
+  const lists = inputs.map(async (input) => {
+    if (!input) return []
+    return typeof input !== 'string' && 'createJwt' in input ? [input] : WebKey.importAll(input)
+  })
+  return (await Promise.all(lists)).flat()
+}
+
+const NO_KEY = 'has no key, so it is a public client, whose sessions servers end after two weeks. Set the keys option.'
+const IN_MEMORY =
+  'keeps its sessions in memory: a restart signs everybody out, and instances do not share them. Set the stores option.'
+
+function warnOnce({ origin }: Site, text: string): void {
+  const warned = processWide('warnings of createAuth', () => new Set<string>())
+  const message = `atproto-oauth-core: ${origin} ${text}`
+  if (!warned.has(message)) console.warn(message)
+  warned.add(message)
+}

@@ -1,0 +1,142 @@
+// Handle resolution and the address guard. DNS, fetch and TLS are replaced by recorders, so nothing connects.
+import dns from 'node:dns'
+import { Socket } from 'node:net'
+import tls from 'node:tls'
+import { createAuth } from 'atproto-oauth-core/server'
+import { afterEach, beforeEach, describe, expect, test, vi } from 'vitest'
+import { failureOf, never } from '../support/app.ts'
+
+const origin = 'http://127.0.0.1:3000'
+const HANDLE = 'kim.example.com'
+const [BY_DNS, BY_HTTPS] = ['a', 'b'].map((letter) => `did:plc:${letter.repeat(24)}`)
+const failWith = (code: string) => () => Promise.reject(Object.assign(new Error(code), { code }))
+const after = (ms: number, answer) => () => new Promise((resolve) => setTimeout(resolve, ms)).then(answer)
+
+let addresses: string[]
+let reached: string[]
+beforeEach(() => {
+  addresses = []
+  reached = []
+  vi.spyOn(dns.promises, 'resolveTxt').mockImplementation(failWith('ENOTFOUND'))
+  vi.spyOn(dns, 'lookup').mockImplementation((_name, _options, done) => {
+    if (addresses.length === 0) return done(Object.assign(new Error('unknown'), { code: 'ENOTFOUND' }))
+    done(
+      null,
+      addresses.map((address) => ({ address, family: address.includes(':') ? 6 : 4 })),
+    )
+  })
+  vi.spyOn(tls, 'connect').mockImplementation(({ host, lookup = dns.lookup }) => {
+    const socket = new Socket()
+    lookup(host, { all: true }, (refusal, found) => {
+      if (!refusal) reached.push(...found.map(({ address }) => address))
+      setImmediate(() => socket.destroy(refusal ?? new Error('recorded')))
+    })
+    return socket
+  })
+})
+afterEach(() => vi.restoreAllMocks())
+
+describe('handles', () => {
+  const txt = async () => [['v=spf1'], ['did=', BY_DNS]]
+  const wellKnown = async () => new Response(`${BY_HTTPS}\n`)
+  const status = (status: number) => async () => new Response(BY_HTTPS, { status })
+
+  /** Gives the DID whose document was then asked for, or the error's code. */
+  async function resolve(byDns, byHttps, handle = HANDLE) {
+    const asked: string[] = []
+    const fetchDocument = vi.fn(failWith('recorded'))
+    vi.mocked(dns.promises.resolveTxt).mockImplementation((name) => asked.push(name) && byDns())
+    const client = await createAuth({
+      origin,
+      fetch: async (url) => asked.push(String(url)) && byHttps(),
+      didResolver: { resolve: fetchDocument },
+    }).client
+    const error = await failureOf(client.identityResolver.resolve(handle))
+    return { outcome: fetchDocument.mock.calls[0]?.[0] ?? error.code, asked }
+  }
+
+  test.each([
+    ['DNS alone', txt, status(404), BY_DNS],
+    ['HTTPS alone', failWith('ENODATA'), wellKnown, BY_HTTPS],
+    ['both, DNS later', after(20, txt), wellKnown, BY_DNS],
+    ['DNS hangs', never, wellKnown, BY_HTTPS],
+    ['HTTPS hangs', txt, never, BY_DNS],
+    ['HTTPS hangs, DNS is slow', after(1200, txt), never, BY_DNS],
+    ['DNS fails', failWith('ESERVFAIL'), wellKnown, BY_HTTPS],
+    ['neither knows it', failWith('ENOTFOUND'), status(404), 'handle_not_found'],
+    ['no such host', failWith('ENOTFOUND'), failWith('any'), 'handle_not_found'],
+    ['a redirect', failWith('ENOTFOUND'), status(302), 'handle_not_found'],
+    ['a huge answer', failWith('ENOTFOUND'), async () => new Response(BY_HTTPS.padEnd(5000, '\n')), 'handle_not_found'],
+    ['DNS is down, so nobody can tell', failWith('ESERVFAIL'), status(404), 'resolver_failed'],
+    ['HTTPS is down, so nobody can tell', failWith('ENODATA'), status(503), 'resolver_failed'],
+  ])('%s', async (_name, byDns, byHttps, outcome) => {
+    const asked = [`_atproto.${HANDLE}`, `https://${HANDLE}/.well-known/atproto-did`]
+    expect(await resolve(byDns, byHttps)).toEqual({ outcome, asked })
+  })
+
+  test('a private name gets no request', async () => {
+    expect((await resolve(failWith('ENOTFOUND'), wellKnown, 'db.internal')).asked).toEqual([])
+  })
+
+  test('a runtime without DNS asks for handleResolver', async () => {
+    vi.stubGlobal('WebSocketPair', class {})
+    expect((await failureOf(createAuth({ origin }).client)).message).toMatch(/Set handleResolver/)
+    expect((await createAuth({ origin, handleResolver: 'https://resolver.example.com' }).client).responseMode).toBe(
+      'query',
+    )
+  })
+})
+
+describe('the address guard', () => {
+  const codeOf = async (options = {}, input = 'https://pds.example.com') =>
+    (await failureOf((await createAuth({ origin, ...options }).client).authorize(input))).code
+
+  test.each([
+    [['10.0.0.1'], false],
+    [['127.0.0.1'], false],
+    [['203.0.113.7', '192.168.0.1'], false],
+    [['::ffff:10.0.0.1'], false],
+    [['fd00::1'], false],
+    [['64:ff9b::a00:1'], false],
+    [['203.0.113.7', '2001:db8::1'], true],
+    [['64:ff9b::cb00:7107'], true],
+  ])('a public name for %j is reached: %s', async (found, isReached) => {
+    addresses = found
+    expect(await codeOf()).toBe(isReached ? 'network_failed' : 'address_refused')
+    expect([...new Set(reached)]).toEqual(isReached ? found : [])
+  })
+
+  test('the socket gets the one answer that was checked', async () => {
+    addresses = ['203.0.113.7']
+    await codeOf()
+    expect(vi.mocked(dns.lookup).mock.calls.length).toBe(vi.mocked(tls.connect).mock.calls.length)
+    expect(reached).toContain('203.0.113.7')
+  })
+
+  test("it covers handles, did:web, and an app's fetch that passes its options on", async () => {
+    addresses = ['10.0.0.1']
+    expect(await codeOf({}, HANDLE)).toBe('address_refused')
+    expect(await codeOf({}, 'did:web:kim.example.com')).toBe('address_refused')
+    expect(await codeOf({ fetch: (url, init) => fetch(url, init) })).toBe('address_refused')
+    expect(reached).toEqual([])
+  })
+
+  test.each([
+    [{ allowPrivateHosts: true }, undefined],
+    [{ plcDirectoryUrl: 'https://plc.example.com' }, BY_DNS],
+  ])('%o may be private', async (options, input) => {
+    addresses = ['10.0.0.1']
+    expect([await codeOf(options, input), reached[0]]).toEqual(['network_failed', '10.0.0.1'])
+  })
+
+  test('where the socket is out of reach, as on Bun, DNS is asked first', async () => {
+    const sent = vi.fn(failWith('recorded'))
+    vi.stubGlobal('fetch', sent)
+    vi.spyOn(process, 'versions', 'get').mockReturnValue({ ...process.versions, bun: '1' })
+    addresses = ['10.0.0.1']
+    expect([await codeOf(), sent.mock.calls.length]).toEqual(['address_refused', 0])
+    addresses = ['203.0.113.7']
+    expect(await codeOf()).toBe('network_failed')
+    expect(sent.mock.calls[0][1]).not.toHaveProperty('dispatcher')
+  })
+})
