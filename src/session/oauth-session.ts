@@ -1,6 +1,7 @@
 import type { AtprotoDid } from '@atproto/did'
 import type { AtprotoOAuthScope, OAuthAuthorizationServerMetadata } from '@atproto/oauth-types'
-import type { Session } from '../host/stores.js'
+import type { Discovery } from '../discovery/discovery.js'
+import type { Session, TokenSet } from '../host/stores.js'
 import { isExpired } from './expiry.js'
 import type { RefreshMode, SessionLifecycle } from './lifecycle.js'
 import type { SessionRecords } from './records.js'
@@ -18,6 +19,7 @@ export type TokenInfo = {
 }
 
 export interface SessionParts {
+  discovery: Discovery
   lifecycle: SessionLifecycle
   records: SessionRecords
   requests: SessionFetch
@@ -55,6 +57,11 @@ export class OAuthSession {
     }
   }
 
+  /** The account's handle, or `undefined` if it does not point back to the DID. An outage throws a retryable error. */
+  getHandle(): Promise<string | undefined> {
+    return this.#parts.discovery.verifiedHandle(this.sub)
+  }
+
   /** `fetch` for a path on the account's PDS, signed, and refreshed when needed. */
   fetchHandler(pathname: string, init?: RequestInit): Promise<Response> {
     return this.#parts.requests.fetch(this.sub, pathname, init ?? {})
@@ -63,5 +70,15 @@ export class OAuthSession {
   /** Deletes the account's session and revokes its grant. It succeeds offline too. */
   signOut(): Promise<void> {
     return this.#parts.records.signOut(this.sub)
+  }
+
+  /** @deprecated Use `serverMetadata`, which has the `issuer` too. */
+  get server(): Pick<OAuthSession, 'serverMetadata'> & { issuer: string } {
+    return { issuer: this.serverMetadata.issuer, serverMetadata: this.serverMetadata }
+  }
+
+  /** @deprecated Use `getTokenInfo()`. Only `fetchHandler()` can use the tokens, as they are bound to a key. */
+  async getTokenSet(refresh: RefreshMode = 'auto'): Promise<TokenSet> {
+    return { ...(await this.#parts.lifecycle.current(this.sub, refresh)).tokenSet }
   }
 }
