@@ -8,7 +8,7 @@ import {
   oauthClientMetadataSchema,
   parseAtprotoLoopbackClientId,
 } from '@atproto/oauth-types'
-import type { ZodType, ZodTypeDef } from 'zod'
+import type { ZodError, ZodType, ZodTypeDef } from 'zod'
 import { isRegisteredRedirect } from '../authorization/redirect-uri.js'
 import { printable } from '../errors.js'
 import type { Fetch } from '../host/runtime.js'
@@ -114,8 +114,11 @@ function need(condition: unknown, fault: string | (() => string)): asserts condi
 }
 
 function parse<T>(name: string, schema: ZodType<T, ZodTypeDef, unknown>, value: unknown): T {
-  const result = schema.safeParse(value)
-  if (result.success) return result.data
-  const [issue] = result.error.issues
-  throw configError(`${[name, ...(issue?.path ?? [])].join('.')} is invalid: ${printable(issue?.message ?? '')}`)
+  try {
+    return schema.parse(value)
+  } catch (error) {
+    // A client id that is no URL makes the schema throw a TypeError.
+    const { path = [], message = 'it is no URL' } = (error as Partial<ZodError>).issues?.[0] ?? {}
+    throw configError(`${[name, ...path].join('.')} is invalid: ${printable(message)}`)
+  }
 }

@@ -18,7 +18,7 @@ export interface SessionHooks {
 }
 
 export interface OAuthClientEventMap {
-  updated: CustomEvent<Session>
+  updated: CustomEvent<Session & { sub: string }>
   deleted: CustomEvent<{ sub: string; cause: Error }>
 }
 
@@ -66,15 +66,18 @@ export class SessionEventTarget extends HostEventTarget {
   }
 }
 
-export function createObserver(target: EventTarget, hooks: SessionHooks): SessionObserver {
-  const { onError = warnOnce() } = hooks
+export function createObserver(
+  target: EventTarget,
+  hooks: SessionHooks,
+  onError: SessionHooks['onError'],
+): SessionObserver {
   return {
     updated(session) {
       const { sub } = session.tokenSet
       for (const name of ['onUpdate', 'onSessionUpdated'] as const) {
         runHook(onError, name, () => hooks[name]?.(sub, copyOf(session)))
       }
-      runHook(onError, 'dispatchEvent', () => target.dispatchEvent(createEvent('updated', copyOf(session))))
+      runHook(onError, 'dispatchEvent', () => target.dispatchEvent(createEvent('updated', { sub, ...copyOf(session) })))
     },
     deleted(sub, cause) {
       for (const name of ['onDelete', 'onSessionDeleted'] as const) {
@@ -88,7 +91,7 @@ export function createObserver(target: EventTarget, hooks: SessionHooks): Sessio
 }
 
 // Once for each code, as an outage meets every account.
-function warnOnce(): SessionHooks['onError'] {
+export function warnOnce(): SessionHooks['onError'] {
   const warned = new Set<string>()
   return ({ code, message }) => {
     if (warned.has(code)) return

@@ -15,11 +15,12 @@ import {
   fetchClientMetadata,
   type OAuthClientFetchMetadataOptions,
 } from './client-metadata.js'
-import { createObserver, SessionEventTarget } from './events.js'
+import { DeprecatedMembers } from './compat/deprecated-members.js'
+import { createObserver, warnOnce } from './events.js'
 import { checkOptions, type OAuthClientOptions } from './options.js'
 
 /** Signs accounts in and keeps their sessions. Make one for the app, and share it. */
-export class OAuthClient extends SessionEventTarget {
+export class OAuthClient extends DeprecatedMembers {
   /** Fetches and validates the document at an https:// client id. */
   static fetchMetadata(options: OAuthClientFetchMetadataOptions): Promise<OAuthClientMetadata> {
     return fetchClientMetadata(options)
@@ -33,11 +34,12 @@ export class OAuthClient extends SessionEventTarget {
 
   constructor(options: OAuthClientOptions) {
     checkOptions(options)
-    super(options.onError)
+    const onError = options.onError ?? warnOnce()
+    super(onError)
     this.#keyset = createKeyset(options.keyset)
     this.clientMetadata = checkClientMetadata(options.clientMetadata, this.#keyset)
     this.responseMode = options.responseMode
-    this.#parts = assemble(options, this.clientMetadata, this.#keyset, createObserver(this, options))
+    this.#parts = assemble(options, this.clientMetadata, this.#keyset, createObserver(this, options, onError))
   }
 
   // A getter, so that logging the client prints no private key.

@@ -27,6 +27,7 @@ test.each([
   [{ scope: 'transition:generic' }, 'scope must include "atproto"'],
   [{ redirect_uris: [] }, 'redirect_uris'],
   [{ client_id: undefined }, 'client_id'],
+  [{ client_id: 'my-app' }, 'client_id is invalid'],
   [{ client_id: 'https://app.example.com' }, 'client_id'],
   [{ client_id: 'http://app.example.com/client.json' }, 'https://'],
   [{ dpop_bound_access_tokens: false }, 'dpop_bound_access_tokens'],

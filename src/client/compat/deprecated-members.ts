@@ -1,0 +1,43 @@
+import { createEvent } from '../event-target.js'
+import { type OAuthClientEventMap, SessionEventTarget, type SessionHooks } from '../events.js'
+import { type Lookups, OAuthResolver } from './oauth-resolver.js'
+
+/** Members of the official `OAuthClient` that its reference leaves out, and that apps and older wrappers use. */
+export abstract class DeprecatedMembers extends SessionEventTarget {
+  abstract get identityResolver(): Lookups['identityResolver']
+  abstract getServerMetadata(input: string): ReturnType<Lookups['getServerMetadata']>
+
+  readonly #resolver = new OAuthResolver(this)
+  readonly #ownEvents: SessionEventTarget
+  readonly #relayed = new WeakSet<Event>()
+
+  constructor(onError: SessionHooks['onError']) {
+    super(onError)
+    this.#ownEvents = new SessionEventTarget(onError)
+    for (const type of ['updated', 'deleted'] as const) {
+      this.addEventListener(type, (event) => {
+        if (!this.#relayed.has(event)) this.#ownEvents.dispatchEvent(createEvent(type, event.detail))
+      })
+    }
+  }
+
+  /** @deprecated Use `getServerMetadata()` and `identityResolver`. */
+  get oauthResolver(): OAuthResolver {
+    return this.#resolver
+  }
+
+  /**
+   * Browser wrappers up to 0.3.40 post what they hear on this to other tabs, so it leaves out what came from there.
+   * @deprecated Listen on the client itself.
+   */
+  protected get sessionGetter(): SessionEventTarget {
+    return this.#ownEvents
+  }
+
+  /** @deprecated Use `dispatchEvent()`. */
+  dispatchCustomEvent<K extends keyof OAuthClientEventMap>(type: K, detail: OAuthClientEventMap[K]['detail']): boolean {
+    const event = createEvent(type, detail)
+    this.#relayed.add(event)
+    return this.dispatchEvent(event)
+  }
+}
