@@ -109,7 +109,11 @@ export class Referee {
     if (isUnfenced) {
       this.counts.lateWrites++
       if (after && this.#ended.has(after)) this.#doomed.add(after)
-      if (this.#isStoredSpent) this.#failedSaves.set(this.#token, 0) && this.excuse(this.#token)
+      // The newest tokens are gone from the store, and a process that remembers older ones takes those for them.
+      for (const token of this.#isStoredSpent ? after!.spent : []) {
+        this.#failedSaves.set(token, 0)
+        this.excuse(token)
+      }
       if (before && before !== after) this.#doomed.add(before)
       return
     }
@@ -117,7 +121,8 @@ export class Referee {
       this.breaches.push('A signed-out or replaced session returned')
     }
     if (!before || before === after) return
-    if (!after && before.live && !isSignOut) this.breaches.push("A live grant's session was deleted")
+    if (!after && before.live && !this.#doomed.has(before) && !isSignOut)
+      this.breaches.push("A live grant's session was deleted")
     // A sign-in that could not read the old record cannot know what it replaced.
     if (!after || !this.#blind.has(process)) this.#ended.add(before)
     this.counts[after ? 'replacements' : 'deletions']++
