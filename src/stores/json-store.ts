@@ -1,12 +1,12 @@
 import type { Key } from '@atproto/jwk'
 import { OAuthError } from '../errors.js'
 import type { RecordStore } from '../host/stores.js'
-import { BoundedMap } from '../util/bounded-map.js'
 import { isObject, parseJson } from '../util/encoding.js'
 import type { Awaitable } from '../util/key-value.js'
 import { checkOptionNames } from '../util/option-names.js'
 import { algOf } from '../webcrypto/jwk.js'
 import { WebKey } from '../webcrypto/web-key.js'
+import { KeyCache } from './key-cache.js'
 import { Sealer, type Secret } from './sealing.js'
 
 /** Anything that keeps text by key. `get` may hand the JSON back parsed, as a JSON column does. */
@@ -29,9 +29,6 @@ export interface JsonStoreOptions {
 type StoredRecord = Record<string, unknown> & { dpopJwk: Record<string, unknown> }
 type Opened = Record<string, unknown> & { dpopKey: WebKey }
 
-// Every request reads its session, and decrypting, parsing and importing its key cost more than signing.
-const CACHED_RECORDS = 10_000
-
 /** Turns a store of text into a session or state store, in the format of `@atproto/oauth-client-node`. */
 export function jsonStore<V extends { dpopKey: Key }>(
   store: TextStore,
@@ -41,8 +38,9 @@ export function jsonStore<V extends { dpopKey: Key }>(
   if (missing) throw new OAuthError('config_invalid', `The store given to jsonStore() needs a ${missing}() function.`)
   checkOptionNames(options, ['secrets'])
   const sealer = new Sealer(options.secrets)
-  // Used only while the store hands the same text back, so the store stays the truth.
-  const lastRead = new BoundedMap<{ text: string | undefined; record: Opened }>(CACHED_RECORDS)
+  // Every request reads its session, and decrypting, parsing and importing its key cost more than signing.
+  // A record is reused only while the store hands the same text back, so the store stays the truth.
+  const lastRead = new KeyCache<{ text: string | undefined; record: Opened }>()
   const readFrom = new WeakMap<object, string>()
 
   async function open(key: string, stored: string | object): Promise<Opened> {

@@ -23,6 +23,11 @@ export class BoundedMap<V> {
     join(this.#ends, this.#ends)
   }
 
+  /** The value that one more key would push out. None while there is room. */
+  get nextToGo(): V | undefined {
+    return this.#entries.size < this.#limit ? undefined : (this.#ends.newer as Entry<V>).value
+  }
+
   get(key: string): V | undefined {
     const entry = this.#unlink(key)
     if (entry) this.#append(entry)

@@ -1,5 +1,5 @@
 import { jsonStore, WebKey } from 'atproto-oauth-core/web'
-import { describe, expect, test } from 'vitest'
+import { describe, expect, onTestFinished, test, vi } from 'vitest'
 
 const dpopKey = await WebKey.generate()
 const recordOf = (token: string) => ({ dpopKey, tokenSet: { token } })
@@ -56,4 +56,28 @@ test('the conditional write is not offered without one beneath, nor by a copy th
   const { compareAndSet, ...plain } = conditionalTexts()
   expect(jsonStore(plain).compareAndSet).toBeUndefined()
   expect({ ...jsonStore(conditionalTexts()) }.compareAndSet).toBeUndefined()
+})
+
+test('a full cache keeps its keys in use, and gives the place of an idle one to a newcomer', async () => {
+  vi.useFakeTimers({ toFake: ['Date'] })
+  onTestFinished(() => void vi.useRealTimers())
+  const text = JSON.stringify({ dpopJwk: dpopKey.privateJwk })
+  const store = jsonStore<any>({ get: () => text, set() {}, del() {} })
+  const keyOf = async (name: string) => (await store.get(name)).dpopKey
+  const readMany = async (prefix: string, count: number) => {
+    for (let index = 0; index < count; index++) await keyOf(prefix + index)
+  }
+  const first = await keyOf('first')
+  await readMany('regular', 9999)
+
+  const passing = await keyOf('newcomer')
+  expect(await keyOf('newcomer')).toBe(passing)
+  await readMany('crowd', 200)
+  expect(await keyOf('newcomer')).not.toBe(passing)
+  expect(await keyOf('first')).toBe(first)
+
+  vi.advanceTimersByTime(61_000)
+  const admitted = await keyOf('latecomer')
+  await readMany('later crowd', 200)
+  expect(await keyOf('latecomer')).toBe(admitted)
 })

@@ -1,0 +1,37 @@
+import { BoundedMap } from '../util/bounded-map.js'
+import { isWithin } from '../util/cache.js'
+
+const KEPT = 10_000
+const PASSING = 100
+const IDLE_MS = 60_000
+
+/**
+ * Values that hold an imported key. A key takes memory outside the heap, and once it has aged only a full collection
+ * frees that. So a full cache does not churn: it takes a newcomer only in the place of an idle entry. Other newcomers
+ * stay for a moment, which serves the second read of their request.
+ */
+export class KeyCache<V> {
+  readonly #kept = new BoundedMap<{ value: V; usedAt: number }>(KEPT)
+  #passing = new Map<string, V>()
+
+  get(key: string): V | undefined {
+    const entry = this.#kept.get(key)
+    if (!entry) return this.#passing.get(key)
+    entry.usedAt = Date.now()
+    return entry.value
+  }
+
+  set(key: string, value: V): void {
+    this.delete(key)
+    const rival = this.#kept.nextToGo
+    if (!rival || !isWithin(rival.usedAt, IDLE_MS)) return void this.#kept.set(key, { value, usedAt: Date.now() })
+    // Dropped whole: in V8, whatever passes through one long-lived Map ages with it.
+    if (this.#passing.size >= PASSING) this.#passing = new Map()
+    this.#passing.set(key, value)
+  }
+
+  delete(key: string): void {
+    this.#kept.delete(key)
+    this.#passing.delete(key)
+  }
+}
