@@ -1,4 +1,4 @@
-import { isObject, parseJson } from '../util/encoding.js'
+import { bytesOfBase64, isObject, parseJson } from '../util/encoding.js'
 import { keyError } from './jwk.js'
 import { readMultibase, readPkcs8, readSec1 } from './key-bytes.js'
 
@@ -87,7 +87,7 @@ function stripEscapedBreaks(text: string): string {
 }
 
 function bytesOf(base64: string): Uint8Array<ArrayBuffer> {
-  return Uint8Array.from(atob(stripEscapedBreaks(base64).replace(/\s/g, '')), (char) => char.charCodeAt(0))
+  return bytesOfBase64(stripEscapedBreaks(base64).replace(/\s/g, ''))
 }
 
 function decodeBase64(text: string): string {

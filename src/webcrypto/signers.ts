@@ -1,25 +1,29 @@
 import type { Jwk } from '@atproto/jwk'
 import type { JWK } from 'jose'
-import { decode } from 'jose/base64url'
+import { bytesOfBase64 } from '../util/encoding.js'
+import type { Awaitable } from '../util/key-value.js'
+import { hostSigner } from './host-crypto.js'
 
 /** Gives a JWS signature: r and s, 32 bytes each. */
-export type Signer = (data: Uint8Array<ArrayBuffer>) => Promise<ArrayBuffer | Uint8Array>
+export type Signer = (data: Uint8Array<ArrayBuffer>) => Awaitable<Uint8Array>
 
 export const P256 = { name: 'ECDSA', namedCurve: 'P-256' }
 const ECDSA = { name: 'ECDSA', hash: 'SHA-256' }
 
 export function webCryptoSigner(privateKey: CryptoKey): Signer {
-  return (data) => crypto.subtle.sign(ECDSA, privateKey, data)
+  return async (data) => new Uint8Array(await crypto.subtle.sign(ECDSA, privateKey, data))
 }
 
 export async function jwkSigner(jwk: Jwk): Promise<Signer> {
   const { kty, crv, x, y, d = '' } = jwk as JWK
+  const faster = hostSigner({ kty, crv, x, y, d })
+  if (faster) return faster
   if (crv === 'P-256') {
     return webCryptoSigner(await crypto.subtle.importKey('jwk', { kty, crv, x, y, d }, P256, false, ['sign']))
   }
   // The official Node client makes secp256k1 keys, which WebCrypto lacks. Only its sessions load this.
   const { signAsync } = await import('@noble/secp256k1')
-  const secret = decode(d)
+  const secret = bytesOfBase64(d)
   return (data) => signAsync(data, secret)
 }
 
@@ -35,5 +39,6 @@ export async function signsFor(sign: Signer, jwk: Jwk): Promise<boolean> {
   const signature = new Uint8Array(await sign(data))
   if (crv === 'P-256') return crypto.subtle.verify(ECDSA, await importPublicHalf(jwk), signature, data)
   const { verifyAsync } = await import('@noble/secp256k1')
-  return verifyAsync(signature, data, Uint8Array.of(4, ...decode(x), ...decode(y)))
+  // JWS takes either form of s, and the host's signer gives both.
+  return verifyAsync(signature, data, Uint8Array.of(4, ...bytesOfBase64(x), ...bytesOfBase64(y)), { lowS: false })
 }

@@ -10,6 +10,7 @@ import {
 import type { JWK, JWTVerifyOptions } from 'jose'
 import { base64url, base64urlText, isObject, utf8 } from '../util/encoding.js'
 import { ignore } from '../util/waiting.js'
+import { hostSigner } from './host-crypto.js'
 import { keyError, normalize } from './jwk.js'
 import { importPublicHalf, jwkSigner, P256, type Signer, signsFor, webCryptoSigner } from './signers.js'
 
@@ -45,7 +46,9 @@ export class WebKey extends Key {
     const { privateKey, publicKey } = keyPair ?? {}
     if (!privateKey?.algorithm || !publicKey) throw keyError('fromKeyPair() takes a CryptoKeyPair.')
     const jwk = (await crypto.subtle.exportKey('jwk', privateKey.extractable ? privateKey : publicKey)) as JWK
-    return new WebKey(await normalize(jwk, kid), webCryptoSigner(privateKey), keyPair)
+    // A non-extractable key never leaves WebCrypto.
+    const sign = privateKey.extractable ? hostSigner(jwk) : undefined
+    return new WebKey(await normalize(jwk, kid), sign ?? webCryptoSigner(privateKey), keyPair)
   }
 
   /** Takes one private key as people supply it: a JWK, a PEM or multibase, as text, a file's bytes or an object. */
@@ -92,13 +95,18 @@ export class WebKey extends Key {
     return true
   }
 
+  // The base class caches this in a new accessor on each key, which slows every later use of the key.
+  override get algorithms(): readonly string[] {
+    return [this.alg as string]
+  }
+
   override get privateJwk(): Key['privateJwk'] {
     return 'd' in this.jwk ? super.privateJwk : undefined
   }
 
   async createJwt(header: JwtHeader, payload: JwtPayload): Promise<SignedJwt> {
     const signed = `${this.#encodeHeader(header)}.${encodeJson(payload)}`
-    return `${signed}.${base64url(new Uint8Array(await this.#sign(utf8(signed))))}` as SignedJwt
+    return `${signed}.${base64url(await this.#sign(utf8(signed)))}` as SignedJwt
   }
 
   async verifyJwt<C extends string = never>(token: SignedJwt, options?: VerifyOptions<C>): Promise<VerifyResult<C>> {

@@ -190,6 +190,7 @@ describe('fromImportable', () => {
   })
 
   test("refuses another key's d also on a host that imports it unchecked, as Deno does", async () => {
+    vi.spyOn(process, 'getBuiltinModule').mockReturnValue(undefined)
     const importKey = crypto.subtle.importKey.bind(crypto.subtle) as any
     vi.spyOn(crypto.subtle, 'importKey').mockImplementation((format, data: any, ...rest) =>
       importKey(format, data.d ? jwk : data, ...rest),

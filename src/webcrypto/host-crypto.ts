@@ -1,0 +1,51 @@
+// Node, Bun, Deno and workerd can hand out `node:crypto` without an import that a bundler would trip on.
+// It answers on the calling thread, which costs far less than WebCrypto's trip through a thread pool.
+import type { JWK } from 'jose'
+import type { Signer } from './signers.js'
+
+interface NodeCrypto {
+  createPrivateKey(input: { key: JWK; format: 'jwk' }): object
+  sign(hash: string, data: Uint8Array, key: object): Uint8Array
+  createHash(name: string): { update(data: Uint8Array): { digest(): Uint8Array } }
+}
+
+const INTEGER_BYTES = 32
+const provenCurves = new Set<string | undefined>()
+
+/** Gives nothing if the host lacks the module, or has a stand-in that throws. */
+function withNodeCrypto<T>(use: (nodeCrypto: NodeCrypto) => T): T | undefined {
+  try {
+    const host = globalThis as { process?: { getBuiltinModule?(name: string): unknown } }
+    const nodeCrypto = host.process?.getBuiltinModule?.('node:crypto')
+    return nodeCrypto ? use(nodeCrypto as NodeCrypto) : undefined
+  } catch {
+    return undefined
+  }
+}
+
+/** Gives nothing unless the host takes this key, and has shown that it signs on its curve. Bun lacks secp256k1. */
+export function hostSigner(jwk: JWK): Signer | undefined {
+  return withNodeCrypto((nodeCrypto) => {
+    const key = nodeCrypto.createPrivateKey({ key: jwk, format: 'jwk' })
+    // Not `dsaEncoding`: on Node 24, any options beside the key add a third to the cost.
+    const sign = (data: Uint8Array): Uint8Array => jwsSignatureOf(nodeCrypto.sign('sha256', data, key))
+    if (!provenCurves.has(jwk.crv)) sign(new Uint8Array(1))
+    provenCurves.add(jwk.crv)
+    return sign
+  })
+}
+
+export function hostDigest(name: string, data: Uint8Array): Uint8Array | undefined {
+  return withNodeCrypto((nodeCrypto) => nodeCrypto.createHash(name).update(data).digest())
+}
+
+/** DER's SEQUENCE of the INTEGERs r and s, each as short as it can be, becomes 32 bytes of each (RFC 7518 §3.4). */
+function jwsSignatureOf(der: Uint8Array): Uint8Array {
+  const rEnd = 4 + (der[3] as number)
+  const r = der.subarray(4, rEnd).subarray(-INTEGER_BYTES)
+  const s = der.subarray(rEnd + 2).subarray(-INTEGER_BYTES)
+  const signature = new Uint8Array(2 * INTEGER_BYTES)
+  signature.set(r, INTEGER_BYTES - r.length)
+  signature.set(s, signature.length - s.length)
+  return signature
+}
