@@ -68,10 +68,15 @@ export class Cache<V> {
     return this.fresh(key)
   }
 
-  /** A copy of any age, at once. An old one is revalidated in the background. */
+  /** What `peek` gives, or else a first copy. */
   async known(key: string): Promise<V> {
+    return this.peek(key) ?? this.recent(key)
+  }
+
+  /** The copy in memory, of any age. An old one is revalidated in the background. */
+  peek(key: string): V | undefined {
     const entry = this.#entries.get(key)
-    if (!entry) return this.recent(key)
+    if (!entry) return undefined
     if (!isWithin(entry.loadedAt, RECENT_MS) && !isWithin(entry.revalidatedAt ?? 0, REVALIDATE_PAUSE_MS)) {
       entry.revalidatedAt = Date.now()
       this.fresh(key).catch(ignore)
