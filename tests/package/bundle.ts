@@ -6,8 +6,8 @@ import { type BuildOptions, build } from 'esbuild'
 const TESTS = fileURLToPath(new URL('..', import.meta.url))
 
 /** For the browser platform, so that a `node:` import fails the build. */
-export async function bundleOf(source: string, options: BuildOptions = {}) {
-  const { outputFiles, metafile } = await build({
+function buildOf(source: string, options: BuildOptions) {
+  return build({
     absWorkingDir: TESTS,
     stdin: { contents: source, resolveDir: TESTS },
     bundle: true,
@@ -15,16 +15,37 @@ export async function bundleOf(source: string, options: BuildOptions = {}) {
     format: 'esm',
     platform: 'browser',
     logLevel: 'silent',
+    outdir: 'out',
     ...options,
     metafile: true,
     write: false,
   })
-  const [{ text }] = outputFiles
-  const inputs = Object.entries(Object.values(metafile.outputs)[0].inputs)
+}
+
+function describe({ outputFiles, metafile }: Awaited<ReturnType<typeof buildOf>>, chunks: string[]) {
+  const texts = chunks.map((chunk) => outputFiles.find(({ path }) => path.replaceAll('\\', '/').endsWith(chunk))!.text)
+  const inputs = chunks.flatMap((chunk) => Object.entries(metafile.outputs[chunk].inputs))
   return {
-    text,
-    gzipBytes: gzipSync(text, { level: 9 }).length,
+    text: texts.join(''),
+    gzipBytes: texts.reduce((sum, text) => sum + gzipSync(text, { level: 9 }).length, 0),
     /** The files that left code in the bundle. */
     files: inputs.filter(([, { bytesInOutput }]) => bytesInOutput > 0).map(([path]) => path),
   }
+}
+
+/** One file, with the code that is loaded on use. */
+export async function bundleOf(source: string, options: BuildOptions = {}) {
+  return describe(await buildOf(source, options), ['out/stdin.js'])
+}
+
+/** With code splitting: the chunks that load before the app runs, each compressed by itself. */
+export async function startOf(source: string) {
+  const result = await buildOf(source, { splitting: true })
+  const chunks = new Set(['out/stdin.js'])
+  for (const chunk of chunks) {
+    for (const { path, kind } of result.metafile.outputs[chunk].imports) {
+      if (kind === 'import-statement') chunks.add(path)
+    }
+  }
+  return describe(result, [...chunks])
 }
