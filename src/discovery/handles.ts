@@ -1,9 +1,9 @@
 import { type AtprotoDid, isAtprotoDid } from '@atproto/did'
 import { OAuthError } from '../errors.js'
-import { isPrivateHost } from '../http/address.js'
 import { invalidAnswer, unusableAnswer } from '../http/answer.js'
 import type { Http } from '../http/http.js'
 import { Cache } from '../util/cache.js'
+import { isPrivateHost } from '../util/private-host.js'
 import { identityError } from './login-input.js'
 import { askResolver, type DiscoveryOptions } from './resolvers.js'
 

@@ -1,12 +1,11 @@
 import { OAuthError, printable } from '../errors.js'
 import { parseUrl } from '../util/encoding.js'
+import { isPrivateHost } from '../util/private-host.js'
 
 export interface AddressPolicy {
   allowHttp?: boolean
   allowPrivateHosts?: boolean
 }
-
-const PRIVATE_NAME = /\.(localhost|local|localdomain|internal|intranet|private|corp|home|lan|home\.arpa)$/
 
 /** Parses a URL that came from a stranger, and refuses it unless it is safe to request. */
 export function checkAddress(address: string | URL, policy: AddressPolicy, step: string): URL {
@@ -23,34 +22,4 @@ export function checkAddress(address: string | URL, policy: AddressPolicy, step:
     throw refuse(`${printable(url.host)} is not a public host. Set allowPrivateHosts, or allowHttp in development.`)
   }
   return url
-}
-
-// The URL parser has already turned octal, hexadecimal, short and full-width spellings into the usual one.
-export function isPrivateHost(hostname: string): boolean {
-  if (hostname.startsWith('[')) return !isPublicIpv6(hostname.slice(1))
-  const name = hostname.endsWith('.') ? hostname.slice(0, -1) : hostname
-  const labels = name.split('.')
-  if (labels.length < 2 || labels.includes('')) return true
-  return /^[\d.]+$/.test(name) ? isPrivateIpv4(labels.map(Number)) : PRIVATE_NAME.test(name)
-}
-
-// RFC 6890's ranges that reach this machine or its network, then multicast and above.
-function isPrivateIpv4([a = 0, b = 0, c = 0]: number[]): boolean {
-  return (
-    a === 0 ||
-    a === 10 ||
-    a === 127 ||
-    a >= 224 ||
-    (a === 100 && b >= 64 && b < 128) ||
-    (a === 169 && b === 254) ||
-    (a === 172 && b >= 16 && b < 32) ||
-    (a === 192 && (b === 168 || (b === 0 && c === 0))) ||
-    (a === 198 && (b === 18 || b === 19))
-  )
-}
-
-// Global unicast (2000::/3), less Teredo and 6to4, which carry an IPv4 address inside.
-function isPublicIpv6(address: string): boolean {
-  const [first = 0, second = 0] = address.split(':', 2).map((group) => Number.parseInt(group, 16) || 0)
-  return first >= 0x2000 && first < 0x4000 && first !== 0x2002 && !(first === 0x2001 && second === 0)
 }
