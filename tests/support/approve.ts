@@ -65,7 +65,9 @@ export async function approve(authorizeUrl: string | URL, person: Person): Promi
     outcome = await api('reject', {})
   } else {
     const { account, ephemeralToken } = await api('sign-in', { locale: 'en', username: handle, password, remember })
-    outcome = await api('consent', { did: account.did, scope }, ephemeralToken)
+    // PDS 0.4 calls it `sub`.
+    const who = account.did ? { did: account.did } : { sub: account.sub }
+    outcome = await api('consent', { ...who, scope }, ephemeralToken)
   }
   const params = callbackParams(
     await navigate(new URL(outcome.url), { 'sec-fetch-site': 'same-origin', referer: page.href }),

@@ -1,7 +1,6 @@
 // The reference PDS and a PLC directory on loopback.
-import { fork } from 'node:child_process'
 import { randomBytes } from 'node:crypto'
-import { once } from 'node:events'
+import { startProcess } from './test-process.ts'
 
 export interface Account {
   did: string
@@ -11,26 +10,11 @@ export interface Account {
 
 export type LocalNetwork = Awaited<ReturnType<typeof startNetwork>>
 
-/** `env` holds extra fields of the PDS's ServerEnvironment. */
-export async function startNetwork(env: object = {}) {
-  const child = fork(new URL('./pds-process.ts', import.meta.url), [JSON.stringify(env)], { execArgv: [] })
-  const pending = new Map<number, PromiseWithResolvers<any>>()
-  const reply = (id: number) => pending.set(id, Promise.withResolvers()).get(id)!.promise
-  child.on('message', ({ id, result, error }: any) => {
-    const { resolve, reject } = pending.get(id)!
-    pending.delete(id)
-    if (error) reject(new Error(error))
-    else resolve(result)
-  })
-  const exited = once(child, 'exit').then(([code, signal]) => {
-    for (const { reject } of pending.values()) reject(new Error(`The PDS process exited (${signal ?? code})`))
-  })
-  let lastId = 0
-  const call = (command: string, ...args: unknown[]) => {
-    child.send({ id: ++lastId, command, args })
-    return reply(lastId)
-  }
-  const { pdsUrl, plcUrl }: { pdsUrl: string; plcUrl: string } = await reply(0)
+/** `env` holds extra fields of the PDS's ServerEnvironment. `@atproto/pds` is the copy that `importer` would get. */
+export async function startNetwork(env: object = {}, importer = import.meta.url) {
+  const file = new URL('./pds-process.ts', import.meta.url)
+  const { ready, call, close } = await startProcess(file, [JSON.stringify(env), importer])
+  const { pdsUrl, plcUrl }: { pdsUrl: string; plcUrl: string } = ready
 
   return {
     pdsUrl,
@@ -53,21 +37,22 @@ export async function startNetwork(env: object = {}) {
       await call('serveJson', metadata.client_id, metadata)
       if (jwks) await call('serveJson', metadata.jwks_uri, jwks)
     },
+    /** The PDS's fetch of a published document gets a 503, or no answer, until `registerClient()`. */
+    breakDocument: (url: string, fault: 'down' | 'hanging'): Promise<void> => call('serveJson', url, fault),
     /** For tokens issued from now on. */
     setAccessTokenLifetime: (ms: number): Promise<void> => call('setAccessTokenLifetime', ms),
     /** The server's clock minus the real one. */
     setClockOffset: (ms: number): Promise<void> => call('setClockOffset', ms),
     /** Ends all of the account's grants on the server. */
     revokeSessions: (did: string): Promise<void> => call('revokeSessions', did),
+    /** The PDS rejects the account's access tokens from now on. Its grants live. */
+    expireAccessTokens: (did: string): Promise<void> => call('expireAccessTokens', did),
     countGrants: (did: string): Promise<number> => call('countGrants', did),
     /** Points the account's DID at another PDS. */
     moveAccount: (did: string, url: string): Promise<void> => call('moveAccount', did, url),
     deleteDid: (did: string): Promise<void> => call('deleteDid', did),
     /** URLs outside loopback that the PDS asked for. None was contacted. */
     blockedFetches: (): Promise<string[]> => call('blockedFetches'),
-    async close(): Promise<void> {
-      if (child.connected) child.disconnect()
-      await exited
-    },
+    close,
   }
 }

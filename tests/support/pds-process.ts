@@ -1,19 +1,14 @@
 // Child process of local-network.ts: a real PLC directory and a real PDS, bound to 127.0.0.1.
-// It is a separate process so that the fetch and clock replacements below never touch the code under test.
 import { randomBytes } from 'node:crypto'
+import { once } from 'node:events'
 import { mkdtemp, rm } from 'node:fs/promises'
+import { createRequire } from 'node:module'
 import { tmpdir } from 'node:os'
 import { join } from 'node:path'
 import { freePort } from './ports.ts'
+import { shiftClock, takeCommands } from './test-process.ts'
 
-// Server clock = real clock + offset.
-let clockOffset = 0
-const RealDate = Date
-const now = () => RealDate.now() + clockOffset
-globalThis.Date = new Proxy(RealDate, {
-  construct: (target, args, newTarget) => Reflect.construct(target, args.length ? args : [now()], newTarget),
-  get: (target, key) => (key === 'now' ? now : Reflect.get(target, key)),
-})
+const clock = shiftClock()
 
 // The PDS's safeFetch calls globalThis.fetch at request time. Registered documents are answered from
 // memory, loopback goes through, anything else fails here without a DNS query or a socket.
@@ -22,13 +17,20 @@ const blocked: string[] = []
 const realFetch = globalThis.fetch
 globalThis.fetch = async (input, init) => {
   const url = new URL(input instanceof Request ? input.url : input)
-  if (documents.has(url.href)) return Response.json(documents.get(url.href))
+  const document = documents.get(url.href)
+  if (document === 'down') return new Response('Service Unavailable', { status: 503 })
+  if (document === 'hanging') {
+    const { signal } = new Request(input, init)
+    await once(signal, 'abort')
+    throw signal.reason
+  }
+  if (document) return Response.json(document)
   if (['localhost', '127.0.0.1'].includes(url.hostname)) return realFetch(input, init)
   blocked.push(url.href)
   throw new TypeError(`${url.href} is neither registered nor loopback`)
 }
 
-const { PDS, envToCfg, envToSecrets } = await import('@atproto/pds')
+const { PDS, envToCfg, envToSecrets } = await import(createRequire(process.argv[3]).resolve('@atproto/pds'))
 const plcModule = await import('@did-plc/server')
 const { PlcServer, Database } = plcModule.PlcServer ? plcModule : plcModule.default
 
@@ -64,11 +66,7 @@ const pds = await PDS.create(envToCfg(env), envToSecrets(env))
 const { ctx } = pds
 ctx.idResolver.handle.resolve = async () => undefined // foreign handles: no DNS
 bindLoopback(pds.app)
-const server = await pds.start()
-// Node writes the Date header from its own clock; keep it in step with the shifted one.
-server.prependListener('request', (_req, res) => {
-  if (clockOffset) res.setHeader('Date', new Date().toUTCString())
-})
+clock.showIn(await pds.start())
 
 const commands = {
   async serveJson(url: string, body: unknown) {
@@ -79,11 +77,13 @@ const commands = {
   setAccessTokenLifetime(ms: number) {
     ctx.oauthProvider.tokenManager.tokenMaxAge = ms
   },
-  setClockOffset(ms: number) {
-    clockOffset = ms
-  },
+  setClockOffset: clock.setOffset,
   async revokeSessions(did: string) {
     await ctx.accountManager.db.db.deleteFrom('token').where('did', '=', did).execute()
+  },
+  async expireAccessTokens(did: string) {
+    const expiresAt = new Date(Date.now() - 60_000).toISOString()
+    await ctx.accountManager.db.db.updateTable('token').set({ expiresAt }).where('did', '=', did).execute()
   },
   async countGrants(did: string) {
     return (await ctx.accountManager.db.db.selectFrom('token').select('id').where('did', '=', did).execute()).length
@@ -92,19 +92,7 @@ const commands = {
   deleteDid: (did: string) => ctx.plcClient.tombstone(did, ctx.plcRotationKey),
   blockedFetches: () => blocked,
 }
-process.on('message', async ({ id, command, args }) => {
-  try {
-    process.send({ id, result: await commands[command](...args) })
-  } catch (error) {
-    process.send({ id, error: String(error?.stack ?? error) })
-  }
-})
-
-async function stop() {
+await takeCommands(commands, { pdsUrl: `http://localhost:${port}`, plcUrl }, async () => {
   await Promise.allSettled([pds.destroy(), plc.destroy()])
   await rm(dir, { recursive: true, force: true })
-  process.exit(0)
-}
-if (!process.connected) await stop()
-process.once('disconnect', stop) // also fires when the parent dies
-process.send({ id: 0, result: { pdsUrl: `http://localhost:${port}`, plcUrl } })
+})
