@@ -1,0 +1,48 @@
+// Hosts differ in which keys their WebCrypto imports, and in what their node:crypto can sign.
+import { generateKeyPairSync, verify } from 'node:crypto'
+import { join } from 'node:path'
+import { bytesToMultibase } from '@atproto/crypto'
+import { expect, test } from 'vitest'
+import { run } from './support/run.ts'
+import { CURRENT, startWorker } from './support/workerd.ts'
+
+const here = (path: string) => join(import.meta.dirname, path)
+const [p256, k256] = ['P-256', 'secp256k1'].map((namedCurve) => generateKeyPairSync('ec', { namedCurve }).privateKey)
+const secret = Buffer.from(p256.export({ format: 'jwk' }).d!, 'base64url')
+const samples = [
+  { key: p256, input: p256.export({ format: 'jwk' }) },
+  { key: p256, input: p256.export({ format: 'pem', type: 'pkcs8' }) },
+  { key: p256, input: p256.export({ format: 'pem', type: 'sec1' }) },
+  { key: p256, input: bytesToMultibase(Uint8Array.of(0x86, 0x26, ...secret), 'base58btc') },
+  { key: k256, input: k256.export({ format: 'jwk' }) },
+]
+const inputs = JSON.stringify(samples.map(({ input }) => input))
+
+function check({ jwts, byHost }, expectedByHost: string[]) {
+  const verified = jwts.map((jwt: string, index: number) => {
+    const [header, payload, signature] = jwt.split('.')
+    const key = { key: samples[index].key, dsaEncoding: 'ieee-p1363' } as const
+    return verify('sha256', Buffer.from(`${header}.${payload}`), key, Buffer.from(signature, 'base64url'))
+  })
+  expect({ verified, byHost }).toEqual({ verified: samples.map(() => true), byHost: expectedByHost })
+}
+
+test.each([
+  ['Node 20', ['P-256', 'secp256k1'], 'node-20/bin/node', []],
+  ['Node 22', ['P-256', 'secp256k1'], 'node-22/bin/node', []],
+  ['Bun', ['P-256'], '.bin/bun', ['--no-install']],
+  ['Deno', ['P-256', 'secp256k1'], '.bin/deno', ['run', '--no-lock', '--cached-only']],
+])('%s takes every form of key, and its node:crypto signs on %j', async (_name, byHost, command, flags) => {
+  const env = { ...process.env, DENO_NO_UPDATE_CHECK: '1', DO_NOT_TRACK: '1' }
+  const args = [...flags, here('scenario/keys-in-process.js'), inputs]
+  check(JSON.parse(await run(here(`node_modules/${command}`), args, { env })), byHost)
+})
+
+test.each([
+  ['without Node', [], CURRENT],
+  ['with Node', ['P-256'], { compatibilityDate: CURRENT.compatibilityDate }],
+  ['with Node as of 2024', ['P-256'], { compatibilityDate: '2024-09-23', compatibilityFlags: ['nodejs_compat'] }],
+])('workerd %s takes every form of key, and its node:crypto signs on %j', async (_name, byHost, compatibility) => {
+  const url = await startWorker(here('scenario/keys-in-worker.js'), compatibility)
+  check(await (await fetch(url, { method: 'POST', body: inputs })).json(), byHost)
+})

@@ -1,0 +1,3 @@
+import { useKeys } from './keys.js'
+
+export default { fetch: async (request) => Response.json(await useKeys(await request.json())) }
