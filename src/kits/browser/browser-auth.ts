@@ -66,7 +66,10 @@ export class BrowserAuth extends EventTarget {
     if (isPage() && isOnLocalhost()) await this.init()
     const { client, redirectUri } = this.#open().page
     const state = checkReturnTo(returnTo ?? location.href)
-    location.assign(await client.authorize(input, { ...options, scope, state, redirect_uri: redirectUri }))
+    const url = await client.authorize(input, { ...options, scope, state, redirect_uri: redirectUri })
+    // Leaving in the middle of a refresh would lose that account's new tokens.
+    await client.idle()
+    location.assign(url)
   }
 
   /** Makes another of `accounts` the one in use, in every tab. */
@@ -117,7 +120,7 @@ async function complete(tab: Tab, params: URLSearchParams): Promise<OAuthError |
     const { session, state } = await client.callback(params)
     beganAt = state
     await accounts.choose(session.did)
-    const handle = (await client.identityResolver.resolve(session.did).catch(ignore))?.handle
+    const handle = await session.getHandle().catch(ignore)
     if (handle) await accounts.describe({ did: session.did, handle }).catch(ignore)
     tab.tellOthers()
   } catch (error) {

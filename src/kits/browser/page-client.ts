@@ -70,9 +70,9 @@ function chooseMetadata(
   // The pending sign-in is in this origin's storage, so the callback has to come back here.
   const redirectUri = [deployed?.redirect_uris].flat().find((uri) => parseUrl(String(uri))?.origin === origin)
   if (deployed && redirectUri) return { clientMetadata: { ...deployed, scope }, redirectUri }
-  if (isLoopback()) return developmentMetadata(scope, `${origin}/`)
+  if (isLoopback()) return developmentMetadata(scope, `${origin.replace('localhost', '127.0.0.1')}/`)
   const fault = deployed ? 'clientMetadata.redirect_uris has no address on' : 'The clientMetadata option is needed on'
-  throw new OAuthError('config_invalid', `${fault} ${origin}. Only localhost works without.`)
+  throw new OAuthError('config_invalid', `${fault} ${origin}. Only http://localhost works without.`)
 }
 
 function developmentMetadata(scope: string, redirectUri: string): ReturnType<typeof chooseMetadata> {
