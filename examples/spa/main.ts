@@ -1,73 +1,70 @@
-// A single-page app on IndexedDB. ../README.md says how to run it.
-import { buildAtprotoLoopbackClientMetadata, OAuthClient, OAuthError } from 'atproto-oauth-core'
-import { createWebRuntime, WebKey } from 'atproto-oauth-core/web'
-import { indexedDbStore } from './indexed-db.ts'
-import { network } from './network.ts'
+// A single-page app with several accounts. ../README.md says how to run it.
+import { type OAuthSession, scopes } from 'atproto-oauth-core'
+import { createBrowserAuth } from 'atproto-oauth-core/browser'
 
-const client = new OAuthClient({
-  ...network,
-  // A deployed app gives its own metadata instead, and serves that at its https:// client_id.
-  clientMetadata: buildAtprotoLoopbackClientMetadata({ scope: 'atproto', redirect_uris: [`${location.origin}/`] }),
-  responseMode: 'fragment',
-  // The runtime takes Web Locks, so that tabs refresh one at a time.
-  runtimeImplementation: { ...createWebRuntime(), createKey: (algs) => WebKey.generate(algs, { extractable: false }) },
-  stateStore: indexedDbStore('oauth-states'),
-  sessionStore: indexedDbStore('oauth-sessions'),
+// A deployed app adds `clientMetadata`: see docs/browser.md.
+const auth = createBrowserAuth({
+  scope: ['atproto', scopes.repo('app.bsky.feed.post', 'create')],
+  // A page cannot query DNS, so a service resolves handles. It sees each handle, and the visitor's address.
+  handleResolver: 'https://bsky.social',
 })
 
-function element<E extends HTMLElement>(id: string): E {
-  return document.getElementById(id) as E
+function element<E extends HTMLElement>(selector: string): E {
+  return document.querySelector(selector) as E
 }
 
-async function describeAccount(): Promise<string> {
-  const did = localStorage.getItem('did')
-  if (!did) return 'Signed out'
-  try {
-    const session = await client.restore(did)
-    const answer = await session.fetchHandler('/xrpc/com.atproto.server.getSession')
-    const { handle = did } = (await answer.json()) as { handle?: string }
-    return `Signed in as ${handle}`
-  } catch (error) {
-    // Only then is the session over. Being offline is no reason to forget the account.
-    if (error instanceof OAuthError && error.remedy === 'sign_in') localStorage.removeItem('did')
-    throw error
+function render(): void {
+  const { session, accounts } = auth
+  element('h1').textContent = session ? 'Signed in' : 'Sign in to Example'
+  element('#signed-in').hidden = !session
+  element('#sign-in').hidden = false
+  element('#handle-label').textContent = accounts.length > 0 ? 'Add an account' : 'Handle'
+  element('#continue').className = session ? 'quiet' : ''
+  element('#status').textContent = 'Posts are public.'
+  element('#accounts').replaceChildren()
+  for (const { did, handle } of accounts) {
+    const name = handle ? `@${handle}` : did
+    if (did === session?.did) element('#account').textContent = name
+    else element('#accounts').append(switchButton(did, name))
   }
 }
 
-async function start(): Promise<string> {
-  const params = new URLSearchParams(location.hash.slice(1))
-  if (params.has('state')) {
-    history.replaceState(null, '', location.pathname)
-    localStorage.setItem('did', (await client.callback(params)).session.did)
+function switchButton(did: string, name: string): HTMLButtonElement {
+  const button = Object.assign(document.createElement('button'), { className: 'quiet', textContent: `Use ${name}` })
+  button.onclick = action(() => auth.switchAccount(did))
+  return button
+}
+
+async function post(session: OAuthSession, input: HTMLInputElement): Promise<void> {
+  const record = { text: input.value, createdAt: new Date().toISOString() }
+  const response = await session.fetchHandler('/xrpc/com.atproto.repo.createRecord', {
+    method: 'POST',
+    headers: { 'content-type': 'application/json' },
+    body: JSON.stringify({ repo: session.did, collection: 'app.bsky.feed.post', record }),
+  })
+  if (!response.ok) throw new Error(`Your server refused the post (${response.status}).`)
+  input.value = ''
+  element('#status').textContent = 'Posted.'
+}
+
+function showError(error: Error): void {
+  element('#error').textContent = error.message
+}
+
+/** An event handler that holds its button down while `work` runs, and shows what goes wrong. */
+function action(work: () => Promise<unknown>): (event: Event) => Promise<void> {
+  return async (event) => {
+    event.preventDefault()
+    const button = ((event as SubmitEvent).submitter ?? event.target) as HTMLButtonElement
+    element('#error').textContent = ''
+    button.disabled = true
+    await work().catch(showError)
+    button.disabled = false
   }
-  return describeAccount()
 }
 
-async function signIn(handle: string): Promise<string> {
-  location.assign(await client.authorize(handle))
-  return 'Going to your server…'
-}
-
-async function signOut(): Promise<string> {
-  const did = localStorage.getItem('did')
-  if (did) await client.revoke(did)
-  localStorage.removeItem('did')
-  return 'Signed out'
-}
-
-async function show(outcome: Promise<string>): Promise<void> {
-  element('status').textContent = 'Working…'
-  element('status').textContent = await outcome.catch((error: Error) => error.message)
-  const isSignedIn = localStorage.getItem('did') !== null
-  element('signed-in').hidden = !isSignedIn
-  element('signed-out').hidden = isSignedIn
-}
-
-const form = element<HTMLFormElement>('signed-out')
-form.onsubmit = (event) => {
-  event.preventDefault()
-  show(signIn(String(new FormData(form).get('handle'))))
-}
-element('check').onclick = () => show(describeAccount())
-element('sign-out').onclick = () => show(signOut())
-show(start())
+element('#sign-in').onsubmit = action(() => auth.signIn(element<HTMLInputElement>('#handle').value))
+element('#post').onsubmit = action(async () => auth.session && post(auth.session, element('#text')))
+element('#sign-out').onclick = action(() => auth.signOut())
+auth.addEventListener('change', render)
+auth.init().catch(showError).then(render)
