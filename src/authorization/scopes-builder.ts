@@ -1,18 +1,19 @@
 // https://atproto.com/specs/permission. A server drops a scope that it cannot parse, and the app
 // learns of it only from a 403, so every value is checked here.
+import { isAtprotoDidRefAbsolute } from '@atproto/did'
 import { OAuthError, printable } from '../errors.js'
 
 type OneOrMore<T> = T | readonly T[]
 type Nsid = `${string}.${string}.${string}`
 type Service = `did:${string}#${string}`
-type Rule = readonly [pattern: RegExp, expected: string]
+type Rule = readonly [pattern: Pick<RegExp, 'test'>, expected: string]
 
 const NSID: Rule = [
   /^(?=.{1,317}$)(?=[a-z])(?:[a-z\d](?:[a-z\d-]{0,61}[a-z\d])?\.){2,}[a-z][a-z\d]{0,62}$/i,
   'an NSID such as app.bsky.feed.post',
 ]
 const SERVICE: Rule = [
-  /^did:(?:plc:[a-z2-7]{24}|web:(?:localhost%3A\d{1,4}|[a-zA-Z\d][a-zA-Z\d.-]*))#[\w.-]+$/,
+  { test: (text) => /^[\w.:%-]+#[\w.-]+$/.test(text) && isAtprotoDidRefAbsolute(text) },
   'a DID with a service id, such as did:web:api.bsky.app#bsky_appview',
 ]
 const MEDIA_TYPE: Rule = [/^(?:\*\/\*|[\w.+-]+\/(?:\*|[\w.+-]+))$/, 'a media type such as image/png or image/*']

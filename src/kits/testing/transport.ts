@@ -1,5 +1,6 @@
 import { OAuthError } from '../../errors.js'
 import type { Fetch } from '../../host/runtime.js'
+import { checkOptionNames } from '../../util/option-names.js'
 import { abortable } from '../../util/waiting.js'
 import type { Outage } from './api.js'
 import { type Directory, ISSUER, PDS, PLC, RESOLVER } from './directory.js'
@@ -30,7 +31,9 @@ export class Transport {
     })
   }
 
-  startOutage({ service, status }: Outage): () => void {
+  startOutage(options: Outage): () => void {
+    checkOptionNames(options, ['service', 'status'])
+    const { service, status } = options
     if (service !== undefined && !Object.hasOwn(SERVICES, service)) {
       throw new OAuthError('argument_invalid', `The service must be one of ${Object.keys(SERVICES).join(', ')}.`)
     }
