@@ -1,0 +1,23 @@
+import { join } from 'node:path'
+import { expect, test } from 'vitest'
+import { run } from './support/run.ts'
+import { CURRENT, OLD, startWorker } from './support/workerd.ts'
+
+const here = (path: string) => join(import.meta.dirname, path)
+const EXPECTED = ['Hello, kim.example.com', 'sign_in']
+const SCRIPT = "import('./scenario/test-network.js').then(({ run }) => run()).then(JSON.stringify).then(console.log)"
+
+test.each([
+  ['node-20/bin/node', ['-e']],
+  ['.bin/bun', ['--no-install', '-e']],
+  ['.bin/deno', ['eval', '--no-lock', '--cached-only']],
+])('/testing runs on %s', async (command, flags) => {
+  const env = { ...process.env, DENO_NO_UPDATE_CHECK: '1', DO_NOT_TRACK: '1' }
+  const output = await run(here(`node_modules/${command}`), [...flags, SCRIPT], { env, cwd: here('.') })
+  expect(JSON.parse(output)).toEqual(EXPECTED)
+})
+
+test.each([OLD, CURRENT])('/testing runs on workerd at $compatibilityDate, without Node', async (compatibility) => {
+  const response = await fetch(await startWorker(here('scenario/test-network.js'), compatibility))
+  expect(await response.json()).toEqual(EXPECTED)
+})
