@@ -8,13 +8,13 @@ export type Secret = string | Uint8Array
 const MIN_SECRET_LENGTH = 32
 
 /** A compact JWE starts with the encoding of `{"`. A store that parses JSON has taken the quotes off. */
-export function isSealed(text: string): boolean {
+function isSealed(text: string): boolean {
   return /^"?eyJ/.test(text)
 }
 
 /**
  * Encrypts records as compact JWEs whose authenticated header names the key that they are stored under.
- * Later releases must open this format: see docs/stores.md.
+ * Later releases must open this format: see docs/deploying.md.
  */
 export class Sealer {
   readonly #secrets: Uint8Array<ArrayBuffer>[]

@@ -1,6 +1,5 @@
 import type { Jwk } from '@atproto/jwk'
 import type { JWK } from 'jose'
-import { bytesOfBase64 } from '../util/encoding.js'
 import type { Awaitable } from '../util/key-value.js'
 import { hostSigner } from './host-crypto.js'
 
@@ -21,10 +20,7 @@ export async function jwkSigner(jwk: Jwk): Promise<Signer> {
   if (crv === 'P-256') {
     return webCryptoSigner(await crypto.subtle.importKey('jwk', { kty, crv, x, y, d }, P256, false, ['sign']))
   }
-  // The official Node client makes secp256k1 keys, which WebCrypto lacks. Only its sessions load this.
-  const { signAsync } = await import('@noble/secp256k1')
-  const secret = bytesOfBase64(d)
-  return (data) => signAsync(data, secret)
+  return (await import('./secp256k1.js')).signer(d)
 }
 
 export function importPublicHalf(jwk: Jwk): Promise<CryptoKey> {
@@ -34,11 +30,9 @@ export function importPublicHalf(jwk: Jwk): Promise<CryptoKey> {
 
 /** Whether the JWK's public half verifies what `sign` signs. Some hosts import a key without checking that. */
 export async function signsFor(sign: Signer, jwk: Jwk): Promise<boolean> {
-  const { crv, x = '', y = '' } = jwk as JWK
+  const { crv } = jwk as JWK
   const data = new Uint8Array(1)
   const signature = new Uint8Array(await sign(data))
   if (crv === 'P-256') return crypto.subtle.verify(ECDSA, await importPublicHalf(jwk), signature, data)
-  const { verifyAsync } = await import('@noble/secp256k1')
-  // JWS takes either form of s, and the host's signer gives both.
-  return verifyAsync(signature, data, Uint8Array.of(4, ...bytesOfBase64(x), ...bytesOfBase64(y)), { lowS: false })
+  return (await import('./secp256k1.js')).verify(jwk as JWK, signature, data)
 }
