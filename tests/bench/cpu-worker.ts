@@ -1,18 +1,18 @@
-// Serves requests for many sessions, with the PDS's answer stubbed. The name `floor` does the least that any client must.
+// Serves requests for many sessions, with the PDS's answer stubbed. A signer's name does the least that any client must.
 import { randomBytes, randomInt } from 'node:crypto'
-import { LIBRARIES, memoryTexts, type Name, signIn } from './libraries.ts'
+import { LIBRARIES, memoryTexts, type Name, signIn, stubbedFetch } from './libraries.ts'
 import { copiesOf, didOf } from './many-sessions.ts'
+import { SIGNERS } from './signers.ts'
 import { cpuMicroseconds } from './statistics.ts'
 import { serveCommands, workerSettings } from './workers.ts'
 
 const { name, urls, person } = workerSettings()
-const request = name === 'floor' ? await floor() : await library(name)
+const request = name in SIGNERS ? await floor(SIGNERS[name]) : await library(name)
 
-async function floor() {
-  const { privateKey } = await crypto.subtle.generateKey({ name: 'ECDSA', namedCurve: 'P-256' }, false, ['sign'])
-  const proof = randomBytes(450)
+async function floor(createSigner: () => Promise<(data: Uint8Array) => unknown>) {
+  const [sign, proof] = [await createSigner(), randomBytes(450)]
   return async (_did: string) => {
-    await crypto.subtle.sign({ name: 'ECDSA', hash: 'SHA-256' }, privateKey, proof)
+    await sign(proof)
     return new Response()
   }
 }
@@ -24,15 +24,16 @@ async function library(name: Name) {
     sessions,
     // Requests come one at a time here, so the peers' locks are made free.
     requestLock: (_name, work) => work(),
-    fetch: (input: any, init) =>
-      String(input.url ?? input).endsWith('getSession') ? Promise.resolve(new Response()) : fetch(input, init),
+    fetch: stubbedFetch,
   })
   await signIn(client, person)
   sessions.get = copiesOf((await sessions.get(person.did))!)
   return client.request
 }
 
+let [served, peakRss] = [0, 0]
 async function serve(did: string): Promise<void> {
+  if (served++ % 250 === 0) peakRss = Math.max(peakRss, process.memoryUsage.rss())
   if (!(await request(did)).ok) throw new Error('A request failed')
 }
 
@@ -50,7 +51,6 @@ serveCommands({
 
   async memory() {
     for (let pass = 0; pass < 3; pass++) await gc!({ type: 'major', execution: 'async' })
-    const { heapUsed, rss } = process.memoryUsage()
-    return { heapUsed, rss }
+    return { heapUsed: process.memoryUsage().heapUsed, peakRss }
   },
 })

@@ -1,39 +1,67 @@
-// CPU for each request, and the memory that stays taken, as the number of active sessions grows.
+// CPU for each request, and memory, as the number of active sessions grows.
 import type { Account } from '../support/local-network.ts'
 import { NAMES, type Urls } from './libraries.ts'
-import { number, row, table } from './markdown.ts'
-import { interleave } from './statistics.ts'
+import { grid, number, type Report, row, table, target } from './markdown.ts'
+import { FLOOR, JWS_FLOOR, SIGNERS } from './signers.ts'
+import { interleave, type Sample, sized } from './statistics.ts'
 import { withWorkers } from './workers.ts'
 
-const SESSION_COUNTS = [1, 1000, 10_000, 100_000]
-const WARM_UP = 4000
-const ROUNDS = 15
-const REQUESTS = 300
-// The peers have no cache of keys to fill, and would take minutes to serve every session once.
-const PEERS_SERVE_UP_TO = 10_000
+const SESSION_COUNTS = sized([1, 1000, 10_000, 100_000], [1, 200])
+const WARM_UP = sized(5000, 100)
+const ROUNDS = sized(15, 1)
+const REQUESTS = sized(400, 50)
+// It has no cache of keys to fill, and would take minutes to serve every session once.
+const OFFICIAL_SERVES_UP_TO = 10_000
 
-export function measureCpu(urls: Urls, person: Account): Promise<string> {
-  const subjects = ['floor' as const, ...NAMES]
+interface Step {
+  sessions: string
+  times: Record<string, Sample>
+  memory: Record<string, Sample>
+}
+
+export function measureCpu(urls: Urls, person: Account): Promise<Report> {
+  const subjects = [...Object.keys(SIGNERS), ...NAMES]
   return withWorkers('cpu-worker.ts', subjects, { urls, person }, async (workers) => {
-    const [cpuRows, memoryRows] = [[] as string[][], [] as string[][]]
+    const steps: Step[] = []
     await Promise.all(subjects.map((name) => workers[name].call('serveAtRandom', WARM_UP, 1)))
-    for (const [step, count] of SESSION_COUNTS.entries()) {
-      const served = SESSION_COUNTS[step - 1] ?? 0
-      const upTo = (name: string) => (name === 'ours' ? count : Math.min(count, PEERS_SERVE_UP_TO))
+    for (const [index, count] of SESSION_COUNTS.entries()) {
+      const served = SESSION_COUNTS[index - 1] ?? 0
+      const upTo = (name: string) => (name === 'official' ? Math.min(count, OFFICIAL_SERVES_UP_TO) : count)
       await Promise.all(NAMES.map((name) => workers[name].call('serveEach', served, upTo(name))))
-
-      const cpu = await interleave(subjects, ROUNDS, (name) => workers[name].call('serveAtRandom', REQUESTS, count))
-      const floor = cpu.floor.cpu
-      const cpuCell = (result) => `${number(result.cpu)} µs, ${number(result.cpu / floor, 2)}×`
-      cpuRows.push([...row(number(count), cpu, cpuCell), `${number(floor)} µs`])
-
-      const memory = await interleave(NAMES, 1, (name) => workers[name].call('memory'))
-      const memoryCell = ({ heapUsed, rss }) => `${number(heapUsed / 1e6)} MB, ${number(rss / 1e6)} MB`
-      memoryRows.push(row(number(count), memory, memoryCell))
+      steps.push({
+        sessions: number(count),
+        times: await interleave(subjects, ROUNDS, (name) => workers[name].call('serveAtRandom', REQUESTS, count)),
+        memory: await interleave(NAMES, 1, (name) => workers[name].call('memory')),
+      })
     }
-    return [
-      table('CPU for each request, by active sessions', cpuRows, 'Floor'),
-      table('Retained heap and resident memory, by active sessions', memoryRows),
-    ].join('\n\n')
+    return { tables: tablesOf(steps), targets: targetsOf(steps[0], steps.at(-1)!) }
   })
+}
+
+function tablesOf(steps: Step[]): string[] {
+  const microseconds = ({ cpu }: Sample) => `${number(cpu)} µs`
+  const megabytes = ({ heapUsed, peakRss }: Sample) => `${number(heapUsed / 1e6)} MB, ${number(peakRss / 1e6)} MB`
+  const cpuRows = steps.map(({ sessions, times }) => [
+    ...row(sessions, times, (result) => `${microseconds(result)}, ${number(result.cpu / times[FLOOR].cpu, 1)}×`),
+    microseconds(times[FLOOR]),
+  ])
+  const signerRows = Object.keys(SIGNERS).map((name) => [name, microseconds(steps[0].times[name])])
+  const memoryRows = steps.map(({ sessions, memory }) => row(sessions, memory, megabytes))
+  return [
+    table('CPU for each request, by active sessions', cpuRows, 'Floor'),
+    grid(['One signature and an empty `Response`', 'CPU'], signerRows),
+    table('Retained heap and peak resident memory, by active sessions', memoryRows),
+  ]
+}
+
+function targetsOf(one: Step, { sessions, times, memory }: Step): string[][] {
+  const { ours, atcute } = one.times
+  const resident = memory.ours.peakRss / memory.atcute.peakRss
+  return [
+    target('CPU with one session, over the floor', ours.cpu / one.times[FLOOR].cpu, 'at most', 2, '×'),
+    target("The same over a signature in JWS's form", ours.cpu / one.times[JWS_FLOOR].cpu, 'at most', 2, '×'),
+    target("atcute's CPU over ours, with one session", atcute.cpu / ours.cpu, 'at least', 3, '×'),
+    target(`The same with ${sessions} sessions`, times.atcute.cpu / times.ours.cpu, 'at least', 1.5, '×'),
+    target(`Resident memory over atcute's, with ${sessions} sessions`, resident, 'at most', 1.5, '×'),
+  ]
 }

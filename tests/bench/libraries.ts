@@ -1,6 +1,7 @@
 // The three libraries behind one interface: each a public loopback client with its own defaults and its own
 // keys, and with sessions kept as JSON text. Each is imported on use, so that a process loads only one.
 import type { RuntimeLock } from 'atproto-oauth-core'
+import type { DatabaseStores } from 'atproto-oauth-core/sqlite'
 import type { TextStore } from 'atproto-oauth-core/web'
 import { approve, type Person } from '../support/approve.ts'
 
@@ -11,8 +12,8 @@ export interface Setup {
   fetch: typeof fetch
   sessions: TextStore
   requestLock: RuntimeLock
-  /** Replaces `sessions` and `requestLock` for the library that ships a Redis adapter. */
-  redis?: any
+  /** Replaces `sessions` and `requestLock` for the library that ships stores. */
+  stores?: DatabaseStores
 }
 
 export interface Client {
@@ -23,28 +24,30 @@ export interface Client {
   request(did: string): Promise<Response>
 }
 
-const PATH = '/xrpc/com.atproto.server.getSession'
+export const PATH = '/xrpc/com.atproto.server.getSession'
 const LOOPBACK = { scope: 'atproto', redirect_uris: ['http://127.0.0.1/callback'] }
 
 export const LIBRARIES = {
   ours: {
     title: 'atproto-oauth-core',
     imports: ['atproto-oauth-core', 'atproto-oauth-core/web'],
+    bundledPage: "export { createBrowserAuth } from 'atproto-oauth-core/browser'",
     bundledClient: "export { OAuthClient } from 'atproto-oauth-core'",
     bundledWhole: `export { OAuthClient } from 'atproto-oauth-core'
       export { createWebRuntime } from 'atproto-oauth-core/web'`,
     async create(setup: Setup): Promise<Client> {
       const { OAuthClient, buildAtprotoLoopbackClientMetadata } = await import('atproto-oauth-core')
       const { createWebRuntime, jsonStore, memoryStore } = await import('atproto-oauth-core/web')
-      const { sessionStore, requestLock } = setup.redis
-        ? (await import('atproto-oauth-core/redis')).redisStores(setup.redis)
-        : { sessionStore: jsonStore(setup.sessions), requestLock: setup.requestLock }
+      const stores = setup.stores ?? {
+        stateStore: memoryStore(),
+        sessionStore: jsonStore(setup.sessions),
+        requestLock: setup.requestLock,
+      }
       const client = new OAuthClient({
         ...sharedOptions(setup),
         clientMetadata: buildAtprotoLoopbackClientMetadata(LOOPBACK),
-        runtimeImplementation: createWebRuntime({ requestLock }),
-        stateStore: memoryStore(),
-        sessionStore,
+        runtimeImplementation: createWebRuntime(stores),
+        ...stores,
       })
       return withDocumentedApi(client)
     },
@@ -53,6 +56,7 @@ export const LIBRARIES = {
   official: {
     title: 'Official',
     imports: ['@atproto/oauth-client-node'],
+    bundledPage: "export { BrowserOAuthClient } from '@atproto/oauth-client-browser'",
     bundledClient: "export { OAuthClient } from '@atproto/oauth-client'",
     bundledWhole: `export { OAuthClient } from '@atproto/oauth-client'
       export { JoseKey } from '@atproto/jwk-jose'`,
@@ -116,6 +120,11 @@ export async function expectOk(pending: Promise<Response>): Promise<void> {
   if (!response.ok) throw new Error(`The PDS answered ${response.status} ${body}`)
 }
 
+/** A `fetch` that answers `request()` itself, so that the library's own work is all there is to measure. */
+export function stubbedFetch(input: any, init?: RequestInit): Promise<Response> {
+  return String(input.url ?? input).endsWith(PATH) ? Promise.resolve(new Response()) : fetch(input, init)
+}
+
 /** Kept as bytes, so that each read gives a new string, as a database's does. */
 export function memoryTexts() {
   const bytes = new Map<string, Buffer>()
@@ -126,7 +135,7 @@ export function memoryTexts() {
   }
 }
 
-function sharedOptions({ urls, fetch }: Setup) {
+export function sharedOptions({ urls, fetch }: Pick<Setup, 'urls' | 'fetch'>) {
   return { responseMode: 'query', allowHttp: true, handleResolver: urls.pdsUrl, plcDirectoryUrl: urls.plcUrl, fetch }
 }
 

@@ -1,11 +1,14 @@
-// Prints the tables of docs/performance.md. Arguments pick parts: `npm run bench -- cpu size`.
-import { readFileSync } from 'node:fs'
+// Prints the tables of docs/performance.md, which also lists the arguments.
+import { readFileSync, writeFileSync } from 'node:fs'
 import { availableParallelism, cpus, totalmem, type } from 'node:os'
+import { parseArgs } from 'node:util'
 import { type LocalNetwork, startNetwork } from '../support/local-network.ts'
 import { measureCpu } from './cpu.ts'
 import { LIBRARIES, type Urls } from './libraries.ts'
+import { grid, type Report } from './markdown.ts'
 import { measureSize } from './size.ts'
 import { measureSteps } from './steps.ts'
+import { measureStores } from './stores.ts'
 import { measureThroughput } from './throughput.ts'
 
 const ACCOUNTS_AT_ONCE = 8
@@ -13,6 +16,7 @@ const ACCOUNTS_AT_ONCE = 8
 const PARTS = {
   cpu: () => onNewNetwork(async (network, urls) => measureCpu(urls, await network.createAccount())),
   steps: () => onNewNetwork(async (network, urls) => measureSteps(network, urls, await network.createAccount())),
+  stores: () => onNewNetwork(async (network, urls) => measureStores(urls, await network.createAccount())),
   throughput: () =>
     onNewNetwork(async (network, urls) => {
       const people = Array.from({ length: ACCOUNTS_AT_ONCE }, () => network.createAccount())
@@ -21,7 +25,7 @@ const PARTS = {
   size: measureSize,
 }
 
-async function onNewNetwork(measure: (network: LocalNetwork, urls: Urls) => Promise<string>): Promise<string> {
+async function onNewNetwork(measure: (network: LocalNetwork, urls: Urls) => Promise<Report>): Promise<Report> {
   const network = await startNetwork()
   try {
     return await measure(network, { pdsUrl: network.pdsUrl, plcUrl: network.plcUrl })
@@ -39,11 +43,36 @@ function describeMachine(): string {
   return `Measured on ${hardware}, ${type()}, Node ${process.versions.node}, with ${versions.join(', ')}.`
 }
 
-const chosen = process.argv.length > 2 ? process.argv.slice(2) : Object.keys(PARTS)
-const unknown = chosen.find((part) => !Object.hasOwn(PARTS, part))
-if (unknown) {
-  console.error(`There is no part "${unknown}". Choose from: ${Object.keys(PARTS).join(', ')}.`)
+function refuse(message: string): never {
+  console.error(message)
   process.exit(2)
 }
-console.log(describeMachine())
-for (const part of chosen) console.log(`\n${await PARTS[part]()}`)
+
+/** Replaces what stands between each `<!-- bench:name -->` and the next `<!-- /bench -->`. */
+function writePage(sections: Record<string, string>): void {
+  const path = new URL('../../docs/performance.md', import.meta.url)
+  const fill = (_old: string, name: string) => `<!-- bench:${name} -->\n${sections[name]}\n\n<!-- /bench -->`
+  writeFileSync(path, readFileSync(path, 'utf8').replace(/<!-- bench:(\w+) -->.*?<!-- \/bench -->/gs, fill))
+}
+
+const flag = { type: 'boolean' } as const
+const { values, positionals } = parseArgs({ options: { write: flag, quick: flag }, allowPositionals: true })
+const unknown = positionals.find((part) => !Object.hasOwn(PARTS, part))
+if (unknown) refuse(`There is no part "${unknown}". Choose from: ${Object.keys(PARTS).join(', ')}.`)
+if (values.write && (values.quick || positionals.length > 0)) refuse('--write needs a whole run, at full size.')
+
+const sections: Record<string, string> = {}
+function show(name: string, text: string): void {
+  sections[name] = text
+  console.log(`${text}\n`)
+}
+
+show('machine', describeMachine())
+const targets: string[][] = []
+for (const part of positionals.length > 0 ? positionals : Object.keys(PARTS)) {
+  const report: Report = await PARTS[part]()
+  show(part, report.tables.join('\n\n'))
+  targets.push(...(report.targets ?? []))
+}
+if (targets.length > 0) show('targets', grid(['Measure', 'Target', 'Result', 'Verdict'], targets))
+if (values.write) writePage(sections)

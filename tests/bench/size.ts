@@ -1,14 +1,28 @@
-import { bundleOf } from '../package/bundle.ts'
+import { bundleOf, startOf } from '../package/bundle.ts'
 import { LIBRARIES, NAMES } from './libraries.ts'
-import { number, row, table } from './markdown.ts'
+import { number, type Report, row, table, target } from './markdown.ts'
 
-export async function measureSize(): Promise<string> {
-  const sizeRow = async (label: string, source: 'bundledClient' | 'bundledWhole') => {
-    const sizes = NAMES.map(async (name) => [name, (await bundleOf(LIBRARIES[name][source])).gzipBytes])
-    return row(label, Object.fromEntries(await Promise.all(sizes)), (bytes) => `${number(bytes / 1000, 1)} kB`)
+async function kilobytesOf(source: string, bundle: typeof startOf): Promise<Record<string, number>> {
+  const names = NAMES.filter((name) => source in LIBRARIES[name])
+  const sizes = names.map(async (name) => [name, (await bundle(LIBRARIES[name][source])).gzipBytes / 1000])
+  return Object.fromEntries(await Promise.all(sizes))
+}
+
+export async function measureSize(): Promise<Report> {
+  const core = await kilobytesOf('bundledClient', bundleOf)
+  const page = await kilobytesOf('bundledPage', startOf)
+  const cell = (kilobytes?: number) => (kilobytes ? `${number(kilobytes, 1)} kB` : 'not measured')
+  const rows = [
+    row('`import { OAuthClient }`', core, cell),
+    row('With its keys and resolvers, at start', await kilobytesOf('bundledWhole', startOf), cell),
+    row('The client for a page, at start', page, cell),
+    row('The same in one file, without code splitting', await kilobytesOf('bundledPage', bundleOf), cell),
+  ]
+  return {
+    tables: [table('Bundled by esbuild, minified, gzip', rows)],
+    targets: [
+      target('What a `/browser` app loads at start', page.ours, 'at most', 50, ' kB'),
+      target("The core, against the official core's size", core.ours, 'at most', core.official, ' kB'),
+    ],
   }
-  return table('Bundled by esbuild, minified, gzip', [
-    await sizeRow('`import { OAuthClient }`', 'bundledClient'),
-    await sizeRow('With its keys and resolvers', 'bundledWhole'),
-  ])
 }

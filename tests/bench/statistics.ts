@@ -3,7 +3,7 @@ function median(values: number[]): number {
   return (sorted[Math.floor((sorted.length - 1) / 2)] + sorted[Math.floor(sorted.length / 2)]) / 2
 }
 
-type Sample = Record<string, number>
+export type Sample = Record<string, number>
 
 /** Measures each subject in turn, starting each round with another. Gives each one's medians. */
 export async function interleave<K extends string>(
@@ -27,4 +27,9 @@ export async function interleave<K extends string>(
 export function cpuMicroseconds(): number {
   const { user, system } = process.cpuUsage()
   return user + system
+}
+
+/** `--quick` only shows that the benchmark runs. Its figures mean nothing. */
+export function sized<T>(full: T, quick: T): T {
+  return process.argv.includes('--quick') ? quick : full
 }

@@ -26,7 +26,8 @@ const sessions = {
   del: (key: string) => redis.del(`${name}:${key}`),
 }
 
-const client = await LIBRARIES[name].create({ urls, fetch, sessions, requestLock, redis })
+const stores = name === 'ours' ? (await import('atproto-oauth-core/redis')).redisStores(redis) : undefined
+const client = await LIBRARIES[name].create({ urls, fetch, sessions, requestLock, stores })
 for (const person of people) await signIn(client, person)
 
 serveCommands({

@@ -1,24 +1,25 @@
 import type { Account } from '../support/local-network.ts'
 import { startRedis } from '../support/redis-server.ts'
 import { NAMES, type Urls } from './libraries.ts'
-import { number, row, table } from './markdown.ts'
-import { interleave } from './statistics.ts'
+import { number, type Report, row, table } from './markdown.ts'
+import { interleave, sized } from './statistics.ts'
 import { withWorkers } from './workers.ts'
 
-const WARM_UP_MS = 3000
-const ROUNDS = 7
+const WARM_UP_MS = sized(3000, 200)
+const ROUNDS = sized(7, 1)
 const ROUND_MS = 1000
 
-export async function measureThroughput(urls: Urls, people: Account[]): Promise<string> {
+export async function measureThroughput(urls: Urls, people: Account[]): Promise<Report> {
   const redis = await startRedis()
   try {
     return await withWorkers('throughput-worker.ts', NAMES, { urls, people, redisUrl: redis.url }, async (workers) => {
       for (const name of NAMES) await workers[name].call('measure', WARM_UP_MS)
       const medians = await interleave(NAMES, ROUNDS, (name) => workers[name].call('measure', ROUND_MS))
-      return table(`The reference PDS through Redis, ${people.length} accounts at once`, [
+      const text = table(`The reference PDS through Redis, ${people.length} accounts at once`, [
         row('Requests per second', medians, ({ perSecond }) => number(perSecond)),
         row("The client's CPU for each, with `fetch` and the driver", medians, ({ cpu }) => `${number(cpu)} µs`),
       ])
+      return { tables: [text] }
     })
   } finally {
     await redis.close()

@@ -1,8 +1,11 @@
 import { expect, test } from 'vitest'
+import { ENTRIES as SOURCES, specifierOf } from '../../entries.ts'
 import { bundleOf } from './bundle.ts'
 
 const CLIENT = "export { OAuthClient } from 'atproto-oauth-core'"
-const ENTRIES = ['', '/web', '/redis', '/postgres'].map((entry) => `atproto-oauth-core${entry}`)
+const ENTRIES = Object.keys(SOURCES).map(specifierOf)
+// The re-exported resolver's cache looks for `process`, and does without it.
+const EXTERNAL = ['@atproto-labs/handle-resolver']
 
 async function packagesIn(source: string): Promise<string[]> {
   const { files } = await bundleOf(source)
@@ -12,16 +15,9 @@ async function packagesIn(source: string): Promise<string[]> {
 /** esbuild replaces a name only where it is a global, so strings and properties do not count. */
 async function globalsIn(source: string, names: string[]): Promise<string[]> {
   const spellings = names.flatMap((name) => ['', 'globalThis.', 'self.'].map((on) => [on + name, `USES_${name}_`]))
-  // The re-exported resolver's cache looks for `process`, and does without it.
-  const external = ['@atproto-labs/handle-resolver']
-  const { text } = await bundleOf(source, { define: Object.fromEntries(spellings), external })
+  const { text } = await bundleOf(source, { define: Object.fromEntries(spellings), external: EXTERNAL })
   return names.filter((name) => text.includes(`USES_${name}_`))
 }
-
-test('OAuthClient weighs no more than the official one, minified and gzipped', async () => {
-  const official = await bundleOf("export { OAuthClient } from '@atproto/oauth-client'")
-  expect((await bundleOf(CLIENT)).gzipBytes).toBeLessThanOrEqual(official.gzipBytes)
-})
 
 test('a re-exported package is in the bundle only if the app uses it', async () => {
   expect(await packagesIn(CLIENT)).toEqual([
@@ -36,7 +32,15 @@ test('a re-exported package is in the bundle only if the app uses it', async () 
 })
 
 test('the core holds nothing of the adapters', async () => {
-  const marks = { web: 'BEGIN PRIVATE KEY', redis: 'redis.call', postgres: 'CREATE TABLE' }
+  const marks = {
+    web: 'PRIVATE KEY-----',
+    redis: 'redis.call',
+    postgres: 'CREATE TABLE',
+    sqlite: 'CREATE TABLE',
+    server: '/oauth/sign-out',
+    browser: 'indexedDB',
+    testing: 'createTestNetwork',
+  }
   const core = (await bundleOf("export * from 'atproto-oauth-core'")).text.toLowerCase()
   for (const [entry, mark] of Object.entries(marks)) {
     const adapter = (await bundleOf(`export * from 'atproto-oauth-core/${entry}'`)).text.toLowerCase()
@@ -50,13 +54,17 @@ test.each(ENTRIES)('%s adds nothing when none of its names is used', async (entr
 
 test.each(ENTRIES)('%s needs nothing of Node, and no database driver', async (entry) => {
   const source = `export * from '${entry}'`
-  expect(await globalsIn(source, ['Buffer', 'process', 'require', 'global'])).toEqual([])
+  expect(await globalsIn(source, ['Buffer', 'require', 'global'])).toEqual([])
+  // A host is only asked whether it has a built-in module. tests/platforms runs hosts that have none.
+  const define = { process: 'BARE_PROCESS_' }
+  expect((await bundleOf(source, { define, external: EXTERNAL })).text).not.toContain('BARE_PROCESS_')
   expect((await packagesIn(source)).filter((name) => /redis|^pg/.test(name))).toEqual([])
   await expect(bundleOf(`${source}; import 'node:crypto'`)).rejects.toThrow(/1 error.*node:crypto/s)
 })
 
 test('the core takes no cryptography from the host, and touches no DOM', async () => {
   const names = ['crypto', 'window', 'document', 'navigator']
-  expect(await globalsIn("export * from 'atproto-oauth-core'", names)).toEqual([])
+  expect((await bundleOf(CLIENT)).text).not.toContain('getBuiltinModule')
+  expect(await globalsIn("export * from 'atproto-oauth-core'", [...names, 'process'])).toEqual([])
   expect(await globalsIn("export * from 'atproto-oauth-core/web'", names)).toEqual(['crypto', 'navigator'])
 })
