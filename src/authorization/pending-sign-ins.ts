@@ -40,14 +40,19 @@ export class PendingSignIns {
     // Anybody can send a callback, so one that we never began costs no lock.
     if (!(await this.#store.get(state))) return undefined
     return this.#lock.run(`@atproto-oauth-client-state-${state}`, async () => {
-      const pending = await this.#store.get(state)
-      if (!pending) return undefined
       // A lagging store may hand a taken state back, and a code sent twice revokes the session that it gave.
       const taken = processWide('taken states', () => new BoundedMap<true>(10_000))
-      const id = `${state} ${keyIdentity(pending.dpopKey)}`
-      if (taken.get(id) || !(await this.#store.replace(state, pending, undefined))) return undefined
-      taken.set(id, true)
-      return pending
+      // The record may be rewritten between the read and the delete, as under a new secret.
+      for (let tries = 0; tries < 2; tries++) {
+        const pending = await this.#store.get(state)
+        if (!pending) break
+        const id = `${state} ${keyIdentity(pending.dpopKey)}`
+        if (taken.get(id)) break
+        if (!(await this.#store.replace(state, pending, undefined))) continue
+        taken.set(id, true)
+        return pending
+      }
+      return undefined
     })
   }
 }

@@ -33,7 +33,8 @@ export class Servers {
     let placeholder = this.#placeholders.get(issuer)
     if (!placeholder) {
       const wait = { ms: DESCRIBE_WAIT_MS, step: 'Reading the server metadata' }
-      const known = await withDeadline(wait, () => this.metadata.known(issuer)).catch(ignore)
+      const known =
+        this.metadata.peek(issuer) ?? (await withDeadline(wait, () => this.metadata.known(issuer)).catch(ignore))
       if (known) return known
       placeholder = this.#placeholders.get(issuer) ?? { metadata: { issuer }, triedAt: Date.now() }
       this.#placeholders.set(issuer, placeholder)

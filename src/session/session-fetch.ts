@@ -90,6 +90,8 @@ export class SessionFetch {
       // Some servers say this of a proof with the wrong time, so that has to be ruled out before a session ends.
       if (clock !== 'right' && (isNew || !refresh_token)) return undefined
       if (!isNew) return this.#lifecycle.refresh(session)
+      // The DID could not be resolved, so the token may be for a PDS that we have not heard of.
+      if (session.tokenSet.verified_at) return undefined
       const message = `${printable(aud)} rejected a token that was just issued. Sign in again.`
       return this.#lifecycle.reject(session, new TokenInvalidError(sub, message, report))
     }
