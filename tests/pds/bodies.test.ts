@@ -1,7 +1,6 @@
 import { createHash } from 'node:crypto'
 import { buffer } from 'node:stream/consumers'
 import { expect, test } from 'vitest'
-import { invalidToken } from '../support/faults.ts'
 import { useReferencePds } from '../support/reference-pds.ts'
 
 const pds = useReferencePds()
@@ -66,12 +65,14 @@ test('a stream is sent once, after token, nonce and clock were put right', async
   expect(app.sent.filter(({ url }) => url.pathname === UPLOAD)).toHaveLength(1)
 })
 
-test.each(['invalid_token', 'use_dpop_nonce'])('a stream refused with %s is not sent again', async (error) => {
-  const { session, intercept, sent } = await pds.signedIn()
-  const refusal = invalidToken()
-  refusal.headers.set('www-authenticate', `DPoP error="${error}"`)
-  refusal.headers.set('dpop-nonce', 'next')
-  intercept('xrpc', ({ url }, forward) => (url.pathname === UPLOAD ? refusal : forward()))
-  expect((await session.fetchHandler(UPLOAD, { method: 'POST', headers, body: streamOf(TEXT) })).status).toBe(401)
+test.each([
+  ['invalid_token', (did: string) => pds.expireAccessTokens(did)],
+  // Long enough to retire a nonce, and not for the proof to be too old.
+  ['use_dpop_nonce', () => pds.setClockOffset(150_000)],
+])('a stream refused with %s is not sent again', async (error, spoil) => {
+  const { session, did, intercept, sent } = await pds.signedIn()
+  intercept('xrpc', ({ url }, forward) => (url.pathname === UPLOAD ? spoil(did).then(forward) : forward()))
+  const response = await session.fetchHandler(UPLOAD, { method: 'POST', headers, body: streamOf(TEXT) })
+  expect([response.status, response.headers.get('www-authenticate')]).toEqual([401, expect.stringContaining(error)])
   expect(sent.filter(({ url }) => url.pathname === UPLOAD)).toHaveLength(1)
 })

@@ -18,7 +18,8 @@ test.each([10 * MINUTE, -10 * MINUTE, 90_000, -20_000, -2000])(
     await session.getTokenInfo(true)
     await session.signOut()
     expect(await pds.countGrants(did)).toBe(0)
-    expect(sentOf('par').length).toBeLessThanOrEqual(3)
+    // The one refusal asks for a nonce: the time came with the metadata.
+    expect(sentOf('par').map(({ status }) => status)).toEqual([400, 201])
     expect(['code', 'xrpc', 'refresh'].map((kind) => sentOf(kind).length)).toEqual([1, 1, 1])
   },
 )

@@ -1,10 +1,11 @@
 // What each fault does to the stored session, and what the caller gets.
 import { OAuthCallbackError, TokenInvalidError, TokenRefreshError, TokenRevokedError } from 'atproto-oauth-core'
 import { WebKey } from 'atproto-oauth-core/web'
-import { describe, expect, test, vi } from 'vitest'
+import { describe, expect, onTestFinished, test, vi } from 'vitest'
 import { fail, failureOf, GET_SESSION, never } from '../support/app.ts'
 import { hostedMetadata } from '../support/client-metadata.ts'
-import { anotherProcess, failing, html, invalidToken, json, offline, sharedLock, times } from '../support/faults.ts'
+import { anotherProcess, failing, html, json, offline, sharedLock, times } from '../support/faults.ts'
+import { serve } from '../support/ports.ts'
 import { signIn, useReferencePds } from '../support/reference-pds.ts'
 
 const pds = useReferencePds()
@@ -17,6 +18,7 @@ function expectRetryable(error: any, code: string) {
   expect(error.name).not.toMatch(/^Token/)
 }
 
+// These are the network's and a proxy's. answers.test.ts has the refusals of the PDS itself.
 test.each([
   ['a network fault', offline, 'network_failed'],
   ['a time-out', never, 'timeout'],
@@ -24,7 +26,6 @@ test.each([
   ['500, even with invalid_grant', json(500, { error: 'invalid_grant' }), 'server_unavailable'],
   ['an HTML page with 200', html(200), 'unexpected_response'],
   ['an HTML page with 400', html(400), 'unexpected_response'],
-  ['invalid_client', json(400, { error: 'invalid_client' }), 'refresh_unavailable'],
 ])('%s keeps the session: the old token while it lasts, then a retryable error', async (_name, fault, code) => {
   const { sessions, did } = await pds.signedIn()
   const app = pds.app({ sessions, timeouts: { token: fault === never ? 300 : undefined } })
@@ -108,12 +109,15 @@ test('a DID that cannot be resolved: the last verified PDS for 24 hours, then a 
 })
 
 test.each(['moved', 'gone'])('a DID that has %s ends the session', async (what) => {
-  const { client, did, sessions, events, intercept, sentOf } = await pds.signedIn()
-  const elsewhere = 'http://127.0.0.1:1'
-  intercept('resource', ({ url }, forward) =>
-    url.origin === elsewhere ? Response.json({ resource: elsewhere, authorization_servers: [elsewhere] }) : forward(),
-  )
-  await (what === 'moved' ? pds.moveAccount(did, elsewhere) : pds.deleteDid(did))
+  const { client, did, sessions, events, sentOf } = await pds.signedIn()
+  const elsewhere = await serve((_req, res) => {
+    const { url } = elsewhere
+    res
+      .setHeader('content-type', 'application/json')
+      .end(JSON.stringify({ resource: url, authorization_servers: [url] }))
+  })
+  onTestFinished(() => void elsewhere.close())
+  await (what === 'moved' ? pds.moveAccount(did, elsewhere.url) : pds.deleteDid(did))
   const error = await failureOf(client.restore(did, true))
   expect(error).toBeInstanceOf(TokenRefreshError)
   expect([error.code, sessions.texts.size, sentOf('refresh')]).toEqual(['account_moved', 0, []])
@@ -135,7 +139,8 @@ test('an instance that lacks the client key names it and keeps the session', asy
 
 test('when a token just issued is rejected too, the session ends once and each caller gets the 401', async () => {
   const { client, session, did, events, intercept, refreshes } = await pds.signedIn()
-  intercept('xrpc', invalidToken)
+  await pds.expireAccessTokens(did)
+  intercept('refresh', (_sent, forward) => forward().finally(() => pds.expireAccessTokens(did)))
   expect(await times(5, async () => (await session.fetchHandler(GET_SESSION)).status)).toEqual(Array(5).fill(401))
   expect([refreshes(), events.deleted]).toEqual([1, [{ sub: did, cause: expect.any(TokenInvalidError) }]])
   await expect(client.restore(did)).rejects.toBeInstanceOf(TokenInvalidError)

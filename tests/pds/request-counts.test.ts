@@ -5,7 +5,7 @@ import { describe, expect, test } from 'vitest'
 import { type App, GET_SESSION } from '../support/app.ts'
 import { approve } from '../support/approve.ts'
 import { hostedMetadata } from '../support/client-metadata.ts'
-import { invalidToken, sharedLock, skipAhead, times } from '../support/faults.ts'
+import { sharedLock, skipAhead, times } from '../support/faults.ts'
 import { useReferencePds } from '../support/reference-pds.ts'
 
 const pds = useReferencePds()
@@ -46,10 +46,13 @@ describe.each(Object.keys(clients))('a %s client', (kind) => {
 
   test('refreshes once when twenty requests are rejected at once', async () => {
     const app = await signedIn()
-    const rejected = `DPoP ${app.sessions.record(app.did).tokenSet.access_token}`
-    app.intercept('xrpc', ({ headers }, forward) =>
-      headers.get('authorization') === rejected ? invalidToken() : forward(),
-    )
+    await pds.expireAccessTokens(app.did)
+    // No rejection gets home before all twenty are out.
+    const allSent = Promise.withResolvers<void>()
+    app.intercept('xrpc', (_sent, forward) => {
+      if (app.sentOf('xrpc').length === 20) allSent.resolve()
+      return allSent.promise.then(forward)
+    })
     const { requests } = await app.costOf(() => times(20, () => call(app, app.did)))
     expect(requests).toEqual(['did', 'refresh', ...Array(40).fill('xrpc')])
   })

@@ -37,15 +37,15 @@ export async function startNetwork(env: object = {}, importer = import.meta.url)
       await call('serveJson', metadata.client_id, metadata)
       if (jwks) await call('serveJson', metadata.jwks_uri, jwks)
     },
-    /** The PDS's fetch of a published document gets a 503, or no answer, until `registerClient()`. */
-    breakDocument: (url: string, fault: 'down' | 'hanging'): Promise<void> => call('serveJson', url, fault),
+    /** The PDS's fetch of a published document gets a 503, at once or too late, until `registerClient()`. */
+    breakDocument: (url: string, fault: 'down' | 'slow'): Promise<void> => call('serveJson', url, fault),
     /** For tokens issued from now on. */
     setAccessTokenLifetime: (ms: number): Promise<void> => call('setAccessTokenLifetime', ms),
     /** The server's clock minus the real one. */
     setClockOffset: (ms: number): Promise<void> => call('setClockOffset', ms),
     /** Ends all of the account's grants on the server. */
     revokeSessions: (did: string): Promise<void> => call('revokeSessions', did),
-    /** The PDS rejects the account's access tokens from now on. Its grants live. */
+    /** The PDS rejects the access token of the account's one grant from now on. The grant lives. */
     expireAccessTokens: (did: string): Promise<void> => call('expireAccessTokens', did),
     countGrants: (did: string): Promise<number> => call('countGrants', did),
     /** Points the account's DID at another PDS. */

@@ -1,10 +1,10 @@
 // Child process of local-network.ts: a real PLC directory and a real PDS, bound to 127.0.0.1.
 import { randomBytes } from 'node:crypto'
-import { once } from 'node:events'
 import { mkdtemp, rm } from 'node:fs/promises'
 import { createRequire } from 'node:module'
 import { tmpdir } from 'node:os'
 import { join } from 'node:path'
+import { setTimeout } from 'node:timers/promises'
 import { freePort } from './ports.ts'
 import { shiftClock, takeCommands } from './test-process.ts'
 
@@ -18,12 +18,8 @@ const realFetch = globalThis.fetch
 globalThis.fetch = async (input, init) => {
   const url = new URL(input instanceof Request ? input.url : input)
   const document = documents.get(url.href)
-  if (document === 'down') return new Response('Service Unavailable', { status: 503 })
-  if (document === 'hanging') {
-    const { signal } = new Request(input, init)
-    await once(signal, 'abort')
-    throw signal.reason
-  }
+  if (document === 'slow') await setTimeout(11_000) // The PDS gives up after ten seconds.
+  if (typeof document === 'string') return new Response('Service Unavailable', { status: 503 })
   if (document) return Response.json(document)
   if (['localhost', '127.0.0.1'].includes(url.hostname)) return realFetch(input, init)
   blocked.push(url.href)
@@ -82,8 +78,9 @@ const commands = {
     await ctx.accountManager.db.db.deleteFrom('token').where('did', '=', did).execute()
   },
   async expireAccessTokens(did: string) {
-    const expiresAt = new Date(Date.now() - 60_000).toISOString()
-    await ctx.accountManager.db.db.updateTable('token').set({ expiresAt }).where('did', '=', did).execute()
+    // A grant's row names its one valid access token.
+    const tokenId = `tok-${randomBytes(16).toString('hex')}`
+    await ctx.accountManager.db.db.updateTable('token').set({ tokenId }).where('did', '=', did).execute()
   },
   async countGrants(did: string) {
     return (await ctx.accountManager.db.db.selectFrom('token').select('id').where('did', '=', did).execute()).length

@@ -111,6 +111,16 @@ describe('resolving a handle', () => {
     expect(await failureOf(loginHintOf('eve.example.com', network))).toMatchObject({ code: 'handle_mismatch' })
   })
 
+  test('the first valid handle that the DID lists is its claim', async () => {
+    const network = fakeNetwork()
+    network.handles.set('second.example.com', network.did)
+    network.edit(`${PLC}/${network.did}`, {
+      alsoKnownAs: ['at://not a handle', `at://${HANDLE}`, 'at://second.example.com'],
+    })
+    expect(await loginHintOf(HANDLE, network)).toBe(HANDLE)
+    expect((await failureOf(loginHintOf('second.example.com', network))).code).toBe('handle_mismatch')
+  })
+
   test('a change of handle is seen at once, and any other change within ten minutes', async () => {
     const network = fakeNetwork()
     const { client, sentOf } = network.app()
@@ -139,6 +149,39 @@ describe('resolving a handle', () => {
     expect((await failureOf(client.authorize(HANDLE))).message).toContain('handleResolver')
     expect((await client.authorize(PDS)).origin).toBe(ISSUER)
   })
+})
+
+test.each(['nobody.example.com', 'eve.example.com', 'kim', 'kim@example.com', newDid(), 'did:key:z'])(
+  'the message for the unknown account %s starts as apps expect',
+  async (input) => {
+    const network = fakeNetwork()
+    network.handles.set('eve.example.com', network.did)
+    expect((await failureOf(loginHintOf(input, network))).message).toMatch(/^Failed to resolve identity: \w/)
+  },
+)
+
+test.each([json(404, {}), html(404)])(
+  'a handle whose PDS has no OAuth metadata is not told to retry (%#)',
+  async (answer) => {
+    for (const kind of ['resource', 'server']) {
+      const { client, intercept } = fakeNetwork().app()
+      intercept(kind, answer)
+      expect(await failureOf(client.authorize(HANDLE))).toMatchObject({ code: 'server_not_found', retryable: false })
+    }
+  },
+)
+
+test('an entryway works in a page, to which a 404 without CORS headers is a network failure', async () => {
+  const network = fakeNetwork()
+  const app = network.app()
+  app.intercept('resource', ({ url }, forward) => (url.origin === ISSUER ? offline() : forward()))
+  expect((await network.signIn(app, ISSUER)).did).toBe(network.did)
+})
+
+test('a PDS that cannot be reached is not taken for a mistyping', async () => {
+  const { client, intercept } = fakeNetwork().app()
+  intercept('resource', offline)
+  expect((await failureOf(client.authorize(PDS))).code).toBe('network_failed')
 })
 
 test('a URL that is no atproto server is a mistyping', async () => {

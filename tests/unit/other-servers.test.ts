@@ -1,9 +1,13 @@
 // Servers that word things differently, or behave as the reference PDS cannot be made to.
+import { JoseKey } from '@atproto/jwk-jose'
 import { TokenRefreshError } from 'atproto-oauth-core'
-import { describe, expect, test } from 'vitest'
+import { WebKey } from 'atproto-oauth-core/web'
+import { decodeJwt } from 'jose'
+import { describe, expect, test, vi } from 'vitest'
 import { failureOf, GET_SESSION } from '../support/app.ts'
+import { hostedMetadata } from '../support/client-metadata.ts'
 import { DIALECTS } from '../support/fake/dialects.ts'
-import { fakeNetwork, ISSUER, PDS } from '../support/fake/network.ts'
+import { didDocument, fakeNetwork, HANDLE, ISSUER, newDid, PDS, PLC } from '../support/fake/network.ts'
 import { amended, json, skipAhead, times } from '../support/faults.ts'
 
 describe.each(Object.keys(DIALECTS))('%s', (dialect) => {
@@ -18,6 +22,104 @@ describe.each(Object.keys(DIALECTS))('%s', (dialect) => {
     await session.signOut()
     expect([network.server.liveGrants().length, events.errors]).toEqual([DIALECTS[dialect].revocation ? 0 : 1, []])
   })
+
+  test.each([
+    ['WebKey', () => WebKey.generate()],
+    ['JoseKey', () => JoseKey.generate(['ES256'], 'one')],
+  ])('a confidential client with a %s makes twenty calls across an expiry with one refresh', async (_name, newKey) => {
+    const network = fakeNetwork(dialect)
+    const options = { clientMetadata: hostedMetadata('dialects'), keyset: [await newKey()] }
+    const { session, refreshes } = await network.signedIn(options)
+    const twentyCalls = () => times(20, async () => (await session.fetchHandler(GET_SESSION)).status)
+    skipAhead(3_600_000)
+    expect([await twentyCalls(), refreshes()]).toEqual([Array(20).fill(200), 1])
+    // This time only the server knows.
+    network.server.grants[0].expiresAt = 0
+    expect([await twentyCalls(), refreshes()]).toEqual([Array(20).fill(200), 2])
+  })
+
+  test('a revoked grant means "sign in again"', async () => {
+    const network = fakeNetwork(dialect)
+    const { session } = await network.signedIn()
+    network.server.grants[0].live = false
+    expect(await failureOf(session.fetchHandler(GET_SESSION))).toMatchObject({
+      name: 'TokenRefreshError',
+      remedy: 'sign_in',
+    })
+  })
+})
+
+describe.each([600_000, -600_000])('Cirrus, %i ms off, spends a code before it checks the proof', (offset) => {
+  const APP = 'https://app.example.com'
+  const timeAt = (ms: number) => () =>
+    new Response(null, { headers: { date: new Date(Date.now() + ms).toUTCString() } })
+
+  /** Begins on one instance, and gives another. Its `callback()` has to work with one request to the token endpoint. */
+  async function halfSignedIn(changes = {}, options = {}) {
+    const network = fakeNetwork('cirrus', changes)
+    network.server.clockOffsets = { [ISSUER]: offset, [PDS]: offset }
+    const first = network.app(options)
+    const params = await network.begin(first)
+    const app = network.app({ states: first.states, ...options })
+    app.intercept('other', timeAt(offset))
+    async function expectToFinish() {
+      const { session } = await app.client.callback(params)
+      expect([(await session.fetchHandler(GET_SESSION)).status, app.sentOf('code').length]).toEqual([200, 1])
+    }
+    return { ...app, expectToFinish }
+  }
+
+  test('on another instance', async () => (await halfSignedIn()).expectToFinish())
+
+  test("on another instance, whose metadata comes from the app's cache", async () => {
+    const app = await halfSignedIn({}, { authorizationServerMetadataCache: Object.assign(new Map(), { del() {} }) })
+    await app.expectToFinish()
+    expect([app.sentOf('server'), app.sentOf('other').map(({ url }) => url.origin)]).toEqual([[], [ISSUER]])
+  })
+
+  test("on another instance, whose fetch has cached the metadata's Date", async () => {
+    const app = await halfSignedIn()
+    const headers = { date: new Date(Date.now() - 86_400_000).toUTCString() }
+    app.intercept('server', async (_sent, forward) => Response.json(await (await forward()).json(), { headers }))
+    await app.expectToFinish()
+  })
+
+  test('in a page', async () => {
+    vi.stubGlobal('location', { origin: APP })
+    const app = await halfSignedIn({ showsDate: false, showsChallenge: false })
+    await app.expectToFinish()
+    expect(app.sentOf('other').map(({ url }) => url.origin)).toEqual([APP])
+  })
+})
+
+test.each([
+  ['has the wrong time', 'reference', {}],
+  ['is behind a cache that repeats an old Date', 'cirrus', { age: '3600' }],
+])('a page whose own host %s still signs in', async (_name, dialect, headers) => {
+  vi.stubGlobal('location', { origin: 'https://app.example.com' })
+  const network = fakeNetwork(dialect, { showsDate: false })
+  const app = network.app()
+  app.intercept('other', json(200, {}, { date: new Date(Date.now() - 3_600_000).toUTCString(), ...headers }))
+  expect((await network.signIn(app)).did).toBe(network.did)
+})
+
+test('two accounts stream at once to a server with a nonce for each session', async () => {
+  const [network, otherDid] = [fakeNetwork('reference', { nonces: false }), newDid()]
+  network.documents.set(`${PLC}/${otherDid}`, didDocument(otherDid, HANDLE))
+  const { client, session, intercept } = await network.signedIn()
+  const other = await client.callback(network.server.approve(await client.authorize(otherDid), otherDid))
+  intercept('xrpc', async ({ headers }, forward) => {
+    const nonce = `for-${headers.get('authorization')!.slice(-12)}`
+    const isRight = decodeJwt(headers.get('dpop')!).nonce === nonce
+    const response = isRight ? await forward() : json(401, { error: 'use_dpop_nonce' })()
+    response.headers.set('dpop-nonce', nonce)
+    return response
+  })
+  const upload = async (index: number) => {
+    const init = { method: 'POST', body: new Blob(['bytes']).stream() }
+    return (await [session, other.session][index % 2].fetchHandler(GET_SESSION, init)).status
+  }
+  expect(await times(10, upload)).toEqual(Array(10).fill(200))
 })
 
 test.each(['cocoon', 'pegasus'])(

@@ -1,6 +1,7 @@
 import { OAuthCallbackError } from 'atproto-oauth-core'
+import { jsonStore } from 'atproto-oauth-core/web'
 import { describe, expect, test, vi } from 'vitest'
-import { fail, failureOf, GET_SESSION, never } from '../support/app.ts'
+import { fail, failureOf, GET_SESSION, never, TextRecords } from '../support/app.ts'
 import { didDocument, fakeNetwork, HANDLE, ISSUER, newDid, PDS, PLC, SERVER_METADATA } from '../support/fake/network.ts'
 import { json, skipAhead } from '../support/faults.ts'
 
@@ -141,6 +142,20 @@ describe('callback', () => {
     expect(await failureOf(app.client.callback(params))).toMatchObject({ code: 'store_failed', retryable: true })
     app.states.before = {}
     expect((await app.client.callback(params)).session.did).toBe(network.did)
+  })
+
+  test('works though the pending record was rewritten between its read and its delete', async () => {
+    const [network, states] = [fakeNetwork(), new TextRecords()]
+    const store = jsonStore(states)
+    let tries = 0
+    async function compareAndSet(key: string) {
+      if (++tries === 1) return false
+      await store.del(key)
+      return true
+    }
+    const [get, set, del] = [store.get, store.set, store.del].map((method) => method.bind(store))
+    const app = network.app({ stateStore: { get, set, del, compareAndSet } })
+    expect([(await network.signIn(app)).did, tries, states.texts.size]).toEqual([network.did, 2, 0])
   })
 
   test('replaces a record that cannot be read', async () => {
