@@ -46,7 +46,7 @@ async function startRelay() {
 }
 
 /** A Worker with one account, whose token has expired. */
-async function expiredWorker(compatibility: object) {
+async function expiredWorker(compatibility: object, setUp = 'setUp') {
   const [relay, user] = [await startRelay(), await pds.createAccount()]
   const url = await startWorker('tests/platforms/fixtures/shared-client-worker.js', compatibility)
   let sent = 0
@@ -56,7 +56,7 @@ async function expiredWorker(compatibility: object) {
   }
   const ask = async (command: string, argument?: unknown) =>
     (await fetch(url, { method: 'POST', body: commandOf(command, argument) })).json()
-  await ask('setUp', { ...pds.clientOptions, clientMetadata: loopbackMetadata(), relayUrl: relay.url })
+  await ask(setUp, { ...pds.clientOptions, clientMetadata: loopbackMetadata(), relayUrl: relay.url })
   const params = await approve(await ask('authorize', user.handle), user)
   await pds.setAccessTokenLifetime(LIFETIME_MS)
   expect(await ask('callback', params.toString())).toBe(user.did)
@@ -120,10 +120,13 @@ describe.each([OLD, CURRENT])('incoming requests that share a client, at $compat
     expect(await pds.countGrants(user.did)).toBe(0)
   })
 
-  test('keep an answer that comes after a hang-up, given waitUntil', async () => {
-    const { user, relay, calls, allArrived, cancellableCall } = await expiredWorker(compatibility)
+  test.each([
+    ['ctx.waitUntil() around the request', 'setUp', true],
+    ["createAuth()'s waitUntil option alone", 'setUpKit', false],
+  ])('keep an answer that comes after a hang-up, given %s', async (_how, setUp, waitUntil) => {
+    const { user, relay, calls, allArrived, cancellableCall } = await expiredWorker(compatibility, setUp)
     const held = relay.hold('after the PDS')
-    const cancel = cancellableCall({ waitUntil: true })
+    const cancel = cancellableCall({ waitUntil })
     const { release } = await held
     await cancel()
     const answers = calls(10)
