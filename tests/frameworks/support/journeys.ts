@@ -1,0 +1,120 @@
+// What a person does with either example.
+import { setTimeout as sleep } from 'node:timers/promises'
+import type { Page } from 'playwright-core'
+import { expect, onTestFinished } from 'vitest'
+import { answerPdsForm } from '../../platforms/support/chromium.ts'
+import { newPrivateKey } from '../../platforms/support/stage.ts'
+import type { Account, LocalNetwork } from '../../support/local-network.ts'
+import { freePort } from '../../support/ports.ts'
+import type { ServerProcess } from '../../support/server-process.ts'
+import { createVisitor } from './visitor.ts'
+
+export type Start = (port: number, settings: Record<string, string>) => Promise<ServerProcess>
+
+const LIFETIME_MS = 2000
+const TEXT = 'Hello </textarea><b>world</b>'
+
+async function serveExample(pds: LocalNetwork, start: Start, settings = {}) {
+  const port = await freePort()
+  const url = `http://127.0.0.1:${port}`
+  const launch = () => start(port, { PUBLIC_URL: url, LOCAL_NETWORK: JSON.stringify(pds.clientOptions), ...settings })
+  let server = await launch()
+  onTestFinished(() => server.stop('SIGTERM'))
+  return {
+    url,
+    async restart() {
+      await server.stop('SIGTERM')
+      server = await launch()
+    },
+  }
+}
+
+export async function signIn(page: Page, user: Account): Promise<void> {
+  page.setDefaultTimeout(120_000) // a development server compiles each page at its first request
+  await page.getByRole('link', { name: 'Sign in' }).click()
+  await page.fill('input[name=handle]', user.handle)
+  await page.keyboard.press('Enter')
+  await answerPdsForm(page, user)
+  await page.getByText(`Signed in as ${user.handle}`).waitFor()
+}
+
+export async function signOut(page: Page): Promise<void> {
+  await page.getByRole('button', { name: 'Sign out' }).click()
+  await page.getByRole('link', { name: 'Sign in' }).waitFor()
+}
+
+async function post(page: Page): Promise<void> {
+  // Until React has taken the form over, it loads a new page, which shows no message once the grant has ended.
+  await page.waitForFunction(
+    () =>
+      !('__next_f' in self) ||
+      Object.keys(document.querySelector('textarea') ?? {})
+        .join()
+        .includes('__react'),
+  )
+  await page.getByLabel('Write a post').fill(TEXT)
+  await page.getByRole('button', { name: 'Post' }).click()
+}
+
+async function postsOf(pds: LocalNetwork, did: string): Promise<string[]> {
+  const query = new URLSearchParams({ repo: did, collection: 'app.bsky.feed.post' })
+  const { records } = await (await fetch(`${pds.pdsUrl}/xrpc/com.atproto.repo.listRecords?${query}`)).json()
+  return records.map(({ value }) => value.text)
+}
+
+/** Signs in, posts after a restart on a token that has expired, signs out, and meets a revoked grant. */
+export async function clickThrough(pds: LocalNetwork, page: Page, start: Start): Promise<void> {
+  const [{ url, restart }, user] = await Promise.all([serveExample(pds, start), pds.createAccount()])
+  const pageErrors: string[] = []
+  page.on('pageerror', (error) => page.url().startsWith(url) && pageErrors.push(error.message))
+
+  await page.goto(url.replace('127.0.0.1', 'localhost'), { timeout: 120_000 })
+  await pds.setAccessTokenLifetime(LIFETIME_MS)
+  await signIn(page, user)
+  await pds.setAccessTokenLifetime(3_600_000)
+  expect(page.url()).toBe(`${url}/`)
+
+  // A development server's page reloads itself when the server is back.
+  await page.goto('about:blank')
+  await Promise.all([restart(), sleep(LIFETIME_MS)])
+  await page.goto(url)
+  expect(await page.textContent('main')).toContain(`Signed in as ${user.handle}`)
+  await post(page)
+  await page.getByText('Posted to your account.').waitFor()
+  expect(await postsOf(pds, user.did)).toEqual([TEXT])
+
+  await signOut(page)
+  expect(await pds.countGrants(user.did)).toBe(0)
+
+  const other = await pds.createAccount()
+  await signIn(page, other)
+  await pds.revokeSessions(other.did)
+  await post(page)
+  await page.getByText('Your sign-in has ended.').waitFor()
+  expect(await page.getByLabel('Write a post').inputValue()).toBe(TEXT)
+  await page.goto(url)
+  await page.getByRole('link', { name: 'Sign in' }).waitFor()
+  expect(pageErrors).toEqual([])
+}
+
+/** With an HTTPS origin and a key, reached as its proxy would reach it. Gives a visitor who is signed in. */
+export async function signInToDeployed(pds: LocalNetwork, start: Start) {
+  const origin = 'https://postcard.lab.internal'
+  const { url } = await serveExample(pds, start, { PUBLIC_URL: origin, CLIENT_KEY: newPrivateKey() })
+  const metadata = await (await fetch(`${url}/oauth-client-metadata.json`)).json()
+  expect(metadata).toMatchObject({
+    client_id: `${origin}/oauth-client-metadata.json`,
+    token_endpoint_auth_method: 'private_key_jwt',
+  })
+  await pds.registerClient(metadata)
+
+  const [visitor, user] = [createVisitor(url, origin), await pds.createAccount()]
+  const { headers } = await visitor.signIn(user)
+  expect(new URL(headers.get('location')!, origin).href).toBe(`${origin}/`)
+  expect([...visitor.cookies.keys()]).toContainEqual(expect.stringMatching(/^__Host-/))
+  const home = await visitor.get('/')
+  expect(home.text).toContain(user.handle)
+  expect(home.headers.get('cache-control')).toContain('no-store')
+  expect((await createVisitor(url, origin).get('/')).text).not.toContain(user.handle)
+  return { visitor, posts: () => postsOf(pds, user.did) }
+}
