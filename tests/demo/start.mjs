@@ -1,21 +1,23 @@
-// `npm start`. Plain JavaScript, because it runs on the system's Node, which may be 20.
+// `npm start` and `npm run demo`. Plain JavaScript, because it runs on the system's Node, which may be 20.
 import { spawnSync } from 'node:child_process'
 import { existsSync } from 'node:fs'
 import { fileURLToPath } from 'node:url'
 
 process.chdir(fileURLToPath(new URL('../..', import.meta.url)))
 const [account, ...extra] = process.argv.slice(2)
+const isDemo = account === 'web' // no handle, as it has no dot
 
+if (isDemo && extra.length > 0) stop('Usage: npm run demo')
 if (extra.length > 0 || account?.startsWith('-')) stop('Usage: npm start [-- <handle, DID or server>]')
 if (!existsSync('dist/index.js')) stop('The package is not built. Run npm install first.')
 
-if (account === undefined) {
+if (account === undefined || isDemo) {
   // npm writes this file last, so an interrupted install is taken up again.
   if (!existsSync('tests/node_modules/.package-lock.json')) {
     console.log('Installing the reference PDS, and Node 24 to run it, under tests/. This happens once.')
     npm('run --silent setup:tests')
   }
-  npm('--prefix tests run --silent node -- demo/local.ts')
+  npm(`--prefix tests run --silent node -- demo/${isDemo ? 'web' : 'local'}.ts`)
 } else {
   // Compiled for this Node, so that signing in to a real account needs nothing from tests/.
   const outDir = 'node_modules/.cache/demo'

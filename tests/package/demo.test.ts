@@ -1,5 +1,12 @@
-import { describe, expect, test } from 'vitest'
+import { spawn } from 'node:child_process'
+import { once } from 'node:events'
+import { readdirSync } from 'node:fs'
+import { mkdtemp, rm } from 'node:fs/promises'
+import { tmpdir } from 'node:os'
+import { join } from 'node:path'
+import { describe, expect, onTestFinished, test } from 'vitest'
 import { runExample } from '../demo/terminal.ts'
+import { createVisitor } from '../frameworks/support/visitor.ts'
 import { useReferencePds } from '../support/reference-pds.ts'
 import { ROOT, run } from './npm.ts'
 
@@ -8,6 +15,37 @@ test('npm start signs in, posts, refreshes and signs out on a PDS of its own', a
     /Signed in as \S+ \((did:plc:\w+)\)\nPosted at:\/\/\1\/app\.bsky\.feed\.post\/\w+\nRefreshed.*\nSigned out$/
   expect(await run(ROOT, 'npm', 'start')).toMatch(steps)
 })
+
+test('npm run demo prints a URL and an account that signs in there, and Ctrl-C leaves nothing', async () => {
+  const TMPDIR = await mkdtemp(join(tmpdir(), 'oauth-demo-'))
+  onTestFinished(() => rm(TMPDIR, { recursive: true, force: true }))
+  // A process group of its own, to which a terminal would send Ctrl-C.
+  const demo = spawn('npm', ['--prefix', ROOT, 'run', 'demo'], { env: { ...process.env, TMPDIR }, detached: true })
+  const closed = once(demo, 'close')
+  let interrupted: Promise<unknown> | undefined
+  const interrupt = () =>
+    (interrupted ??= demo.exitCode === null && process.kill(-demo.pid!, 'SIGINT') ? closed : undefined)
+  onTestFinished(interrupt)
+
+  const [url, handle, password] = await new Promise<string[]>((resolve, reject) => {
+    let output = ''
+    const read = (chunk: Buffer) => {
+      output += chunk
+      const printed = output.match(/Open +(\S+)\s+Handle +(\S+)\s+Password +(\S+)\n/)
+      if (printed) resolve(printed.slice(1))
+    }
+    for (const stream of [demo.stdout, demo.stderr]) stream.on('data', read)
+    closed.then(() => reject(new Error(output)))
+  })
+  const visitor = createVisitor(url)
+  await visitor.signIn({ handle, password })
+  expect((await visitor.get('/')).text).toContain(`<strong>${handle}</strong>`)
+
+  await interrupt()
+  const leftovers = () => readdirSync(TMPDIR).filter((name) => /^(oauth-app|local-pds)-/.test(name))
+  await expect.poll(leftovers, { timeout: 30_000 }).toEqual([])
+  await expect.poll(() => fetch(url).catch(() => 'closed'), { timeout: 30_000 }).toBe('closed')
+}, 500_000)
 
 describe('npm start -- <handle>', () => {
   const network = useReferencePds()

@@ -1,0 +1,35 @@
+// `npm run demo`: the Next.js example against a PDS on this machine, until Ctrl-C.
+import { rmSync } from 'node:fs'
+import { createApp } from '../frameworks/support/app.ts'
+import { startNetwork } from '../support/local-network.ts'
+import { freePort } from '../support/ports.ts'
+
+console.log('Starting the reference PDS on loopback, and installing examples/nextjs in a temporary folder')
+const app = await createApp(process.execPath)
+// The PDS and the app end with this process, and keep their files in the one folder that it then deletes.
+process.env.TMPDIR = app.home
+process.on('exit', () => rmSync(app.home, { recursive: true, force: true, maxRetries: 5 }))
+for (const signal of ['SIGINT', 'SIGTERM', 'SIGHUP']) process.on(signal, () => process.exit())
+
+await app.copy('examples/nextjs')
+const [network] = await Promise.all([startNetwork(), app.install()])
+const { handle, password } = await network.createAccount('kim')
+const port = await freePort()
+const url = `http://127.0.0.1:${port}`
+await app.start(`npm run dev -- -p ${port}`, /Ready/, {
+  PUBLIC_URL: url,
+  LOCAL_NETWORK: JSON.stringify(network.clientOptions),
+})
+
+// Next.js compiles a page at its first request.
+for (const path of ['/', '/oauth/sign-in']) {
+  const response = await fetch(url + path)
+  if (!response.ok) throw new Error(`${path} answered ${response.status}:\n${await response.text()}`)
+}
+
+console.log(`
+  Open      ${url}
+  Handle    ${handle}
+  Password  ${password}
+
+The account and its posts exist on this machine alone. Ctrl-C stops the demo and deletes them.`)
