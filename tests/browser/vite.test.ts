@@ -4,8 +4,7 @@ import { basename, join } from 'node:path'
 import { describe, expect, onTestFinished, test } from 'vitest'
 import { typeErrors } from '../platforms/support/run.ts'
 import { useReferencePds } from '../support/reference-pds.ts'
-import { answerPdsForm, PATIENCE, press, useBrowser } from './support/browsers.ts'
-import { inPage } from './support/site.ts'
+import { answerPdsForm, inPage, PATIENCE, press, useBrowser } from './support/browsers.ts'
 import { createProject, ROOT } from './support/vite.ts'
 
 const pds = useReferencePds()

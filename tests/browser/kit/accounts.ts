@@ -1,5 +1,6 @@
 import { expect, test } from 'vitest'
-import { expireToken, inPage, started } from '../support/site.ts'
+import { inPage } from '../support/browsers.ts'
+import { expireToken, started } from '../support/site.ts'
 
 export function accountTests({ pds, site, newPage }) {
   async function openTab(beside) {
@@ -52,7 +53,7 @@ export function accountTests({ pds, site, newPage }) {
       }
       void whoAmI()
     }, pds.pdsUrl)
-    await inPage(page, 'location.pathname').toBe('/oauth/authorize')
+    await inPage(page, '[location.pathname, document.readyState]').toEqual(['/oauth/authorize', 'complete'])
     await page.goto(site.url())
     await started(page).toEqual([did, did])
     expect(await page.evaluate('auth.session.getTokenInfo(false).then(({ expired }) => expired)')).toBe(false)

@@ -65,6 +65,9 @@ export function requestTests({ pds, site, newPage }) {
     answer = undefined
     await openCold()
     expect(await page.evaluate('start().then(() => outcomeOf(whoAmI()))')).toBe(did)
+
+    await page.setOfflineMode(true)
+    expect(await page.evaluate('auth.signOut().then(() => [changes.at(-1), auth.accounts])')).toEqual(['nobody', []])
   })
 
   test.each([10, -10])('a page whose clock is %i minutes off signs in, reloads and refreshes', async (minutes) => {

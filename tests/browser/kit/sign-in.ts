@@ -1,8 +1,8 @@
 import { expect, onTestFinished, test } from 'vitest'
 import { approve } from '../../support/approve.ts'
 import { serve } from '../../support/ports.ts'
-import { answerPdsForm, press } from '../support/browsers.ts'
-import { inPage, started } from '../support/site.ts'
+import { answerPdsForm, press, type } from '../support/browsers.ts'
+import { started } from '../support/site.ts'
 
 export function signInTests({ pds, site, newPage, publish }) {
   test('moves from localhost, returns to where it began, and leaves no code behind', async () => {
@@ -135,9 +135,8 @@ export function signInTests({ pds, site, newPage, publish }) {
       pds.pdsUrl,
       entryway.url,
     )
-    await inPage(page, 'location.pathname').toBe('/oauth/authorize')
     await press(page, 'Sign in')
-    await (await page.waitForSelector('input[name=username]')).type(user.handle)
+    await type(page, 'input[name=username]', user.handle)
     await answerPdsForm(page, user)
     await started(page).toEqual([user.did, user.did])
     expect(await page.evaluate('auth.accounts')).toEqual([{ did: user.did, handle: user.handle }])

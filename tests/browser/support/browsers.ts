@@ -2,8 +2,9 @@ import { existsSync, mkdirSync, mkdtempSync, rmSync, writeFileSync } from 'node:
 import type { RequestListener } from 'node:http'
 import { tmpdir } from 'node:os'
 import { delimiter, join } from 'node:path'
+import { setTimeout as sleep } from 'node:timers/promises'
 import puppeteer, { type Browser, type BrowserContext, type LaunchOptions, type Page } from 'puppeteer-core'
-import { afterAll, afterEach, beforeAll } from 'vitest'
+import { afterAll, afterEach, beforeAll, expect } from 'vitest'
 import type { Account } from '../../support/local-network.ts'
 import { startProxy } from './proxy.ts'
 
@@ -86,17 +87,26 @@ export function useBrowser(name: BrowserName) {
   }
 }
 
+/** Polls an expression in the page, across navigations. One that the page left unanswered is asked again. */
+export function inPage(page: Page, expression: string) {
+  const unanswered = () => sleep(3000).then(() => Promise.reject(new Error(`No answer to ${expression}`)))
+  return expect.poll(() => Promise.race([page.evaluate(expression), unanswered()]), PATIENCE)
+}
+
 export async function press(page: Page, text: string): Promise<void> {
-  const button = await page.waitForSelector(`xpath///button[normalize-space()="${text}" and not(@disabled)]`, {
-    ...PATIENCE,
-    visible: true,
-  })
-  await button!.click()
+  const path = `//button[normalize-space()="${text}" and not(@disabled)]`
+  await inPage(page, `document.evaluate('${path}', document).iterateNext()?.checkVisibility()`).toBe(true)
+  await page.click(`xpath/${path}`)
+}
+
+export async function type(page: Page, selector: string, text: string): Promise<void> {
+  await inPage(page, `document.querySelector('${selector}')?.checkVisibility()`).toBe(true)
+  await page.type(selector, text)
 }
 
 /** Fills in the PDS's own sign-in form, and answers its consent screen. */
 export async function answerPdsForm(page: Page, { password }: Account, answer = 'Authorize'): Promise<void> {
-  await (await page.waitForSelector('input[name=password]', PATIENCE))!.type(password)
+  await type(page, 'input[name=password]', password)
   await press(page, 'Sign in')
   await press(page, answer)
 }

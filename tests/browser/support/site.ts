@@ -2,11 +2,11 @@ import type { RequestListener } from 'node:http'
 import { join } from 'node:path'
 import { build } from 'esbuild'
 import type { Page } from 'puppeteer-core'
-import { afterAll, beforeAll, expect } from 'vitest'
+import { afterAll, beforeAll } from 'vitest'
 import { approve } from '../../support/approve.ts'
 import type { LocalNetwork } from '../../support/local-network.ts'
 import { serve } from '../../support/ports.ts'
-import { PATIENCE } from './browsers.ts'
+import { inPage } from './browsers.ts'
 
 export const SCOPE = ['atproto', 'blob:*/*', 'repo:com.example.file']
 
@@ -51,9 +51,6 @@ export function useSite(pds: LocalNetwork) {
 
   return { url, listenerFor, signIn }
 }
-
-/** Polls an expression in the page, across navigations. */
-export const inPage = (page: Page, expression: string) => expect.poll(() => page.evaluate(expression), PATIENCE)
 
 /** What the page's two calls of init() gave. */
 export const started = (page: Page) => inPage(page, 'window.started')
