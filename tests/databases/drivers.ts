@@ -1,6 +1,8 @@
 // Every way to connect, with each driver's default settings, as an app would have them.
 import { once } from 'node:events'
 import { readFileSync } from 'node:fs'
+import { request } from 'node:http'
+import { json } from 'node:stream/consumers'
 import { postgresStores } from 'atproto-oauth-core/postgres'
 import { type DatabaseOptions, type DatabaseStores, redisStores } from 'atproto-oauth-core/redis'
 import { sqliteStores } from 'atproto-oauth-core/sqlite'
@@ -37,7 +39,8 @@ export const drivers = {
   pg: (url: string) => pool(url, 5),
   'pg pool of one': (url: string) => pool(url, 1),
   async 'postgres.js'(url: string): Promise<Connection> {
-    const sql = (await import('postgres')).default(url)
+    // As the manual asks for behind PgBouncer.
+    const sql = (await import('postgres')).default(url, { max_pipeline: 1 } as object)
     return documented('postgres.js', { sql }, () => sql.end())
   },
   async 'Drizzle on pg'(url: string): Promise<Connection> {
@@ -60,6 +63,16 @@ export const drivers = {
   'better-sqlite3': async (file: string) => sqlite(await betterSqlite(file)),
   'bun:sqlite': async (file: string) => sqlite(new (await import(/* @vite-ignore */ BUN_SQLITE)).Database(file)),
   libSQL: async (file: string) => sqlite((await import('@libsql/client')).createClient({ url: `file:${file}` })),
+  async 'SQLite over HTTP'(url: string): Promise<Connection> {
+    async function run(text: string, values: string[]) {
+      // With node:http, a request's head and body leave as one message.
+      const [response] = await once(request(url, { method: 'POST' }).end(JSON.stringify({ text, values })), 'response')
+      const { rows, error }: any = await json(response)
+      if (error) throw new Error(error)
+      return rows
+    }
+    return { stores: async (options) => sqliteStores(run, options), close: ignore }
+  },
   async 'Drizzle on better-sqlite3'(file: string): Promise<Connection> {
     const db = (await import('drizzle-orm/better-sqlite3')).drizzle(file)
     return documented('Drizzle on SQLite', { db }, () => db.$client.close())

@@ -6,6 +6,7 @@ import { signIn, useReferencePds } from '../support/reference-pds.ts'
 import type { Driver } from './drivers.ts'
 import { connect, eventually, SECRET, startServerFor } from './helpers.ts'
 import { type Instance, reported, startInstance } from './instance.ts'
+import { useRelease } from './release.ts'
 
 const PROCESSES = 8
 const ACCOUNTS = 20
@@ -14,6 +15,7 @@ const TOKEN_MS = 5000
 const EARLIEST_REFRESH_MS = 0.8 * (TOKEN_MS - 2000)
 
 const pds = useReferencePds()
+const release = useRelease()
 const accounts: Account[] = []
 beforeAll(async () => {
   while (accounts.length < ACCOUNTS) accounts.push(await pds.createAccount())
@@ -23,7 +25,8 @@ beforeEach(() => pds.setAccessTokenLifetime(TOKEN_MS))
 describe.each<[string, Driver[]]>([
   ['Redis', ['redis', 'ioredis']],
   ['PostgreSQL', ['pg', 'pg pool of one']],
-])('a fleet on %s', { timeout: 300_000 }, (_name, mixed) => {
+  ['SQLite', ['node:sqlite', 'better-sqlite3', 'libSQL']],
+])('a fleet on %s', { timeout: 300_000 }, (name, mixed) => {
   const options = { secrets: [SECRET] }
   let server: Awaited<ReturnType<typeof startServerFor>>
   beforeAll(async () => {
@@ -32,14 +35,18 @@ describe.each<[string, Driver[]]>([
   afterAll(() => server.close())
 
   /** Signs every account in, runs `scenario` under traffic, and checks what must hold whatever happened. */
-  async function underTraffic(scenario: (fleet: Instance[]) => Promise<void>) {
+  async function underTraffic(scenario: (fleet: Instance[]) => Promise<void>, released = 0) {
     const app = pds.app(await connect(mixed[0], server.url, options))
     for (const account of accounts) await signIn(app, account)
     const dids = accounts.map(({ did }) => did)
-    const { url } = server
+    const settings = { url: server.url, options, clientOptions: pds.clientOptions }
     const fleet = await Promise.all(
       Array.from({ length: PROCESSES }, (_, n) =>
-        startInstance({ driver: mixed[n % 2], url, options, clientOptions: pds.clientOptions }),
+        startInstance({
+          ...settings,
+          driver: mixed[n % mixed.length],
+          release: n < released ? release.dir : undefined,
+        }),
       ),
     )
     onTestFinished(async () => void (await Promise.all(fleet.map((instance) => instance.kill()))))
@@ -85,8 +92,14 @@ describe.each<[string, Driver[]]>([
     return fleet.find((instance) => reported([instance], 'paused').length > 0)!
   }
 
-  test('fails no request, loses no session and refreshes once per expiry', async () => {
-    expect(await underTraffic((fleet) => untilRefreshed(fleet, 1))).toEqual({ failed: [], survivors: PROCESSES })
+  // Version 0.1.0 has no SQLite stores.
+  const released = name === 'SQLite' ? 0 : PROCESSES / 2
+  test(`fails no request, loses no session and refreshes once per expiry, with ${released} on version 0.1.0`, async () => {
+    const outcome = await underTraffic(async (fleet) => {
+      const versions = await Promise.all(fleet.map((instance) => instance.call('isRelease')))
+      expect(versions.filter(Boolean)).toHaveLength(released)
+    }, released)
+    expect(outcome).toEqual({ failed: [], survivors: PROCESSES })
   })
 
   test('does the same when a lock holder is killed before it sends', async () => {
@@ -98,7 +111,7 @@ describe.each<[string, Driver[]]>([
     expect(outcome).toEqual({ failed: [], survivors: PROCESSES - 1 })
   })
 
-  test('loses no session when the database crashes between a refresh and its save', async () => {
+  test('loses no session when the database is away between a refresh and its save', async () => {
     const { failed, survivors } = await underTraffic(async (fleet) => {
       await catchHolder(fleet, 'before saving')
       await server.crash()

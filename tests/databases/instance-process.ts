@@ -7,7 +7,7 @@ import { loopbackMetadata } from '../support/client-metadata.ts'
 import { drivers } from './drivers.ts'
 
 const { driver, url, options, clientOptions } = JSON.parse(process.argv[2])
-const { requestLock, stateStore, sessionStore } = await (await drivers[driver](url)).stores(options)
+const { requestLock, stateStore, ...stores } = await (await drivers[driver](url)).stores(options)
 const report = (event: string, detail: object = {}) => process.send!({ event, ...detail })
 const describe = ({ code, retryable, message }: any) => ({ code, retryable, message })
 
@@ -39,7 +39,7 @@ const client = new OAuthClient({
   clientMetadata: loopbackMetadata(),
   responseMode: 'query',
   runtimeImplementation: createWebRuntime({ requestLock }),
-  sessionStore,
+  ...stores,
   // A slow answer leaves two callbacks time to read the same state, unless the lock stops them.
   stateStore: { ...stateStore, get: async (key) => sleep(100, await stateStore.get(key)) },
   fetch: observedFetch,
@@ -62,6 +62,9 @@ let isServing = false
 const commands = {
   authorize: async (handle: string) => String(await client.authorize(handle)),
   refresh: (did: string) => client.restore(did, true).then(() => ({ did }), describe),
+  signOut: (did: string) => client.revoke(did).then(() => ({ did }), describe),
+  stored: async (did: string) => (await stores.sessionStore.get(did))?.tokenSet ?? null,
+  isRelease: () => !('idle' in client || 'loginStore' in stores),
   /** The clock picks the account, so that all instances want the same one at the same time. */
   async serve(dids: string[]) {
     for (isServing = true; isServing; await sleep(20)) await request(dids[Math.floor(Date.now() / 50) % dids.length])

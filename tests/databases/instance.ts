@@ -2,6 +2,7 @@
 import { fork } from 'node:child_process'
 import { once } from 'node:events'
 import type { DatabaseOptions } from 'atproto-oauth-core/redis'
+import { approve, type Person } from '../support/approve.ts'
 import type { Driver } from './drivers.ts'
 
 export interface InstanceOptions {
@@ -9,12 +10,18 @@ export interface InstanceOptions {
   url: string
   options?: DatabaseOptions
   clientOptions: object
+  /** Runs the build in this folder, and not ours. */
+  release?: string
 }
 
 export type Instance = Awaited<ReturnType<typeof startInstance>>
 
 export async function startInstance(options: InstanceOptions) {
-  const child = fork(new URL('./instance-process.ts', import.meta.url), [JSON.stringify(options)], { execArgv: [] })
+  const hooks = options.release ? ['--import', new URL('./release-hooks.ts', import.meta.url).href] : []
+  const child = fork(new URL('./instance-process.ts', import.meta.url), [JSON.stringify(options)], {
+    execArgv: hooks,
+    env: { ...process.env, RELEASE_DIR: options.release },
+  })
   const messages: any[] = []
   const waiting = new Map<number, (result: any) => void>()
   child.on('message', (message: any) =>
@@ -40,6 +47,11 @@ export async function startInstance(options: InstanceOptions) {
       await exited
     },
   }
+}
+
+/** `last` gets the callback of a sign-in that `first` began. */
+export async function signInThrough(first: Instance, person: Person, last = first) {
+  return last.call('callback', String(await approve(await first.call('authorize', person.handle), person)))
 }
 
 /** What the instances have reported under that name. */

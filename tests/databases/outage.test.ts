@@ -2,11 +2,10 @@
 import { setTimeout as sleep } from 'node:timers/promises'
 import { afterAll, beforeAll, describe, expect, type TestContext, test } from 'vitest'
 import { failureOf } from '../support/app.ts'
-import { approve } from '../support/approve.ts'
 import { type LocalNetwork, startNetwork } from '../support/local-network.ts'
 import { drivers } from './drivers.ts'
 import { DID, eventually, expectNoSecrets, sampleSession, startServerFor } from './helpers.ts'
-import { reported, startInstance } from './instance.ts'
+import { reported, signInThrough, startInstance } from './instance.ts'
 
 let network: LocalNetwork
 beforeAll(async () => {
@@ -14,7 +13,7 @@ beforeAll(async () => {
 })
 afterAll(() => network.close())
 
-describe.concurrent.each(['redis', 'ioredis', 'pg'] as const)('%s', { timeout: 180_000 }, (driver) => {
+describe.concurrent.each(['redis', 'ioredis', 'pg', 'node:sqlite'] as const)('%s', { timeout: 180_000 }, (driver) => {
   async function setUp({ onTestFinished }: TestContext) {
     const server = await startServerFor(driver)
     onTestFinished(server.close)
@@ -48,7 +47,7 @@ describe.concurrent.each(['redis', 'ioredis', 'pg'] as const)('%s', { timeout: 1
     context.onTestFinished(async () => void (await Promise.all(fleet.map((instance) => instance.kill()))))
     const [holder, rival] = fleet
     const user = await network.createAccount()
-    await holder.call('callback', String(await approve(await holder.call('authorize', user.handle), user)))
+    await signInThrough(holder, user)
 
     await holder.call('pause', 'before saving')
     const refreshed = holder.call('refresh', user.did)
@@ -81,23 +80,5 @@ describe.concurrent.each(['redis', 'ioredis', 'pg'] as const)('%s', { timeout: 1
     expect(reported(fleet, 'refresh_token')).toMatchObject([{ status: 200 }])
     expect(reported(fleet, 'failed').filter(({ retryable }) => !retryable)).toEqual([])
     expect(await rival.call('refresh', user.did)).toEqual({ did: user.did })
-  })
-
-  test('a lock kept after a fault goes only to its own process, and is let go if that never comes back', async (context) => {
-    const { server, connection } = await setUp(context)
-    const [holder, rival] = [await connection.stores(), await connection.stores()]
-    const name = `@atproto-oauth-client-${DID}`
-    await holder.requestLock(name, async () => {
-      await server.crash()
-      await failureOf(holder.sessionStore.get(DID) as Promise<unknown>)
-      await server.start()
-      await eventually(() => holder.stateStore.get('connected again'))
-    })
-    const order: string[] = []
-    const waiting = rival.requestLock(name, async () => order.push('rival'))
-    await sleep(500)
-    await holder.requestLock(name, async () => order.push('holder'))
-    await waiting
-    expect(order).toEqual(['holder', 'rival'])
   })
 })

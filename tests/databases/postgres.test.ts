@@ -1,10 +1,11 @@
 import { readFileSync } from 'node:fs'
 import { postgresStores } from 'atproto-oauth-core/postgres'
 import pg from 'pg'
+import postgresJs from 'postgres'
 import { afterAll, beforeAll, beforeEach, expect, onTestFinished, test } from 'vitest'
 import { failureOf } from '../support/app.ts'
 import { type PostgresServer, sql, startPostgres } from '../support/postgres-server.ts'
-import { connect, DID, eventually, expectNoSecrets, hold, sampleSession, sampleState } from './helpers.ts'
+import { connect, DID, eventually, expectNoSecrets, hold, SECRET, sampleSession, sampleState } from './helpers.ts'
 
 let postgres: PostgresServer
 let url: string
@@ -26,10 +27,10 @@ function poolOfOne() {
 }
 
 /** Makes every write of a session wait, until the function that this gives is called. */
-async function blockWrites() {
+async function blockWrites(statement = 'LOCK atproto_oauth_sessions IN SHARE MODE') {
   const blocker = new pg.Client(url)
   await blocker.connect()
-  await blocker.query('BEGIN; LOCK atproto_oauth_sessions IN SHARE MODE')
+  await blocker.query(`BEGIN; ${statement}`)
   return () => blocker.end()
 }
 
@@ -59,9 +60,12 @@ test('the documented SQL makes the same tables, for a role that may not', async 
   })
 
   await sql(url, `${documented}; GRANT SELECT, INSERT, UPDATE, DELETE ON ALL TABLES IN SCHEMA public TO limited`)
-  const { requestLock, sessionStore, stateStore } = await connect('pg', limited)
+  const { requestLock, sessionStore, stateStore, ...more } = await connect('pg', limited, { secrets: [SECRET] })
   await requestLock('name', async () => sessionStore.set(DID, await sampleSession()))
   await stateStore.set('abc', await sampleState())
+  expect(await more.loginStore.compareAndSet(DID, undefined, 'text', 60_000)).toBe(true)
+  await more.dpopNonceCache.set('https://pds.test', 'nonce')
+  expect(await more.reencrypt()).toEqual({ rewritten: 0, unreadable: 0 })
 
   const automatic = await postgres.createDatabase()
   await connect('pg', automatic)
@@ -114,6 +118,37 @@ test('a statement that hangs does not keep its connection', async () => {
   await unblock()
 })
 
+test.each([
+  ['table', 'LOCK atproto_oauth_sessions'],
+  ['rows', 'UPDATE atproto_oauth_sessions SET record = record'],
+])(
+  'while a migration locks the %s, no more backends wait than about the size of the pool',
+  async (_name, migration) => {
+    const pool = new pg.Pool({ connectionString: url, max: 10 })
+    onTestFinished(() => pool.end())
+    const session = await sampleSession()
+    const patient = await postgresStores(pool)
+    await patient.sessionStore.set(DID, session)
+    const { sessionStore } = await postgresStores(pool, { timeoutMs: 1000, lazy: true })
+    const unblock = await blockWrites(migration)
+    for (let round = 0; round < 5; round++) {
+      await Promise.all(Array.from({ length: 20 }, () => failureOf(sessionStore.set(DID, session) as Promise<void>)))
+    }
+    const waiting = await sql(url, "SELECT FROM pg_stat_activity WHERE wait_event_type = 'Lock'")
+    await unblock()
+    expect(waiting.length).toBeLessThanOrEqual(15)
+    await patient.sessionStore.del(DID)
+  },
+)
+
+test('with lazy, nothing is sent until the stores are used', async () => {
+  const pool = poolOfOne()
+  const { sessionStore } = await postgresStores(pool, { lazy: true })
+  expect(pool.totalCount).toBe(0)
+  await sessionStore.set(DID, await sampleSession())
+  expect(await keysOf('sessions')).toHaveLength(1)
+})
+
 test('a connection that breaks while it is borrowed fails the call, and not the process', async () => {
   const pool = poolOfOne()
   const { sessionStore } = await postgresStores(pool, { timeoutMs: 50_000 })
@@ -128,10 +163,11 @@ test('a connection that breaks while it is borrowed fails the call, and not the 
 })
 
 test.each([
-  ['in its detail', "record = ''", '23514'],
-  ['in its message', 'record::integer > 0', '22P02'],
-])('when the server quotes the row %s, the error gives the code and no secret', async (_name, check, code) => {
-  const { sessionStore } = await connect('pg', url, { prefix: '' })
+  ['the server in its detail', 'pg', "record = ''", '23514'],
+  ['the server in its message', 'pg', 'record::integer > 0', '22P02'],
+  ['an ORM', 'Drizzle on pg', "record = ''", '23514'],
+] as const)('when %s quotes the row, the error gives the code and no secret', async (_name, driver, check, code) => {
+  const { sessionStore } = await connect(driver, url, { prefix: '' })
   await sql(url, `ALTER TABLE atproto_oauth_sessions ADD CHECK (${check})`)
   const session = await sampleSession()
   const error = await failureOf(sessionStore.set('k', session) as Promise<void>)
@@ -143,6 +179,7 @@ test('refuses what is not a pool, and bad options before it makes anything', asy
   for (const given of [undefined, url, new pg.Client(url)] as any[]) {
     await expect(postgresStores(given)).rejects.toThrow(/takes a Pool/)
   }
+  await expect(postgresStores(postgresJs(url) as any)).rejects.toThrow(/sql\.unsafe/)
   await expect(connect('pg', url, { secrets: [] })).rejects.toMatchObject({ code: 'config_invalid' })
   expect(await sql(url, "SELECT FROM pg_tables WHERE schemaname = 'public'")).toEqual([])
 })

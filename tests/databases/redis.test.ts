@@ -1,3 +1,5 @@
+import { readFileSync } from 'node:fs'
+import { Redis as Upstash } from '@upstash/redis'
 import { redisStores } from 'atproto-oauth-core/redis'
 import { Cluster, Redis } from 'ioredis'
 import { createClient, createCluster, RESP_TYPES } from 'redis'
@@ -48,6 +50,65 @@ describe.each(['redis', 'ioredis'] as const)('%s', (driver) => {
   })
 })
 
+describe('an ACL', () => {
+  const page = readFileSync(new URL('../../docs/deploying.md', import.meta.url), 'utf8')
+  const rules = page.match(/^ACL SETUSER app (.*)$/m)![1].split(' ')
+
+  async function useEverything(...denied: string[]) {
+    await redis.cli('ACL', 'SETUSER', 'app', 'reset', ...rules, ...denied)
+    const stores = await connect('redis', redis.url.replace('//', '//app:PASSWORD@'), { secrets: [SECRET] })
+    await stores.requestLock('name', async () => {
+      locked = true
+      await stores.sessionStore.set(DID, await sampleSession())
+    })
+    await stores.loginStore.compareAndSet(DID, undefined, 'text', 60_000)
+    await stores.reencrypt()
+    await stores.sessionStore.compareAndSet!(DID, await stores.sessionStore.get(DID), undefined)
+    return (await redis.cli('KEYS', '*')).split('\n')
+  }
+  let locked: boolean
+
+  test('as documented is enough', async () => {
+    expect(await useEverything()).toEqual([`atproto-oauth:login:${DID}`])
+  })
+
+  test.each(rules.filter((rule) => rule.startsWith('+')))('without %s gives config_invalid', async (rule) => {
+    locked = false
+    const error = await failureOf(useEverything(rule.replace('+', '-')))
+    expect(error).toMatchObject({
+      code: 'config_invalid',
+      message: expect.stringContaining(rule.slice(1).toUpperCase()),
+    })
+    // No lock is granted that could not be renewed or released.
+    expect(locked).toBe(['+get', '+set', '+scan'].includes(rule))
+    expect(await redis.cli('EXISTS', 'atproto-oauth:lock:name')).toBe('0')
+  })
+})
+
+test('names a client that speaks another dialect', () => {
+  const upstash = new Upstash({ url: 'http://127.0.0.1:1', token: 'unused', enableTelemetry: false })
+  for (const [client, message] of [
+    [upstash, /not of @upstash\/redis/],
+    [createClient({ url: redis.url }).legacy(), /not its legacy/],
+  ] as any) {
+    expect(() => redisStores(client)).toThrow(
+      expect.objectContaining({ code: 'config_invalid', message: expect.stringMatching(message) }),
+    )
+  }
+})
+
+test('logins and caches expire, and re-encrypting keeps an expiry time', async () => {
+  const { loginStore, dpopNonceCache, stateStore } = await connect('redis', redis.url, { prefix: '' })
+  await loginStore.compareAndSet(DID, undefined, 'text', 400 * 86_400_000)
+  await dpopNonceCache.set('https://pds.test', 'nonce')
+  await stateStore.set('abc', await sampleState())
+  const encrypting = await connect('redis', redis.url, { prefix: '', secrets: [SECRET] })
+  expect(await encrypting.reencrypt()).toMatchObject({ rewritten: 1 })
+  expect(await minutesLeft(`login:${DID}`)).toBe(400 * 24 * 60)
+  expect(await minutesLeft('state:abc')).toBe(60)
+  expect(Math.ceil(Number(await redis.cli('TTL', await redis.cli('KEYS', 'cache:*'))) / 60)).toBe(5)
+})
+
 test('an encrypted record opens under no other account, prefix or kind', async () => {
   const open = (prefix: string) => connect('redis', redis.url, { prefix, secrets: [SECRET] })
   const [phone, laptop] = [await open('phone:'), await open('laptop:')]
@@ -78,6 +139,8 @@ test('works with clients that change keys or replies', async () => {
   expect(await second.requestLock('name', async () => second.stateStore.get('abc'))).toMatchObject({
     verifier: 'pkce-verifier',
   })
+  await first.sessionStore.set(DID, await sampleSession())
+  for (const stores of [first, second]) expect(await Array.fromAsync(stores.listDids())).toEqual([DID])
 })
 
 test('reads from the primary, also with clients that are set to read from replicas', async () => {

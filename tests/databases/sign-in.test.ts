@@ -4,12 +4,12 @@ import { failureOf, GET_SESSION } from '../support/app.ts'
 import { approve } from '../support/approve.ts'
 import { signIn, useReferencePds } from '../support/reference-pds.ts'
 import { drivers } from './drivers.ts'
-import { connect, SECRET, startServerFor } from './helpers.ts'
+import { connect, eventually, SECRET, startServerFor } from './helpers.ts'
 import { reported, startInstance } from './instance.ts'
 
 const pds = useReferencePds()
 
-describe.each(['redis', 'ioredis', 'pg pool of one'] as const)('%s', { timeout: 120_000 }, (driver) => {
+describe.each(['redis', 'ioredis', 'pg pool of one', 'node:sqlite'] as const)('%s', { timeout: 120_000 }, (driver) => {
   let server: Awaited<ReturnType<typeof startServerFor>>
   beforeAll(async () => {
     server = await startServerFor(driver)
@@ -57,14 +57,29 @@ describe.each(['redis', 'ioredis', 'pg pool of one'] as const)('%s', { timeout: 
     await devices[1].client.restore(user.did, true)
   })
 
+  test("a new instance's first call is one request", async () => {
+    const [warm, user] = [await appWith({ prefix: 'cached:' }), await pds.createAccount()]
+    await (await signIn(warm, user)).fetchHandler(GET_SESSION)
+    const stores = await connect(driver, server.url, { prefix: 'cached:' })
+    const origin = new URL(pds.pdsUrl).origin
+    await eventually(async () => expect(await stores.dpopNonceCache.get(origin)).toBeDefined())
+    const cold = pds.app(stores)
+    expect((await (await cold.client.restore(user.did)).fetchHandler(GET_SESSION)).status).toBe(200)
+    expect(cold.sent.map(({ kind }) => kind)).toEqual(['xrpc'])
+  })
+
   test('an instance with a wrong secret fails, and leaves the session and the pending sign-in alone', async () => {
     const [right, wrong] = [await appWith({ secrets: [SECRET] }), await appWith({ secrets: [`not ${SECRET}`] })]
     const user = await pds.createAccount()
     const params = await approve(await right.client.authorize(user.handle), user)
     const errors = [await failureOf(wrong.client.callback(params))]
     await right.client.callback(params)
-    errors.push(await failureOf(wrong.client.restore(user.did)), await failureOf(wrong.client.revoke(user.did)))
-    expect(errors.map(({ code }) => code)).toEqual(['secret_mismatch', 'secret_mismatch', 'secret_mismatch'])
+    errors.push(await failureOf(wrong.client.restore(user.did)))
+    expect(errors.map(({ code }) => code)).toEqual(['secret_mismatch', 'secret_mismatch'])
     await right.client.restore(user.did, true)
+
+    // A sign-out is carried out even so.
+    await wrong.client.revoke(user.did)
+    await expect(right.client.restore(user.did)).rejects.toMatchObject({ code: 'session_not_found' })
   })
 })

@@ -1,7 +1,9 @@
 // Measures the figures under "Sizing" in docs/deploying.md.
 import { randomBytes } from 'node:crypto'
+import { DatabaseSync } from 'node:sqlite'
 import { postgresStores } from 'atproto-oauth-core/postgres'
 import { type DatabaseOptions, type DatabaseStores, redisStores } from 'atproto-oauth-core/redis'
+import { sqliteStores } from 'atproto-oauth-core/sqlite'
 import { WebKey } from 'atproto-oauth-core/web'
 import pg from 'pg'
 import { createClient } from 'redis'
@@ -27,9 +29,9 @@ const redis = await createClient({ url: redisServer.url }).connect()
 let statements = 0
 const pool = new pg.Pool({ connectionString: postgresServer.url }).on('acquire', () => statements++)
 let redisCommands = 0
-const counted = Object.fromEntries(
-  ['set', 'del', 'eval'].map((name) => [name, (...args) => ++redisCommands && redis[name](...args)]),
-)
+const counted = { eval: (script, options) => ++redisCommands && redis.eval(script, options) }
+const sqlite = new DatabaseSync(':memory:')
+let sqliteStatements = 0
 
 const databases: Record<string, Measured> = {
   Redis: {
@@ -47,11 +49,21 @@ const databases: Record<string, Measured> = {
     },
     clear: () => pool.query('TRUNCATE atproto_oauth_sessions, atproto_oauth_states'),
   },
+  SQLite: {
+    stores: (options) =>
+      sqliteStores((text, values) => ++sqliteStatements && sqlite.prepare(text).all(...values), options),
+    commands: async () => sqliteStatements,
+    bytes: async () => Number(sqlite.prepare('SELECT sum(pgsize) AS bytes FROM dbstat').get()!.bytes),
+    clear: async () => sqlite.exec('DELETE FROM atproto_oauth_sessions; DELETE FROM atproto_oauth_states'),
+  },
 }
 
 /** Takes one account through every step, and keeps its records as samples. */
 async function countCommands(database: Measured) {
-  const stores = await database.stores()
+  // Without the caches, whose commands depend on the time.
+  const { sessionStore, stateStore, requestLock } = await database.stores()
+  const stores = { sessionStore, stateStore, requestLock }
+  await sessionStore.get('makes the tables')
   const keyset = [await WebKey.generate()]
   const { client } = createApp({ ...network.clientOptions, ...stores, keyset, clientMetadata: hostedMetadata('app') })
   await network.registerClient(client.clientMetadata)

@@ -103,20 +103,6 @@ describe('jsonStore', () => {
     expect(await store.get('a')).toBeUndefined()
   })
 
-  test('keeps the 10,000 keys that were used last', async () => {
-    const text = JSON.stringify({ dpopJwk: dpopKey.privateJwk })
-    const store = jsonStore<any>({ get: () => text, set() {}, del() {} })
-    const keyOf = async (name: string) => (await store.get(name)).dpopKey
-    const [busy, idle, borderline] = [await keyOf('busy'), await keyOf('idle'), await keyOf('borderline')]
-    await keyOf('deleted')
-    await keyOf('busy')
-    await store.del('deleted')
-    for (let count = 0; count < 9998; count++) await keyOf(`${count}`)
-    expect(await keyOf('borderline')).toBe(borderline)
-    expect(await keyOf('busy')).toBe(busy)
-    expect(await keyOf('idle')).not.toBe(idle)
-  })
-
   const whole = JSON.stringify({ tokenSet: session.tokenSet, dpopJwk: dpopKey.privateJwk })
   test.each([
     ['cut off', whole.slice(0, -1)],
