@@ -4,6 +4,7 @@ import { setTimeout as sleep } from 'node:timers/promises'
 import { sqliteStores } from 'atproto-oauth-core/sqlite'
 import Database from 'better-sqlite3'
 import { drizzle } from 'drizzle-orm/better-sqlite3'
+import LibSqlDatabase from 'libsql'
 import { expect, onTestFinished, test, vi } from 'vitest'
 import { bundle } from '../platforms/support/bundle.ts'
 import { failureOf } from '../support/app.ts'
@@ -71,6 +72,25 @@ test.each([DatabaseSync, Database])(
     expect(await sessionStore.get(DID)).toBeDefined()
   },
 )
+
+test.each([
+  ['a writer', 'BEGIN EXCLUSIVE'],
+  ['a reader', 'BEGIN; SELECT * FROM atproto_oauth_sessions'],
+])('after waiting for %s, libSQL has committed what it says, and holds no lock', async (_name, begin) => {
+  const { url } = await newFile()
+  const open = () => connect('libSQL', url, { timeoutMs: 50_000 })
+  const [{ sessionStore }, other] = [await open(), await open()]
+  await sessionStore.del(DID)
+  // The same copy of SQLite, which sees this process's own locks.
+  const blocker = new LibSqlDatabase(url)
+  blocker.exec(begin)
+  const calls = Promise.all([sessionStore.get(DID), sessionStore.set(DID, await sampleSession())])
+  await sleep(200)
+  blocker.exec('ROLLBACK')
+  await calls
+  blocker.exec('BEGIN EXCLUSIVE; ROLLBACK')
+  expect(await other.sessionStore.get(DID)).toBeDefined()
+})
 
 test('a nonce that changes with every answer is written once in ten seconds', async () => {
   const { dpopNonceCache, run } = observed()

@@ -1,6 +1,7 @@
 // The parts of the drivers that we use.
 import { invalid } from '../database-options.js'
 import type { RunStatement } from '../sql/statement.js'
+import { type LibSql, onLibSql } from './libsql.js'
 
 interface Prepared {
   all(...values: string[]): unknown
@@ -20,18 +21,13 @@ interface D1 {
   batch: unknown
 }
 
-interface LibSql {
-  execute(statement: { sql: string; args: string[] }): Promise<unknown>
-  batch: unknown
-}
-
 /** A database of `node:sqlite`, `better-sqlite3` or `bun:sqlite`, a libSQL client, or a D1 binding. */
 export type SqliteDatabase = Embedded | D1 | LibSql
 
 export function runnerFor(db: SqliteDatabase | RunStatement): RunStatement {
   if (typeof db === 'function') return db
   const has = (...methods: string[]): boolean => methods.every((name) => typeof Object(db)[name] === 'function')
-  if (has('execute', 'batch', 'executeMultiple')) return (sql, args) => (db as LibSql).execute({ sql, args })
+  if (has('execute', 'batch', 'executeMultiple')) return onLibSql(db as LibSql)
   if (has('prepare', 'batch')) return onD1(db as D1)
   if (has('prepare', 'exec')) return onEmbedded(db as Embedded)
   throw invalid(
