@@ -18,8 +18,11 @@ export async function deriveCipher(secret: Uint8Array<ArrayBuffer>): Promise<Cip
   const aes = { name: 'AES-GCM', length: 256 }
   const key = await crypto.subtle.deriveKey(hkdf, material, aes, false, ['encrypt', 'decrypt'])
   return {
+    // Copied, as jose tests instanceof, and under jsdom a TextEncoder gives another realm's Uint8Array.
     encrypt: (text, sub) =>
-      new CompactEncrypt(utf8(text)).setProtectedHeader({ alg: 'dir', enc: 'A256GCM', sub }).encrypt(key),
+      new CompactEncrypt(new Uint8Array(utf8(text)))
+        .setProtectedHeader({ alg: 'dir', enc: 'A256GCM', sub })
+        .encrypt(key),
     async decrypt(jwe) {
       const opened = await compactDecrypt(jwe, key, ALGORITHMS).catch(ignore)
       return opened
