@@ -95,6 +95,7 @@ describe('signing in', () => {
     const session = (await visitor.on(copy.createAuth(settings)).session())!
     expect((await session.getTokenInfo(true)).scope).toBe('atproto transition:generic')
     expect((await session.fetchHandler(GET_SESSION)).status).toBe(200)
+    expect(await session.getHandle()).toBe(user.handle)
   })
 
   test('a deployed app is confidential, and its cookies are __Host- and in no store', async () => {
@@ -154,7 +155,7 @@ describe('signing in', () => {
     }
     expect(await didsOf(visitor, late)).toEqual([did, did])
     await visitor.signOut()
-    await tooLate.get(callback)
+    expect(await tooLate.get(callback)).toMatchObject({ status: 400, setCookies: [] })
     expect([await tooLate.did(), await pds.countGrants(did)]).toEqual([undefined, 0])
   })
 
@@ -360,10 +361,20 @@ describe('outages', () => {
     expect([(await visitor.signOut()).status, await pds.countGrants(did)]).toEqual([303, 0])
   })
 
-  test("the stores' lock is used with a runtime of the app's too", async () => {
-    const { browser, hooks, did } = await setUp({ runtimeImplementation: createWebRuntime() })
+  test("waitUntil is given a session's refresh, and the stores' lock joins a runtime of the app's", async () => {
+    const waitUntil = vi.fn()
+    const { browser, hooks, did, sessionStore } = await setUp({ runtimeImplementation: createWebRuntime(), waitUntil })
+    const session = (await (await browser()).session())!
+    const [old, sending] = [sessionStore.values.get(did), gate()]
+    waitUntil.mockClear()
     hooks.lock = vi.fn()
-    await browser()
+    hooks.refresh = sending.hold
+    void session.getTokenInfo(true)
+    await sending.reached
+    const [[work]] = waitUntil.mock.calls
+    sending.open()
+    await work
+    expect(sessionStore.values.get(did)).not.toBe(old)
     expect(hooks.lock).toHaveBeenCalledWith(`@atproto-oauth-client-${did}`)
   })
 })

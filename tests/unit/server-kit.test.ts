@@ -182,7 +182,7 @@ describe('requests', () => {
   test('in development, localhost leads to 127.0.0.1, by the Host header if there is one', async () => {
     const { handle } = create()
     const open = (headers = {}) => handle(new Request('http://localhost:3000/oauth/sign-in?returnTo=/a', { headers }))
-    expect((await open()).headers.get('location')).toBe(`${DEV}/oauth/sign-in?returnTo=/a`)
+    expect((await open()).headers.get('location')).toBe(`${DEV}/oauth/sign-in?returnTo=%2Fa`)
     expect((await open({ host: '127.0.0.1:3000' })).status).toBe(200)
   })
 })

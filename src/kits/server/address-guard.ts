@@ -1,9 +1,9 @@
 // The core refuses private addresses and names as they are written. This refuses a public name that leads to one.
 import { findOAuthError, OAuthError } from '../../errors.js'
 import type { Fetch } from '../../host/runtime.js'
+import { isPrivateHost } from '../../util/private-host.js'
 import { abortable } from '../../util/waiting.js'
 import { type Address, type Dns, fetchAgentClass, lookUp } from './node-builtins.js'
-import { isPrivateHost } from './private-host.js'
 
 type LookupDone = (error: unknown, address?: string | Address[], family?: number) => void
 

@@ -1,8 +1,8 @@
 // What a login cookie is worth, and how it ends.
-import { OAuthError } from '../../errors.js'
 import type { OAuthSession } from '../../session/oauth-session.js'
 import type { LoginCookie } from './cookies.js'
 import { hash } from './secrets.js'
+import { unlessSignedOut } from './shared-grant-client.js'
 import type { Backend } from './start.js'
 
 /** `resend` is given where the caller can set a cookie, and is called when that is due. */
@@ -50,10 +50,4 @@ export async function signOut(backend: Backend, { account, secret }: LoginCookie
   } finally {
     await release?.()
   }
-}
-
-/** Any other error, such as an outage, says nothing of who is signed in. */
-function unlessSignedOut(error: unknown): undefined {
-  if (error instanceof OAuthError && error.remedy === 'sign_in') return undefined
-  throw error
 }

@@ -18,42 +18,43 @@ export const finishSignIn: Route = async (context, request, { searchParams: para
     const pending = /^[\w-]{1,128}$/.test(state) ? await backend.peek(state) : undefined
     const attempt = parseAttempt(pending?.appState) ?? (await backend.receipts.get(await hash(state)))
     const secret = attempt && cookies.signIn(request, attempt.binding)
-    if (!attempt || !secret || (await hash(secret)) !== attempt.binding) {
-      const isReload = !pending && previous && (await findSession(backend, previous))
-      if (isReload) return redirect(site.origin + site.returnTo(attempt?.returnTo))
-      return await showSignIn(context, request, { error: pending ? OTHER_BROWSER : UNKNOWN_SIGN_IN })
-    }
-    own = attempt
-    // Derived, so that the same cookie can be sent again without ever being stored.
-    const loginSecret = await hash(`${secret} ${state}`)
-    const account = await completeOnce(backend, params, attempt, loginSecret, previous)
-    const lines = [cookies.clearSignIn(attempt.binding), cookies.setLogin({ account, secret: loginSecret })]
-    return redirect(site.origin + site.returnTo(attempt.returnTo), lines)
+    const back = site.origin + site.returnTo(attempt?.returnTo)
+    if (attempt && secret && (await hash(secret)) === attempt.binding) {
+      own = attempt
+      // Derived, so that the same cookie can be sent again without ever being stored.
+      const login = await completeOnce(backend, params, attempt, await hash(`${secret} ${state}`), previous)
+      if (login) return redirect(back, [cookies.clearSignIn(attempt.binding), cookies.setLogin(login)])
+    } else if (pending) return await showSignIn(context, request, { error: OTHER_BROWSER })
+    if (previous && (await findSession(backend, previous))) return redirect(back)
+    return await showSignIn(context, request, { ...own, error: UNKNOWN_SIGN_IN })
   } catch (error) {
     return showSignIn(context, request, { ...own, error: explain(context, error) })
   }
 }
 
 /**
- * Gives the account that signed in. A person who reloads a slow callback never gets the first answer, so
- * the second request waits for the first and reads its receipt.
+ * A person who reloads a slow callback never gets the first answer, so the second request waits for the first and
+ * reads its receipt. It gives nothing if that login has ended since, as the browser may hold a newer cookie.
  */
 async function completeOnce(
   backend: Backend,
   params: URLSearchParams,
   attempt: Attempt,
-  loginSecret: string,
+  secret: string,
   previous: LoginCookie | undefined,
-): Promise<string> {
+): Promise<LoginCookie | undefined> {
   const { client, receipts, lock, report } = backend
   const key = await hash(params.get('state') ?? '')
   const release = await lock(key)
   try {
     const receipt = await receipts.get(key)
-    if (receipt?.account) return receipt.account
+    if (receipt?.account) {
+      const login = { account: receipt.account, secret }
+      return (await findSession(backend, login)) && login
+    }
     await receipts.update(key, (stored) => stored ?? attempt)
     const { session } = await client.completeSignIn(params, undefined, {
-      id: await hash(loginSecret),
+      id: await hash(secret),
       replacedId: previous && (await hash(previous.secret)),
       signOutOthers: attempt.signOutOthers,
     })
@@ -61,7 +62,7 @@ async function completeOnce(
     await receipts.update(key, () => ({ ...attempt, account })).catch(report)
     // The cookie of another account is about to be overwritten, and no copy of it should live on.
     if (previous && previous.account !== account) await signOut(backend, previous, false).catch(report)
-    return account
+    return { account, secret }
   } finally {
     await release()
   }

@@ -79,6 +79,6 @@ function reporter({ onError }: AuthOptions): Backend['report'] {
     const error =
       cause instanceof OAuthError ? cause : new OAuthError('runtime_failed', 'An unexpected fault occurred.', { cause })
     if (onError) (async () => onError(error))().catch(ignore)
-    else console.warn(`atproto-oauth-core: ${error.message} (${error.code})`)
+    else console.warn('atproto-oauth-core:', error)
   }
 }

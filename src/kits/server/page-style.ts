@@ -15,7 +15,8 @@ input[aria-invalid]{border:2px solid var(--error)}
 button{margin-top:1.25rem;border:1px solid transparent;background:var(--accent);color:var(--on-accent);font-weight:600;cursor:pointer}
 button:hover{filter:brightness(1.1)}
 :focus-visible{outline:2px solid var(--accent);outline-offset:2px}
-a{color:var(--accent)}
+input[type=text]:focus-visible{outline-offset:-1px}
+input[aria-invalid]:focus-visible{outline-color:var(--error)}
 .hint,.note,.error{font-size:.875rem}
 .error{color:var(--error);font-weight:600}
 .choice{display:flex;gap:.625rem;align-items:center;margin:1rem 0 0;font-weight:400}

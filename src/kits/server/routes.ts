@@ -6,7 +6,7 @@ import { readForm } from './form.js'
 import { signOutFailedPage } from './page.js'
 import { plainText, redirect } from './responses.js'
 import { hash, newSecret } from './secrets.js'
-import { PATHS } from './site.js'
+import { PATHS, type Site } from './site.js'
 
 const serveMetadata: Route = async (context) => {
   try {
@@ -18,13 +18,27 @@ const serveMetadata: Route = async (context) => {
   }
 }
 
-const serveSignIn: Route = (context, request, { searchParams }) =>
-  showSignIn(context, request, { returnTo: context.site.returnTo(searchParams.get('returnTo')) })
+const serveSignIn: Route = async (context, request, { searchParams: query }) => {
+  const { site } = context
+  if (site.isOpenedOnLocalhost(request)) return toSignInPage(site, query)
+  return showSignIn(context, request, {
+    handle: query.get('handle') ?? '',
+    returnTo: site.returnTo(query.get('returnTo')),
+  })
+}
+
+/** A form goes there filled in, and is not sent on: after a 307 it would look like another site's. */
+function toSignInPage({ origin }: Site, fields: URLSearchParams): Response {
+  const url = new URL(PATHS.signIn, origin)
+  url.search = new URLSearchParams([...fields].filter(([name]) => ['handle', 'returnTo'].includes(name))).toString()
+  return redirect(url.href)
+}
 
 const beginSignIn: Route = async (context, request) => {
   const { site, cookies } = context
   const form = await readForm(site, request)
   if (form instanceof Response) return form
+  if (site.isOpenedOnLocalhost(request)) return toSignInPage(site, form)
   const secret = newSecret()
   const attempt: Attempt = {
     binding: await hash(secret),
@@ -63,14 +77,10 @@ const ROUTES = new Map<string, Map<string, Route>>([
 ])
 
 export const dispatch: Route = async (context, request, url) => {
-  const { site } = context
   const methods = ROUTES.get(url.pathname)
   if (!methods) return plainText(404, 'Not found.')
   const route = methods.get(request.method)
   if (!route) return plainText(405, 'Method not allowed.', { allow: [...methods.keys()].join(', ') })
-  if (url.pathname === PATHS.signIn && site.isOpenedOnLocalhost(request)) {
-    return redirect(site.origin + url.pathname + url.search, [], 307)
-  }
   const response = await route(context, request, url)
   return request.method === 'HEAD' ? new Response(null, response) : response
 }

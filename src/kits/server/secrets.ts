@@ -1,4 +1,5 @@
 import { base64url, utf8 } from '../../util/encoding.js'
+import { createWebRuntime } from '../../webcrypto/runtime.js'
 
 export function newSecret(): string {
   return base64url(crypto.getRandomValues(new Uint8Array(32)))
@@ -6,5 +7,5 @@ export function newSecret(): string {
 
 /** Only hashes are stored and compared, so neither a copy of the database nor a timing gives a cookie away. */
 export async function hash(text: string): Promise<string> {
-  return base64url(new Uint8Array(await crypto.subtle.digest('SHA-256', utf8(text))))
+  return base64url(await createWebRuntime().digest(utf8(text), { name: 'sha256' }))
 }

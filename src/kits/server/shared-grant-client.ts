@@ -65,14 +65,18 @@ export class SharedGrantClient extends OAuthClient {
   /** Only a refresh tells: a PDS may accept an access token for a while after its grant was revoked. */
   async #liveGrantId(did: string): Promise<string | undefined> {
     try {
-      return (await this.restore(did, true)).grantId
+      return (await this.restore(did, true).catch(unlessSignedOut))?.grantId
     } catch (cause) {
-      if (!(cause instanceof OAuthError && cause.retryable)) return undefined
-      throw new HandOverError(cause.code, `The account's earlier session could not be checked. ${cause.message}`, {
-        cause,
-      })
+      const { code, message } = cause as OAuthError
+      throw new HandOverError(code, `The account's earlier session could not be checked. ${message}`, { cause })
     }
   }
+}
+
+/** Any other error, such as an outage, says nothing of who is signed in. */
+export function unlessSignedOut(error: unknown): undefined {
+  if (error instanceof OAuthError && error.remedy === 'sign_in') return undefined
+  throw error
 }
 
 /**
