@@ -86,7 +86,9 @@ export class Dpop {
         corrections.push('no nonce')
       }
 
-      const page = serverTime || wantsNonce ? undefined : pageOrigin()
+      const subject = subjectOf(error)
+      // The page's host may be wrong too, so its time is not tried against a verdict on the grant.
+      const page = serverTime || wantsNonce || subject === 'grant' ? undefined : pageOrigin()
       const time = page ? await this.#clocks.readPage(page) : serverTime
       if (time && contradicts(time, offset)) {
         offset = time.low
@@ -95,7 +97,7 @@ export class Dpop {
         page &&
         offset !== knownOffset &&
         !tried.includes('clock') &&
-        /^(proof|client)$/.test(subjectOf(error))
+        (subject === 'proof' || subject === 'client')
       ) {
         // It may be the page's own host that has the wrong time.
         offset = knownOffset
@@ -103,8 +105,7 @@ export class Dpop {
       }
 
       if (request.once || corrections.every((correction) => tried.includes(correction))) {
-        const isBlamed =
-          subjectOf(error) !== 'grant' && TIME_WORDS.test(`${challenge?.description} ${body.errorDescription}`)
+        const isBlamed = subject !== 'grant' && TIME_WORDS.test(`${challenge?.description} ${body.errorDescription}`)
         // Words count only where there is no Date to measure by.
         const isWrong = corrections.includes('clock') || (isBlamed && !serverTime)
         const clock = isWrong ? 'wrong' : isBlamed || (page && !time) ? 'unknown' : 'right'

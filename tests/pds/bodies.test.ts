@@ -67,8 +67,8 @@ test('a stream is sent once, after token, nonce and clock were put right', async
 
 test.each([
   ['invalid_token', (did: string) => pds.expireAccessTokens(did)],
-  // Long enough to retire a nonce, and not for the proof to be too old.
-  ['use_dpop_nonce', () => pds.setClockOffset(150_000)],
+  // Far enough for other nonces to be due, and not for the time in the proof to be refused.
+  ['use_dpop_nonce', () => pds.setClockOffset(-90_000)],
 ])('a stream refused with %s is not sent again', async (error, spoil) => {
   const { session, did, intercept, sent } = await pds.signedIn()
   intercept('xrpc', ({ url }, forward) => (url.pathname === UPLOAD ? spoil(did).then(forward) : forward()))

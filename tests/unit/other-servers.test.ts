@@ -103,6 +103,15 @@ test.each([
   expect((await network.signIn(app)).did).toBe(network.did)
 })
 
+test('a page whose own host has the wrong time believes invalid_grant', async () => {
+  const network = fakeNetwork('reference', { showsDate: false })
+  const { session, intercept } = await network.signedIn()
+  vi.stubGlobal('location', { origin: 'https://app.example.com' })
+  intercept('other', json(200, {}, { date: new Date(Date.now() - 3_600_000).toUTCString() }))
+  network.server.grants[0].live = false
+  expect((await failureOf(session.getTokenInfo(true))).code).toBe('grant_invalid')
+})
+
 test('two accounts stream at once to a server with a nonce for each session', async () => {
   const [network, otherDid] = [fakeNetwork('reference', { nonces: false }), newDid()]
   network.documents.set(`${PLC}/${otherDid}`, didDocument(otherDid, HANDLE))
