@@ -17,10 +17,13 @@ const EARLIEST_REFRESH_MS = 0.8 * (TOKEN_MS - 2000)
 const pds = useReferencePds()
 const release = useRelease()
 const accounts: Account[] = []
-beforeAll(async () => {
-  while (accounts.length < ACCOUNTS) accounts.push(await pds.createAccount())
-})
+beforeAll(() => inFours([...Array(ACCOUNTS)], async () => accounts.push(await pds.createAccount())))
 beforeEach(() => pds.setAccessTokenLifetime(TOKEN_MS))
+
+/** The PDS pads each password check to a fixed time, so several at once are faster. */
+async function inFours<T>(items: T[], work: (item: T) => Promise<unknown>) {
+  for (let start = 0; start < items.length; start += 4) await Promise.all(items.slice(start, start + 4).map(work))
+}
 
 describe.each<[string, Driver[]]>([
   ['Redis', ['redis', 'ioredis']],
@@ -34,10 +37,11 @@ describe.each<[string, Driver[]]>([
   })
   afterAll(() => server.close())
 
-  /** Signs every account in, runs `scenario` under traffic, and checks what must hold whatever happened. */
+  /** Signs in every account that is not yet, runs `scenario` under traffic, and checks what must hold whatever happened. */
   async function underTraffic(scenario: (fleet: Instance[]) => Promise<void>, released = 0) {
-    const app = pds.app(await connect(mixed[0], server.url, options))
-    for (const account of accounts) await signIn(app, account)
+    const stores = await connect(mixed[0], server.url, options)
+    const app = pds.app(stores)
+    await inFours(accounts, async (account) => (await stores.sessionStore.get(account.did)) ?? signIn(app, account))
     const dids = accounts.map(({ did }) => did)
     const settings = { url: server.url, options, clientOptions: pds.clientOptions }
     const fleet = await Promise.all(
