@@ -7,5 +7,7 @@ export function asCurrentKey(key: Key): Key {
     readonly createJwt: Key['createJwt'] = (header, payload) => key.createJwt(header, payload)
     readonly verifyJwt: Key['verifyJwt'] = (token, options) => key.verifyJwt(token, options)
   }
-  return new OlderKey(key.jwk)
+  // A private key that names its use but no "alg", as these do, now matches nothing.
+  const isSigner = key.isPrivate && key.use !== 'enc'
+  return new OlderKey(isSigner ? { ...key.jwk, use: undefined, key_ops: undefined } : key.jwk)
 }
