@@ -1,5 +1,15 @@
+import { writeFile } from 'node:fs/promises'
+import { pathToFileURL } from 'node:url'
 import { defineConfig } from 'tsup'
 import { ENTRIES } from './entries.ts'
+
+// Node wrappers up to 0.3 are CommonJS and pass the core's names on. For `import { name }` from them, Node reads those
+// names out of the core's text, and only out of CommonJS. This file lists them, and loads the one ES module.
+async function writeRequireEntry(): Promise<void> {
+  const names = Object.keys(await import(pathToFileURL('dist/index.js').href))
+  const lines = ["const core = require('./index.js')", "Object.defineProperty(exports, '__esModule', { value: true })"]
+  await writeFile('dist/index.cjs', [...lines, ...names.map((name) => `exports.${name} = core.${name}`), ''].join('\n'))
+}
 
 export default defineConfig({
   entry: { ...ENTRIES, ecosystem: 'src/ecosystem.ts' },
@@ -10,4 +20,5 @@ export default defineConfig({
   target: 'es2022',
   dts: true,
   clean: true,
+  onSuccess: writeRequireEntry,
 })

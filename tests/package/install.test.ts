@@ -40,14 +40,23 @@ describe('the tarball', () => {
   })
 
   test('has the right types for attw', async () => {
-    const report = await tool('attw', tarball, '--profile', 'esm-only', '--no-definitely-typed')
+    const report = await tool(
+      'attw',
+      tarball,
+      '--ignore-rules',
+      'cjs-resolves-to-esm',
+      'false-esm',
+      '--no-definitely-typed',
+    )
     expect(report).toContain('atproto-oauth-core/web')
   })
 
   test('holds the build and little else', async () => {
     const files = (await run(scratch, 'tar', '-tzf', tarball)).split('\n')
     expect(files).toContain('package/LICENSE')
-    expect(files.filter((file) => !/^package\/(dist\/|LICENSE$|README\.md$|package\.json$)/.test(file))).toEqual([])
+    expect(files.filter((file) => !/^package\/(dist\/|docs\/|LICENSE$|README\.md$|package\.json$)/.test(file))).toEqual(
+      [],
+    )
   })
 
   test('signs in through import', () => expectSignIn(app, 'import'))

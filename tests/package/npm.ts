@@ -8,11 +8,13 @@ import { promisify } from 'node:util'
 export const ROOT = fileURLToPath(new URL('../..', import.meta.url))
 
 // npm tells its scripts where their project is, and an npm started from one would go there.
-const env = Object.fromEntries(Object.entries(process.env).filter(([name]) => !/^npm_config_\w*prefix$/i.test(name)))
+export const userEnv = Object.fromEntries(
+  Object.entries(process.env).filter(([name]) => !/^npm_config_\w*prefix$/i.test(name)),
+)
 
 export async function run(cwd: string, command: string, ...args: string[]): Promise<string> {
   try {
-    return (await promisify(execFile)(command, args, { cwd, env })).stdout.trim()
+    return (await promisify(execFile)(command, args, { cwd, env: userEnv })).stdout.trim()
   } catch (error: any) {
     throw new Error(`${error.message}\n${error.stdout}`)
   }
