@@ -30,3 +30,7 @@ export function fileNamed(name: string): string {
 export function tsxArguments(): string[] {
   return find(/^node (.* --import tsx .*)$/m)[0].split(' ')
 }
+
+export function node10Paths(): object {
+  return JSON.parse(find(/^"paths": (.*)$/m)[0])
+}

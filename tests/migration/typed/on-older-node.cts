@@ -1,5 +1,5 @@
 // A CommonJS app on Node wrapper 0.3, with the official client's members that its reference leaves out.
-import { JoseKey, NodeOAuthClient, type NodeOAuthClientOptions } from 'older-wrapper'
+import { JoseKey, NodeOAuthClient, type NodeOAuthClientOptions } from '@atproto/oauth-client-node'
 
 export async function describeAccount(options: NodeOAuthClientOptions, handle: string): Promise<unknown[]> {
   const client = new NodeOAuthClient({ ...options, keyset: [await JoseKey.generate(['ES256'], 'first')] })
