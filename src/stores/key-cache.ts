@@ -3,7 +3,8 @@ import { isWithin } from '../util/cache.js'
 
 const KEPT = 10_000
 const PASSING = 100
-const IDLE_MS = 60_000
+// The cache turns over once in this time at most.
+const IDLE_MS = 15 * 60_000
 
 /**
  * Values that hold an imported key. A key takes memory outside the heap, and once it has aged only a full collection

@@ -76,7 +76,7 @@ test('a full cache keeps its keys in use, and gives the place of an idle one to 
   expect(await keyOf('newcomer')).not.toBe(passing)
   expect(await keyOf('first')).toBe(first)
 
-  vi.advanceTimersByTime(61_000)
+  vi.advanceTimersByTime(16 * 60_000)
   const admitted = await keyOf('latecomer')
   await readMany('later crowd', 200)
   expect(await keyOf('latecomer')).toBe(admitted)
