@@ -21,15 +21,18 @@ export interface GenerateOptions {
   extractable?: boolean
 }
 
+/** The host's `CryptoKeyPair`, which Node's types have under no global name. */
+type KeyPair = Extract<Awaited<ReturnType<typeof crypto.subtle.generateKey>>, { privateKey: unknown }>
+
 const DAMAGED = 'The JWK is damaged: its "d" is not the private half of its "x" and "y".'
 
 /** A private signing key on WebCrypto. */
 export class WebKey extends Key {
   readonly #sign: Signer
-  readonly #keyPair: CryptoKeyPair | undefined
+  readonly #keyPair: KeyPair | undefined
   #lastHeader: { header: JwtHeader; encoded: string } | undefined
 
-  private constructor(jwk: Jwk, sign: Signer, keyPair?: CryptoKeyPair) {
+  private constructor(jwk: Jwk, sign: Signer, keyPair?: KeyPair) {
     super(jwk)
     this.#sign = sign
     this.#keyPair = keyPair
@@ -42,7 +45,7 @@ export class WebKey extends Key {
     return WebKey.fromKeyPair(pair, kid)
   }
 
-  static async fromKeyPair(keyPair: CryptoKeyPair, kid?: string): Promise<WebKey> {
+  static async fromKeyPair(keyPair: KeyPair, kid?: string): Promise<WebKey> {
     const { privateKey, publicKey } = keyPair ?? {}
     if (!privateKey?.algorithm || !publicKey) throw keyError('fromKeyPair() takes a CryptoKeyPair.')
     const jwk = (await crypto.subtle.exportKey('jwk', privateKey.extractable ? privateKey : publicKey)) as JWK
@@ -86,7 +89,7 @@ export class WebKey extends Key {
   }
 
   /** The WebCrypto keys, unless this key was imported from text. */
-  get keyPair(): CryptoKeyPair | undefined {
+  get keyPair(): KeyPair | undefined {
     return this.#keyPair
   }
 
