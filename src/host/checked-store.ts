@@ -76,11 +76,17 @@ export class CheckedStore<V extends { dpopKey: Key }> {
   ): Promise<T> {
     const { name, timeoutMs, secrets } = this.#rules
     return new Promise((resolve, reject) => {
-      const options = new LazySignal()
+      let made: AbortController | undefined
+      const controller = (): AbortController => (made ??= new AbortController())
+      const options = {
+        get signal() {
+          return controller().signal
+        },
+      }
       const timer = setTimeout(() => {
         const cause = new OAuthError('timeout', `${name}.${method}() took over ${timeoutMs} ms. Try again.`)
         reject(new OAuthError('store_failed', cause.message, { cause }))
-        options.controller.abort(cause)
+        controller().abort(cause)
       }, timeoutMs)
       const run = async (): Promise<void> => {
         try {
@@ -110,19 +116,6 @@ export class CheckedStore<V extends { dpopKey: Key }> {
 /** A call to a store passed our deadline. */
 function isTimeout(error: OAuthError): boolean {
   return hasCode(error.cause, 'timeout')
-}
-
-class LazySignal {
-  #controller: AbortController | undefined
-
-  get controller(): AbortController {
-    this.#controller ??= new AbortController()
-    return this.#controller
-  }
-
-  get signal(): AbortSignal {
-    return this.controller.signal
-  }
 }
 
 const RETRY_PAUSES_MS = [25, 100, 375, 1000, 1500]

@@ -52,8 +52,11 @@ export class CheckedLock {
     this.#ms = ms
   }
 
-  /** Once `work` has begun, a fault of the lock cannot change its result. With `evenWithout`, it begins regardless. */
-  async run<T>(name: string, work: (transaction: Transaction) => Promise<T>, { evenWithout = false } = {}): Promise<T> {
+  /**
+   * Once `work` has begun, a fault of the lock cannot change its result. If the lock is not granted, `onDenied` is
+   * called, and unless that throws, as by default, `work` runs without it.
+   */
+  async run<T>(name: string, work: (transaction: Transaction) => Promise<T>, onDenied = rethrow): Promise<T> {
     const runtime = this.#runtime
     const effects: (() => unknown)[] = []
     const afterwards = (effect: () => unknown): void => void effects.push(effect)
@@ -61,10 +64,9 @@ export class CheckedLock {
     let released: Promise<unknown> | undefined
     const request = (tooLate: AbortSignal): Promise<unknown> =>
       new Promise((granted, failed) => {
-        const hold = async (lease?: Lease): Promise<T | undefined> => {
+        const hold = async (given?: unknown): Promise<T | undefined> => {
           if (tooLate.aborted) return undefined
-          // Other locks pass things of their own, as Web Locks does.
-          begun ??= work({ afterwards, lease: typeof lease?.keepWhile === 'function' ? lease : undefined })
+          begun ??= work({ afterwards, lease: isLease(given) ? given : undefined })
           granted(undefined)
           return begun
         }
@@ -74,7 +76,7 @@ export class CheckedLock {
     const fault = await withDeadline({ ms: this.#ms, step: 'Waiting for the lock' }, request).catch(
       (error: unknown) => error,
     )
-    if (!begun && !evenWithout) throw lockError(fault)
+    if (!begun) onDenied(lockError(fault))
     const releasing = begun && released
     begun ??= work({ afterwards })
     await begun.catch(ignore)
@@ -83,6 +85,14 @@ export class CheckedLock {
     await Promise.all(effects.map((effect) => effect()))
     return begun
   }
+}
+
+function isLease(given: unknown): given is Lease {
+  return typeof (given as Partial<Lease> | null | undefined)?.keepWhile === 'function'
+}
+
+function rethrow(error: OAuthError): void {
+  throw error
 }
 
 function lockError(cause: unknown): OAuthError {

@@ -9,7 +9,8 @@ export type DigestAlgorithm = { name: 'sha256' | 'sha384' | 'sha512' }
 export type RuntimeKeyFactory = (algs: string[]) => Awaitable<Key>
 export type RuntimeRandomValues = (length: number) => Awaitable<Uint8Array>
 export type RuntimeDigest = (data: Uint8Array<ArrayBuffer>, alg: DigestAlgorithm) => Awaitable<Uint8Array>
-export type RuntimeLock = <T>(name: string, fn: (lease?: Lease) => Promise<T>) => Awaitable<T>
+/** `fn` takes a `Lease`, and ignores whatever else a lock passes, as Redlock and Web Locks do. */
+export type RuntimeLock = <T>(name: string, fn: (lease?: unknown) => Promise<T>) => Awaitable<T>
 
 /** What a lock may hand to its holder. */
 export interface Lease {

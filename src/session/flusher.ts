@@ -3,10 +3,8 @@ import { type CheckedStore, retrying } from '../host/checked-store.js'
 import { type CheckedLock, sessionLockName, type Transaction } from '../host/lock.js'
 import type { Session } from '../host/stores.js'
 import { isWithin } from '../util/cache.js'
-import { processWide } from '../util/process-wide.js'
-import { TaskGroup } from '../util/task.js'
 import { backgroundTimer } from '../util/waiting.js'
-import { grantId, hasSameTokens, type Slot, slots } from './slot.js'
+import { grantId, hasSameTokens, type Slot } from './slot.js'
 
 /** None of these throws. */
 export interface SessionObserver {
@@ -16,7 +14,6 @@ export interface SessionObserver {
 }
 
 export interface FlusherOptions {
-  clientId: string
   lock: CheckedLock
   observer: SessionObserver
   revoke(session: Session): Promise<void>
@@ -35,11 +32,6 @@ export class Flusher {
     this.#options = options
   }
 
-  /** What `idle()` waits for. Shared, as the copy of the module that shuts down may not be the one that refreshes. */
-  get work(): TaskGroup {
-    return processWide(`work of ${this.#options.clientId}`, () => new TaskGroup())
-  }
-
   /** Saves a refresh. It retries under the lock, so that no other instance reads the spent token. */
   save(slot: Slot, transaction: Transaction): Promise<void> {
     return retrying(() => this.#write(slot, transaction)).then(
@@ -54,25 +46,13 @@ export class Flusher {
       await slot.refresh.wait()
       if (slot.needsFlush) await this.#options.lock.run(sessionLockName(slot.sub), (held) => this.#write(slot, held))
     }
-    slot.pin()
-    return slot.flush.run(() =>
-      this.work.run(attempt).then(
-        () => this.#schedule(slot),
-        (error: unknown) => this.#schedule(slot, error),
-      ),
-    )
-  }
-
-  async idle(): Promise<void> {
-    await this.work.drained()
-    const retries = [...slots().pinned.values()].map(({ retry }) => retry)
-    await Promise.all(retries.map((retry) => retry?.clientId === this.#options.clientId && retry.flush()))
-    await this.work.drained()
+    const schedule = (error?: unknown): void => this.#schedule(slot, error)
+    return slot.pinDuring(slot.flush.run(() => attempt().then(schedule, schedule)))
   }
 
   /** The one write of refreshed tokens. It reads first, as a sign-out, a sign-in or another refresh may have won. */
   async #write(slot: Slot, { lease, afterwards }: Transaction): Promise<void> {
-    lease?.keepWhile(() => slot.isUnsaved)
+    lease?.keepWhile(slot.needsLease)
     const stored = await this.#store.get(slot.sub)
     const found = stored && grantId(stored) === slot.id ? slot.observe(stored) : undefined
     const { newest, onFirstSave } = slot
@@ -88,26 +68,30 @@ export class Flusher {
     if (newest && slot.needsFlush && hasSameTokens(found, newest)) {
       await this.#store.replaceOrThrow(slot.sub, stored, newest)
       slot.stored = newest.tokenSet
-      if (onFirstSave) afterwards(onFirstSave)
+      afterwards(onFirstSave ?? (() => this.#options.observer.report(lostWrite(), slot.sub)))
     }
     if (slot.onFirstSave === onFirstSave) slot.onFirstSave = undefined
   }
 
   #schedule(slot: Slot, error?: unknown): void {
-    const { clientId, observer } = this.#options
     const { ms = FIRST_RETRY_MS / 2, reported = false } = slot.retry ?? {}
-    if (error && !reported) observer.report(error, slot.sub)
+    if (error && !reported) this.#options.observer.report(error, slot.sub)
     const retry = {
-      clientId,
       ms: Math.min(2 * ms, LONGEST_RETRY_MS),
       reported: reported || !!error,
       flush: () => this.flush(slot),
     }
     slot.retry = slot.needsFlush ? retry : undefined
-    slot.pin()
     // An earlier timer is not cleared, as on workerd it belongs to another request.
     if (slot.retry) backgroundTimer(() => slot.retry === retry && retry.flush(), retry.ms)
   }
+}
+
+function lostWrite(): OAuthError {
+  return new OAuthError(
+    'store_failed',
+    'sessionStore lost a write, or lags: it gave a spent token. It was written again.',
+  )
 }
 
 export function notFound(sub: string): OAuthError {

@@ -47,10 +47,11 @@ export class SessionLifecycle {
 
   /** Gets past the token of `bad`. However many callers name it, it is refreshed once. */
   refresh(bad: Session, forced = false): Promise<RefreshResult> {
+    const earlier = slotOf(bad).failure
     return this.#once(bad, 'refresh', async (slot) => {
       const stored = await this.#records.read(slot.sub)
       if (!hasSameTokens(stored, bad)) return found(stored)
-      throwIfPaused(slot, bad)
+      throwIfPaused(slot, bad, slot.failure !== earlier)
       const send = await this.#options.refresher.prepare(stored)
       return this.#ifStillStored(slot, bad, (transaction) => this.#exchange(slot, stored, send, forced, transaction))
     })
@@ -92,9 +93,7 @@ export class SessionLifecycle {
         if (error !== slot.failure?.error) slot.failure = { accessToken, error, at: Date.now() }
         throw error
       })
-    const result = slot.refresh.run(() => this.#records.track(run), this, step, accessToken)
-    slot.pin()
-    return result.finally(() => slot.pin())
+    return slot.pinDuring(slot.refresh.run(() => this.#records.track(run), this, step, accessToken))
   }
 
   /** Takes the lock and reads again. If the store has moved on, someone else did the work. */
@@ -139,10 +138,7 @@ export class SessionLifecycle {
             void records.flusher.flush(slot)
           })
           const holdBack = { ms: this.#options.holdBackMs, step: 'An overdue refresh' }
-          slot.overdue
-            .run(() => records.track(() => withDeadline(holdBack, () => late)))
-            .catch(ignore)
-            .then(() => slot.pin())
+          slot.pinDuring(slot.overdue.run(() => records.track(() => withDeadline(holdBack, () => late)))).catch(ignore)
         },
       })
     } catch (caught) {
@@ -176,12 +172,14 @@ function recentFailure({ failure }: Slot, { tokenSet }: Session, ms = PAUSE_AFTE
   return isWithin(failure.at, Math.max(ms, failure.error.retryAfterMs ?? 0)) ? failure.error : undefined
 }
 
-/** A server that has refused, or has said how long to wait, is not asked again at once. */
-function throwIfPaused(slot: Slot, session: Session): void {
-  const error = recentFailure(
-    slot,
-    session,
-    hasCode(slot.failure?.error, 'refresh_refused') ? PAUSE_AFTER_FAILURE_MS : 0,
-  )
+/**
+ * A server that has refused, or has said how long to wait, is not asked again at once. Nor is one that failed another
+ * client while this one queued: clients made for each request would wait out its time-outs one after another.
+ */
+function throwIfPaused(slot: Slot, session: Session, failedMeanwhile: boolean): void {
+  const last = slot.failure?.error
+  const isShared = failedMeanwhile && last?.retryable && !hasCode(last, 'store_failed', 'lock_failed')
+  const pauses = isShared || hasCode(last, 'refresh_refused')
+  const error = recentFailure(slot, session, pauses ? PAUSE_AFTER_FAILURE_MS : 0)
   if (error) throw error
 }

@@ -3,9 +3,11 @@ import { CheckedStore, retrying } from '../host/checked-store.js'
 import { sessionLockName, type Transaction } from '../host/lock.js'
 import type { Session, SessionStore } from '../host/stores.js'
 import { BoundedMap } from '../util/bounded-map.js'
+import { processWide } from '../util/process-wide.js'
+import { TaskGroup } from '../util/task.js'
 import { sleep } from '../util/waiting.js'
 import { Flusher, type FlusherOptions, notFound } from './flusher.js'
-import { findSlot, grantId, hasSameTokens, slotOf, slots } from './slot.js'
+import { findSlot, grantId, hasSameTokens, Slot, slotOf, slots } from './slot.js'
 
 export type { SessionObserver } from './flusher.js'
 
@@ -15,6 +17,9 @@ export interface RecordsOptions extends FlusherOptions {
 }
 
 const POLLS_MS = [50, 150, 300, 500]
+
+// Shared, as the copy of the module that shuts down may not be the one that refreshes.
+const underWay = (): TaskGroup => processWide('work', () => new TaskGroup())
 
 /** The session store, read through the slots and written under the lock. */
 export class SessionRecords {
@@ -70,7 +75,7 @@ export class SessionRecords {
     const { observer, revoke } = this.#options
     const replaced = new TokenRevokedError(sub, `The session was revoked: ${sub} has signed in anew. Sign in again.`)
     // Only a runtime that hands out one key twice leaves a slot here.
-    if (findSlot(session)) slots().recent.delete(grantId(session))
+    if (findSlot(session)) new Slot(session).pin()
     await this.locked(sub, async (transaction) => {
       const displaced: Session[] = []
       await this.#overwrite(sub, session, displaced)
@@ -96,7 +101,8 @@ export class SessionRecords {
       if (found.length > 0 || !hasRead) this.#ended(sub, found, new TokenRevokedError(sub), transaction)
     }
     // A full Redis grants no lock and still deletes. A refresh in flight reads again before it saves.
-    return this.track(() => this.#options.lock.run(sessionLockName(sub), signOut, { evenWithout: true }))
+    const goAhead = (error: OAuthError): void => this.#options.observer.report(error, sub)
+    return this.track(() => this.#options.lock.run(sessionLockName(sub), signOut, goAhead))
   }
 
   /** Deletes a session that its server has disowned. False if the store has moved on. */
@@ -115,11 +121,14 @@ export class SessionRecords {
 
   /** Has `idle()` wait for `work`. */
   track<T>(work: () => Promise<T>): Promise<T> {
-    return this.flusher.work.run(work)
+    return underWay().run(work)
   }
 
-  idle(): Promise<void> {
-    return this.flusher.idle()
+  /** Flushes are not tracked: in an outage, the retries of many accounts would never leave a gap. */
+  async idle(): Promise<void> {
+    await underWay().drained()
+    await Promise.all([...slots().pinned.values()].map((slot) => slot.flush.wait().then(() => slot.retry?.flush())))
+    await underWay().drained()
   }
 
   /** Replaces or deletes whatever the account has. `displaced` collects the live sessions. False if it could not read. */

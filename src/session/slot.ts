@@ -27,7 +27,7 @@ export class Slot {
   /** Since when a flush has found the grant gone from the store. */
   missingSince: number | undefined
   /** The next flush, while one is needed. */
-  retry: { clientId: string; ms: number; reported: boolean; flush(): Promise<void> } | undefined
+  retry: { ms: number; reported: boolean; flush(): Promise<void> } | undefined
   /** The last refresh that failed. */
   failure: { accessToken: string; error: OAuthError; at: number } | undefined
   /** When a new token last failed to cure a 401, which so is not about the token. */
@@ -36,6 +36,8 @@ export class Slot {
   /** The wait for an answer that missed its deadline. */
   readonly overdue = new SingleFlight<unknown>()
   readonly flush = new SingleFlight<void>()
+  /** One function for every flush, so that a lock need not collect them through an outage. */
+  readonly needsLease = (): boolean => this.isUnsaved
   readonly id: string
   readonly sub: string
   #spent: string[] = []
@@ -66,17 +68,16 @@ export class Slot {
 
   /** Notes that `from` was exchanged for `next`. */
   advance(from: Session, next: Session, onFirstSave: () => void): void {
-    this.stored ??= from.tokenSet
+    if (!this.isUnsaved) this.stored = from.tokenSet
     const { access_token, refresh_token } = next.tokenSet
-    // Where the server does not rotate refresh tokens, the access token tells the records apart.
-    const mark = (old: TokenSet): string =>
-      old.refresh_token && old.refresh_token !== refresh_token ? old.refresh_token : old.access_token
     // What the store holds comes last, so that no number of unsaved refreshes pushes it out.
-    const replaced = [(this.newest ?? from).tokenSet, from.tokenSet, this.isUnsaved ? this.stored : from.tokenSet].map(
-      mark,
-    )
-    const spent = [...this.#spent.filter((token) => !replaced.includes(token)), ...new Set(replaced)]
-    this.#spent = spent.filter((token) => token !== access_token && token !== refresh_token).slice(-SPENT_TOKENS)
+    for (const old of [(this.newest ?? from).tokenSet, from.tokenSet, this.stored as TokenSet]) {
+      // Where the server does not rotate refresh tokens, the access token tells the records apart.
+      const mark = old.refresh_token && old.refresh_token !== refresh_token ? old.refresh_token : old.access_token
+      this.#spent = [...this.#spent.filter((token) => token !== mark), mark]
+    }
+    this.#spent = this.#spent.filter((token) => token !== access_token && token !== refresh_token).slice(-SPENT_TOKENS)
+    this.missingSince = undefined
     this.newest = next
     this.onFirstSave = onFirstSave
   }
@@ -90,8 +91,14 @@ export class Slot {
   pin(): void {
     const { recent, pinned } = slots()
     recent.set(this.id, this)
-    if (this.needsFlush || this.refresh.isRunning || this.overdue.isRunning) pinned.set(this.id, this)
+    const isBusy = this.needsFlush || [this.refresh, this.overdue, this.flush].some((flight) => flight.isRunning)
+    if (isBusy) pinned.set(this.id, this)
     else pinned.delete(this.id)
+  }
+
+  pinDuring<T>(flight: Promise<T>): Promise<T> {
+    this.pin()
+    return flight.finally(() => this.pin())
   }
 }
 
