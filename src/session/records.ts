@@ -12,6 +12,8 @@ import { findSlot, grantId, hasSameTokens, Slot, slotOf, slots } from './slot.js
 export type { SessionObserver } from './flusher.js'
 
 export interface RecordsOptions extends FlusherOptions {
+  /** Not read. */
+  clientId?: string
   sessionStore: SessionStore
   timeoutMs: number
 }

@@ -37,7 +37,7 @@ export class Slot {
   readonly overdue = new SingleFlight<unknown>()
   readonly flush = new SingleFlight<void>()
   /** One function for every flush, so that a lock need not collect them through an outage. */
-  readonly needsLease = (): boolean => this.isUnsaved
+  readonly needsLease = (): boolean => !this.ended && this.needsFlush
   readonly id: string
   readonly sub: string
   #spent: string[] = []

@@ -144,6 +144,21 @@ test(
 )
 
 test(
+  'a slow read, which shows tokens from before another instance refreshed, does not give up the lease',
+  inVirtualTime(async (_time, account) => {
+    const keepWhile = vi.fn()
+    const { client, store, did } = await account({ requestLock: (_name, work) => work({ keepWhile }) })
+    const before = store.get(did)
+    Object.assign(before.tokenSet, { access_token: 'older', refresh_token: 'older' })
+    store.set = fail
+    await client.restore(did, true)
+    vi.spyOn(store, 'get').mockReturnValueOnce(before).mockImplementation(fail)
+    await client.restore(did, false)
+    expect(keepWhile.mock.lastCall![0]()).toBe(true)
+  }),
+)
+
+test(
   'a sign-out that goes ahead without the lock is reported',
   inVirtualTime(async (_time, account) => {
     const requestLock = vi.fn((_name, work) => work())

@@ -18,6 +18,7 @@ export interface Layout {
   /** Where each instance runs, and on which copy of the module. */
   instances: [Machine, number][]
   isConditional: boolean
+  hasLease: boolean
   dialect: string
   tokenLifetime: number
   /** Used in turn by every call to the store or the network. */
@@ -47,15 +48,15 @@ export class Fleet {
   #networkFaults = new Map<string, string>()
 
   constructor(time: VirtualTime, layout: Layout) {
-    const { instances, isConditional, dialect, tokenLifetime } = layout
+    const { instances, isConditional, hasLease, dialect, tokenLifetime } = layout
     const machines = new Set(instances.map(([machine]) => machine))
-    const leases = new Leases(time)
+    const leases = new Leases(time, hasLease)
     this.#time = time
     this.#layout = layout
     this.#leases = leases
     this.#isOneProcess = machines.size === 1
     this.#network = fakeNetwork(dialect)
-    this.referee = new Referee(Object.assign(this.#network.server, { clock: () => time.now, tokenLifetime }))
+    this.referee = new Referee(Object.assign(this.#network.server, { clock: () => time.now, tokenLifetime }), hasLease)
     this.#store = new FaultyStore({
       ...{ time, referee: this.referee, isConditional, latency: () => this.#latency() },
       // Across processes, nothing can make up for a stale read under the lock.
@@ -109,7 +110,8 @@ export class Fleet {
     const process = this.#processOf(index)
     if (process.stoppedUntil > this.#time.now) return
     Object.assign(process, { stoppedSince: this.#time.now, stoppedUntil: this.#time.now + ms })
-    if (this.#isOneProcess || this.#leases.isInside(process)) this.referee.frozeInsideLock()
+    const holdsLock = this.#leases.isInside(process) || this.#leases.isKeeping(process)
+    if (this.#isOneProcess || holdsLock) this.referee.frozeInsideLock()
   }
 
   breakStore = (method, ms: number) => this.#store.breakFor(method, ms)

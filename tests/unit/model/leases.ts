@@ -12,15 +12,21 @@ interface Hold {
 export class Leases {
   hangsOnRelease = false
   readonly #time: VirtualTime
+  readonly #offersLease: boolean
   readonly #holds = new Map<string, Hold>()
   readonly #running = new Set<Hold>()
 
-  constructor(time: VirtualTime) {
+  constructor(time: VirtualTime, offersLease: boolean) {
     this.#time = time
+    this.#offersLease = offersLease
   }
 
   /** It runs work under a lock that it believes it holds. */
   isInside = (process: Process) => [...this.#running].some((hold) => hold.process === process)
+
+  /** It holds a lock for unsaved tokens. */
+  isKeeping = (process: Process) =>
+    [...this.#holds.values()].some((hold) => hold.process === process && hold.isNeeded())
 
   /** Somebody runs work under a lock that has passed on. */
   get isBroken(): boolean {
@@ -36,7 +42,7 @@ export class Leases {
     this.#holds.set(name, hold)
     this.#running.add(hold)
     const keepWhile = (isNeeded: () => boolean) => Object.assign(hold, { isNeeded })
-    const result = work({ keepWhile })
+    const result = work(this.#offersLease ? { keepWhile } : {})
     await result.catch(() => {})
     hold.isRunning = false
     this.#running.delete(hold)

@@ -11,6 +11,7 @@ export class Referee {
   readonly breaches: string[] = []
   readonly counts = { refreshes: 0, deletions: 0, replacements: 0, excusedResends: 0, lateWrites: 0, exits: 0 }
   readonly #server: FakeOAuthServer
+  readonly #hasLease: boolean
   /** Signed out or replaced. */
   readonly #ended = new Set<Grant>()
   /** Ended through no fault of the client. */
@@ -25,8 +26,9 @@ export class Referee {
   readonly #blind = new Set<Process>()
   #signOuts = 0
 
-  constructor(server: FakeOAuthServer) {
+  constructor(server: FakeOAuthServer, hasLease: boolean) {
     this.#server = server
+    this.#hasLease = hasLease
   }
 
   /** True if the store holds a session that nothing has given any cause to fail. */
@@ -95,7 +97,7 @@ export class Referee {
     const now = this.#server.clock()
     if (!this.#failedSaves.has(this.#token)) this.#failedSaves.set(this.#token, now)
     const isLong = fault.startsWith('hangs') || now - this.#failedSaves.get(this.#token)! > SHORT_OUTAGE_MS
-    if (fault === 'lost' || isLong) this.excuse(this.#token)
+    if (fault === 'lost' || (isLong && !this.#hasLease)) this.excuse(this.#token)
   }
 
   read(process: Process) {

@@ -44,6 +44,7 @@ const layouts = fc.record({
   machineOf: oneOf([0, 0, 0], [0, 1, 2], [0, 0, 1]),
   copyOf: oneOf([0, 1, 0], [0, 0, 0]),
   isConditional: fc.boolean(),
+  hasLease: fc.boolean(),
   dialect: oneOf('reference', 'reference', 'cirrus', 'tranquil'),
   tokenLifetime: oneOf(20, 3600),
   latencies: fc.array(oneOf(0, 1, 5, 20, 60), { minLength: 1, maxLength: 7 }),
