@@ -202,6 +202,20 @@ describe('several browsers', () => {
     expect([...loginStore.values.keys()].filter((key) => key.startsWith('account:'))).toEqual([])
   })
 
+  test.each([0, 1])('callbacks that overlap in one browser count as one login (cookie %i stays)', async (kept) => {
+    const { auth, user, did } = await setUp()
+    const visitor = visit(auth)
+    const callbacks = [await visitor.begin(user), await visitor.begin(user)]
+    // Each request leaves before the other's answer has come.
+    const tabs = [visitor.copy(), visitor.copy()]
+    await Promise.all(tabs.map((tab, index) => tab.get(callbacks[index])))
+    expect(await didsOf(...tabs)).toEqual([did, did])
+    // One of them signs in once more, which must not lose sight of the other.
+    if (kept) await tabs[kept].signIn(user)
+    await tabs[kept].signOut()
+    expect([await tabs[1 - kept].did(), await pds.countGrants(did)]).toEqual([undefined, 0])
+  })
+
   test.each([
     ['everywhere', ({ visitor }) => visitor.copy().signOut({ everywhere: '' })],
     ['client.revoke()', async ({ auth, did }) => (await auth.client).revoke(did)],
@@ -243,6 +257,8 @@ describe('several browsers', () => {
 
     travel(20 * DAY)
     await didsOf(busy)
+    // As when the headers have been sent: the person is still there, and the cookie still due.
+    expect((await auth.getSession(busy.headers(), { append: fail }))?.did).toBe(did)
     const headers = new Headers()
     for (const _twice of [1, 2]) await auth.getSession(busy.headers(), headers)
     expect(headers.getSetCookie()).toEqual([expect.stringContaining(`${busy.headers().cookie}; Max-Age=34560000`)])
@@ -349,6 +365,37 @@ describe('outages', () => {
     expect(await didsOf(old, newcomer)).toEqual([undefined, did])
   })
 
+  test('a deploy that lacks its key says so, and ends no login', async () => {
+    const deployed = { origin: 'https://keyless.lab.internal', keys: [await WebKey.generate()] }
+    const { auth, user, did, browser, settings, sessionStore, errors } = await setUp(deployed)
+    await pds.registerClient((await auth.client).clientMetadata)
+    const [visitor, newcomer] = [await browser(), visit(auth)]
+    const faulty = createAuth({ ...settings, keys: [await WebKey.generate()] })
+    sessionStore.values.get(did).tokenSet.expires_at = new Date(Date.now() - 1).toISOString()
+    expect(await visitor.on(faulty).did()).toBeUndefined()
+    expect(errors.map(({ code }) => code)).toEqual(['client_key_missing'])
+    expect(await visitor.did()).toBe(did)
+
+    // The stored session now names a key that no instance has, so a sign-in cannot check it.
+    const { authMethod } = sessionStore.values.get(did)
+    sessionStore.values.get(did).authMethod = { ...authMethod, kid: 'missing' }
+    const { status, text } = await newcomer.signIn(user)
+    expect([status, text.includes('name="signOutOthers"')]).toEqual([503, true])
+    sessionStore.values.get(did).authMethod = authMethod
+    expect(await visitor.did()).toBe(did)
+  })
+
+  test('a session that cannot be read is an error, and its browser can still sign out', async () => {
+    const { did, browser, sessionStore } = await setUp()
+    const visitor = await browser()
+    const [copy, whole] = [visitor.copy(), sessionStore.values.get(did)]
+    sessionStore.values.set(did, {})
+    expect((await failureOf(visitor.session())).code).toBe('record_unreadable')
+    expect((await visitor.signOut()).status).toBe(303)
+    sessionStore.values.set(did, whole)
+    expect(await copy.did()).toBeUndefined()
+  })
+
   test('a sign-out that fails says so and can be repeated, and needs no lock', async () => {
     const { did, browser, sessionStore, hooks, errors } = await setUp()
     const visitor = await browser()
@@ -376,5 +423,9 @@ describe('outages', () => {
     await work
     expect(sessionStore.values.get(did)).not.toBe(old)
     expect(hooks.lock).toHaveBeenCalledWith(`@atproto-oauth-client-${did}`)
+
+    // Next's after() throws outside a request, as in background work.
+    waitUntil.mockImplementation(fail)
+    expect((await session.getTokenInfo(true)).sub).toBe(did)
   })
 })

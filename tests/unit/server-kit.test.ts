@@ -108,6 +108,10 @@ describe('options', () => {
       expect((await failureOf(create().getSession(source))).code).toBe('argument_invalid')
     },
   )
+
+  test('a response that takes no cookie is an error at once, and not a day later', async () => {
+    expect((await failureOf(create().getSession(new Headers(), new Response()))).code).toBe('argument_invalid')
+  })
 })
 
 describe('requests', () => {
@@ -248,6 +252,7 @@ describe('toNodeHandler()', () => {
     const { status, url } = await send('/oauth/sign-in', form({ handle: 'a'.repeat(5_000_000) }))
     const trace = await new Promise<any>((resolve) => httpRequest(url, { method: 'TRACE' }, resolve).end())
     expect([status, trace.statusCode, (await send('/posts')).status]).toEqual([413, 405, 404])
+    expect((await send('//other/oauth/sign-in')).status).toBe(404)
   })
 
   test.each([
@@ -261,5 +266,17 @@ describe('toNodeHandler()', () => {
     })
     const answer = await send('/oauth/sign-out', form({ returnTo: '/a' }))
     expect([answer.status, answer.headers.get('location')]).toEqual([status, status === 303 ? `${DEV}/a` : null])
+  })
+
+  test.each([
+    ['a form over the limit', { a: 'a' }, form({ a: 'a'.repeat(20_000) }), 413],
+    ['nested fields', { returnTo: { toString: 'a' } }, form({ 'returnTo[toString]': 'a' }), 303],
+    ['JSON', { everywhere: false }, { ...form({ a: 'a' }), headers: { 'content-type': 'application/json' } }, 400],
+  ])('a body parser changes nothing for %s', async (_name, body, init, status) => {
+    const send = await start(async (request, response) => {
+      await readText(request)
+      handler(Object.assign(request, { body }), response)
+    })
+    expect((await send('/oauth/sign-out', init)).status).toBe(status)
   })
 })

@@ -16,7 +16,7 @@ export function guardFetch(dns: Dns, ownFetch: Fetch | undefined, trusted: strin
       .then((found) => check(hostname, found))
       .then((found) => (options.all ? done(null, found) : done(null, found[0]?.address, found[0]?.family)), done)
   }
-  const dispatcher = Agent && new Agent({ connect: { lookup } })
+  let dispatcher = Agent && new Agent({ connect: { lookup } })
 
   return async (input, init) => {
     // Read at each call, as frameworks replace it.
@@ -25,6 +25,10 @@ export function guardFetch(dns: Dns, ownFetch: Fetch | undefined, trusted: strin
     if (trusted.includes(origin)) return send(input, init)
     if (dispatcher) {
       return send(input, { ...init, dispatcher } as RequestInit).catch((error: unknown) => {
+        if (ownFetch && hasOwnGuard(error)) {
+          dispatcher = undefined
+          return send(input, init)
+        }
         const refusal = findOAuthError(error)
         throw refusal?.code === 'address_refused' ? refusal : error
       })
@@ -33,6 +37,12 @@ export function guardFetch(dns: Dns, ownFetch: Fetch | undefined, trusted: strin
     if (!ownFetch) check(hostname, await abortable(init?.signal, () => lookUp(dns, hostname).catch(() => [])))
     return send(input, init)
   }
+}
+
+/** `unicastFetchWrap()` checks each connection with a dispatcher of its own, and refuses any other before it sends. */
+function hasOwnGuard(error: unknown): boolean {
+  const { message } = Object((error as Error | undefined)?.cause) as Partial<Error>
+  return message === 'SSRF protection cannot be used with a custom request dispatcher'
 }
 
 function check(hostname: string, found: Address[]): Address[] {

@@ -1,32 +1,46 @@
 // What a login cookie is worth, and how it ends.
+import { OAuthError } from '../../errors.js'
 import type { OAuthSession } from '../../session/oauth-session.js'
 import type { LoginCookie } from './cookies.js'
+import { otherBrowsers } from './logins.js'
 import { hash } from './secrets.js'
-import { unlessSignedOut } from './shared-grant-client.js'
 import type { Backend } from './start.js'
 
-/** `resend` is given where the caller can set a cookie, and is called when that is due. */
+/** `resend` is given where the caller can set a cookie, and is called when that is due. It tells whether it did. */
 export async function findSession(
   backend: Backend,
   { account, secret }: LoginCookie,
-  resend?: () => void,
+  resend?: () => boolean,
 ): Promise<OAuthSession | undefined> {
-  const { client, logins, report } = backend
+  const { logins, report } = backend
   const id = await hash(secret)
   for (let tried: string | undefined; ; ) {
     const record = await logins.of(account)
     const login = record?.logins.find((candidate) => candidate.id === id)
     if (!record || !login || record.grantIds.join() === tried) return undefined
-    const session = await client.restore(record.did).catch(unlessSignedOut)
+    const session = await restoreIfSignedIn(backend, record.did)
     if (session && record.grantIds.includes(session.grantId)) {
-      const isResent = resend && logins.isStale(login.sentAt)
-      if (isResent) resend()
+      const isResent = logins.isStale(login.sentAt) && resend?.()
       const times = { usedAt: Date.now(), ...(isResent && { sentAt: Date.now() }) }
       if (isResent || logins.isStale(login.usedAt)) await logins.renew(account, id, times).catch(report)
       return session
     }
     // A sign-in elsewhere may have handed the logins over between the two reads.
     tried = record.grantIds.join()
+  }
+}
+
+// After these the session and its logins are kept, and count again once the cause is gone.
+const KEPT = ['refresh_refused', 'client_key_missing', 'client_id_mismatch']
+
+/** Nothing where a new sign-in is the person's only way on. Any other error, such as an outage, is thrown. */
+async function restoreIfSignedIn({ client, report }: Backend, did: string): Promise<OAuthSession | undefined> {
+  try {
+    return await client.restore(did)
+  } catch (error) {
+    if (!(error instanceof OAuthError) || error.remedy !== 'sign_in') throw error
+    // Else a deploy that lacks its key would turn everybody away without a word.
+    return KEPT.includes(error.code) ? report(error) : undefined
   }
 }
 
@@ -42,9 +56,13 @@ export async function signOut(backend: Backend, { account, secret }: LoginCookie
   try {
     const record = await logins.of(account)
     if (!record?.logins.some(isKnown)) return
-    if (!everywhere && record.logins.length > 1) return await logins.remove(account, id)
+    if (!everywhere && otherBrowsers(record.logins, id).length > 0) return await logins.remove(account, id)
     // The grant goes first: should that fail, the cookie is still there to try again with.
-    const session = await client.restore(record.did, false).catch(unlessSignedOut)
+    const session = await client.restore(record.did, false).catch((error: OAuthError) => {
+      if (error.retryable) throw error
+      // No further try would read that record, and the person must be able to leave.
+      return error.remedy === 'sign_in' ? undefined : report(error)
+    })
     if (session && record.grantIds.includes(session.grantId)) await session.signOut()
     await logins.clear(account)
   } finally {

@@ -22,7 +22,8 @@ export const finishSignIn: Route = async (context, request, { searchParams: para
     if (attempt && secret && (await hash(secret)) === attempt.binding) {
       own = attempt
       // Derived, so that the same cookie can be sent again without ever being stored.
-      const login = await completeOnce(backend, params, attempt, await hash(`${secret} ${state}`), previous)
+      const browser = { secret: await hash(`${secret} ${state}`), previous, signIns: cookies.openSignIns(request) }
+      const login = await completeOnce(backend, params, attempt, browser)
       if (login) return redirect(back, [cookies.clearSignIn(attempt.binding), cookies.setLogin(login)])
     } else if (pending) return await showSignIn(context, request, { error: OTHER_BROWSER })
     if (previous && (await findSession(backend, previous))) return redirect(back)
@@ -40,8 +41,7 @@ async function completeOnce(
   backend: Backend,
   params: URLSearchParams,
   attempt: Attempt,
-  secret: string,
-  previous: LoginCookie | undefined,
+  { secret, previous, signIns }: { secret: string; previous: LoginCookie | undefined; signIns: string[] },
 ): Promise<LoginCookie | undefined> {
   const { client, receipts, lock, report } = backend
   const key = await hash(params.get('state') ?? '')
@@ -56,6 +56,7 @@ async function completeOnce(
     const { session } = await client.completeSignIn(params, undefined, {
       id: await hash(secret),
       replacedId: previous && (await hash(previous.secret)),
+      signIns,
       signOutOthers: attempt.signOutOthers,
     })
     const account = await hash(session.did)

@@ -42,10 +42,16 @@ export class Cookies {
     return this.#read(request).get(signInName(binding))
   }
 
+  /** Their names, the oldest first. */
+  openSignIns(request: Request): string[] {
+    return [...this.#read(request).keys()].filter((name) => /^sign-in-[\w-]{8}$/.test(name))
+  }
+
   /** Also clears the oldest abandoned ones, which would pile up until a proxy refused the header. */
   setSignIn(request: Request, binding: string, secret: string): string[] {
-    const open = [...this.#read(request).keys()].filter((name) => /^sign-in-[\w-]+$/.test(name))
-    const cleared = open.slice(0, 1 - MAX_OPEN_SIGN_INS).map((name) => this.#line(name, '', 0))
+    const cleared = this.openSignIns(request)
+      .slice(0, 1 - MAX_OPEN_SIGN_INS)
+      .map((name) => this.#line(name, '', 0))
     return [...cleared, this.#line(signInName(binding), secret, SIGN_IN_MS)]
   }
 

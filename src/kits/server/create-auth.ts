@@ -8,7 +8,7 @@ import { findSession } from './browsers.js'
 import { buildMetadata } from './client-metadata.js'
 import type { Context } from './context.js'
 import { Cookies } from './cookies.js'
-import { appendCookie, type RequestLike, type ResponseLike } from './headers.js'
+import { cookieSetterOf, type RequestLike, type ResponseLike } from './headers.js'
 import { type AuthOptions, checkAuthOptions } from './options.js'
 import { dispatch } from './routes.js'
 import { Site } from './site.js'
@@ -36,6 +36,7 @@ export function createAuth(options: AuthOptions): Auth {
   const clientMetadata = buildMetadata(site, options)
   const cookies = new Cookies(site)
   const report = reporter(options)
+  const waitUntil = options.waitUntil && unfailing('waitUntil()', options.waitUntil, report)
   // A database that is away during a build must not end the process. The first use gets the error.
   if (options.stores instanceof Promise) options.stores.catch(ignore)
 
@@ -43,10 +44,10 @@ export function createAuth(options: AuthOptions): Auth {
   let started: Backend | undefined
   const starting = new SingleFlight<Backend>()
   const backend = async (): Promise<Backend> =>
-    started ?? starting.run(async () => (started ??= await start(site, clientMetadata, options, report)))
+    started ??
+    starting.run(async () => (started ??= await start(site, clientMetadata, { ...options, waitUntil }, report)))
   const context: Context = { site, cookies, options, backend, report }
   const finishing = <T>(work: Promise<T>): Promise<T> => {
-    const { waitUntil } = options
     waitUntil?.(work.catch(ignore))
     return work
   }
@@ -60,9 +61,10 @@ export function createAuth(options: AuthOptions): Auth {
       return finishing(dispatch(context, request, new URL(request.url)))
     },
     async getSession(request, response) {
+      const setCookie = response && unfailing('Renewing the cookie', cookieSetterOf(response), report)
       const cookie = cookies.login(await request)
       if (!cookie) return undefined
-      const resend = response && ((): void => appendCookie(response, cookies.setLogin(cookie)))
+      const resend = setCookie && ((): boolean => setCookie(cookies.setLogin(cookie)))
       return finishing(backend().then((parts) => findSession(parts, cookie, resend)))
     },
     get client() {
@@ -70,6 +72,19 @@ export function createAuth(options: AuthOptions): Auth {
       client.catch(ignore)
       return client
     },
+  }
+}
+
+/** For what a session can do without: headers may be sent already, and `waitUntil()` may work within a request only. */
+function unfailing<T>(step: string, call: (value: T) => void, report: Backend['report']): (value: T) => boolean {
+  return (value) => {
+    try {
+      call(value)
+      return true
+    } catch (cause) {
+      report(new OAuthError('hook_failed', `${step} failed. The session is not affected.`, { cause }))
+      return false
+    }
   }
 }
 

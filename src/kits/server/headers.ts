@@ -2,7 +2,7 @@
 import { OAuthError } from '../../errors.js'
 import { isObject } from '../../util/encoding.js'
 
-type HeadersLike = Pick<Headers, 'get'> | Record<string, string | string[] | undefined>
+type HeadersLike = Pick<Headers, 'get' | 'append'> | Record<string, string | string[] | undefined>
 
 /** A `Request`, Node's `IncomingMessage`, or the headers of either. */
 export type RequestLike = HeadersLike | { headers: HeadersLike }
@@ -22,7 +22,12 @@ export function cookieHeaderOf(source: unknown): string {
   throw new OAuthError('argument_invalid', 'getSession() takes a request or its headers. In Hono, that is c.req.raw.')
 }
 
-export function appendCookie(response: ResponseLike, line: string): void {
-  if ('appendHeader' in response) response.appendHeader('set-cookie', line)
-  else response.append('set-cookie', line)
+/** Checked at each call, as the first cookie is due only a day after the sign-in. */
+export function cookieSetterOf(response: ResponseLike): (line: string) => void {
+  const { appendHeader, append = appendHeader } = Object(response) as Record<string, unknown>
+  if (typeof append === 'function') return (line) => append.call(response, 'set-cookie', line)
+  throw new OAuthError(
+    'argument_invalid',
+    "getSession()'s second argument is a response's Headers, or a ServerResponse.",
+  )
 }

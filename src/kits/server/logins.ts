@@ -8,6 +8,16 @@ export interface Login {
   usedAt: number
   /** When its cookie was last sent. */
   sentAt: number
+  /** The sign-ins that its browser had open. Callbacks that overlap each make a login, and this tells them as one. */
+  signIns?: string[]
+}
+
+export interface NewLogin {
+  id: string
+  /** The login that this browser had before. */
+  replacedId: string | undefined
+  signIns: string[]
+  signOutOthers: boolean
 }
 
 /** All of an account's logins are one record, so that each change to them is one conditional write. */
@@ -19,6 +29,13 @@ export interface AccountLogins {
 }
 
 const MAX_LOGINS = 20
+const MAX_SIGN_INS = 10
+
+/** The logins of all browsers but the one that holds `id`. */
+export function otherBrowsers(logins: Login[], id: string): Login[] {
+  const own = logins.find((login) => login.id === id)?.signIns ?? []
+  return logins.filter((login) => login.id !== id && !login.signIns?.some((name) => own.includes(name)))
+}
 
 /** The logins of each account, under the hash of its DID. Expired ones are never seen. */
 export class Logins {
@@ -35,11 +52,14 @@ export class Logins {
   }
 
   /** Joins the logins that were handed over to the grant, and drops any others. */
-  add(account: string, did: string, grantId: string, id: string, replacedId: string | undefined): Promise<void> {
+  add(account: string, did: string, grantId: string, { id, replacedId, signIns }: NewLogin): Promise<void> {
     return this.#records.update(account, (stored) => {
       const record = stored?.grantIds.includes(grantId) ? stored : { did, grantIds: [grantId], logins: [] }
       const others = record.logins.filter((login) => login.id !== replacedId)
-      return this.#live({ ...record, logins: [{ id, usedAt: Date.now(), sentAt: Date.now() }, ...others] })
+      const earlier = record.logins.find((login) => login.id === replacedId)?.signIns ?? []
+      const names = [...new Set([...signIns, ...earlier])].slice(0, MAX_SIGN_INS)
+      const login = { id, usedAt: Date.now(), sentAt: Date.now(), signIns: names }
+      return this.#live({ ...record, logins: [login, ...others] })
     })
   }
 
@@ -60,7 +80,7 @@ export class Logins {
   }
 
   remove(account: string, id: string): Promise<void> {
-    return this.#change(account, ({ logins }) => ({ logins: logins.filter((login) => login.id !== id) }))
+    return this.#change(account, ({ logins }) => ({ logins: otherBrowsers(logins, id) }))
   }
 
   clear(account: string): Promise<void> {

@@ -1,4 +1,4 @@
-import { isObject, parseUrl, utf8 } from '../../util/encoding.js'
+import { isObject, parseUrl } from '../../util/encoding.js'
 import type { Auth } from './create-auth.js'
 import { MAX_FORM_BYTES } from './form.js'
 import { configError } from './options.js'
@@ -13,7 +13,7 @@ export interface NodeRequest {
   body?: unknown
   readableEnded: boolean
   on(event: 'data', listener: (chunk: Uint8Array | string) => void): unknown
-  on(event: 'end' | 'close' | 'error', listener: () => void): unknown
+  on(event: 'end' | 'error', listener: () => void): unknown
 }
 
 /** What the adapter uses of `ServerResponse`. */
@@ -29,7 +29,9 @@ type NodeHandler = (request: NodeRequest, response: NodeResponse, next?: (error?
 /** Middleware for `node:http`, Express and their kind. Other routes go to `next` untouched, or get 404 without it. */
 export function toNodeHandler(auth: Pick<Auth, 'handle' | 'origin'>): NodeHandler {
   return async (request, response, next) => {
-    const url = parseUrl(request.originalUrl ?? request.url ?? '/', auth.origin) ?? new URL(auth.origin)
+    const target = request.originalUrl ?? request.url ?? '/'
+    // Not resolved as a link: "//x/oauth/sign-in" would reach the route past a proxy's rule for it.
+    const url = parseUrl(target.startsWith('/') ? auth.origin + target : target) ?? new URL(auth.origin)
     if (next && !Object.values<string>(PATHS).includes(url.pathname)) return void (await next())
     try {
       const answer = await auth.handle(await toRequest(request, auth.origin + url.pathname + url.search))
@@ -82,7 +84,13 @@ function parsedBody({ body }: NodeRequest, headers: Headers): BodyInit {
   if (!isObject(body) && headers.get('content-length') !== '0') {
     throw configError("The request's body was read before toNodeHandler(). Put the handler first.")
   }
-  const fields = Object.entries(body ?? {}).map(([name, value]) => [name, String([value].flat()[0])])
+  // Refused as it is without a parser. As a field, `"everywhere": false` would count as set.
+  if (headers.get('content-type')?.includes('json')) return JSON.stringify(body ?? '')
+  const fields = new URLSearchParams()
+  for (const [name, values] of Object.entries(body ?? {})) {
+    const [value] = [values].flat()
+    if (typeof value === 'string') fields.set(name, value)
+  }
   headers.set('content-type', 'application/x-www-form-urlencoded')
-  return utf8(new URLSearchParams(fields).toString())
+  return fields
 }

@@ -48,7 +48,7 @@ export function problemOf(error: unknown): Problem {
     const advice = 'Try again in a moment, or sign them out.'
     return {
       code: 'other_logins_unchecked',
-      status,
+      status: 503,
       message: `We could not keep your other devices signed in. ${advice}`,
     }
   }

@@ -6,10 +6,10 @@ export const PRIVATE = {
 }
 
 /** Not `Response.redirect()`, whose headers neither we nor a framework could add to. */
-export function redirect(location: string, cookies: string[] = [], status = 303): Response {
+export function redirect(location: string, cookies: string[] = []): Response {
   const headers = new Headers({ ...PRIVATE, location })
   for (const line of cookies) headers.append('set-cookie', line)
-  return new Response(null, { status, headers })
+  return new Response(null, { status: 303, headers })
 }
 
 export function plainText(status: number, text: string, headers?: Record<string, string>): Response {

@@ -6,20 +6,13 @@ import type { OAuthClientOptions } from '../../client/options.js'
 import { OAuthError } from '../../errors.js'
 import type { SessionStore } from '../../host/stores.js'
 import type { Release } from './host-calls.js'
-import type { Logins } from './logins.js'
+import type { Logins, NewLogin } from './logins.js'
 import { hash } from './secrets.js'
 
 export interface LoginParts {
   logins: Logins
   /** Keeps an account's sign-ins and sign-outs apart, on every instance. */
   lock(name: string): Promise<Release>
-}
-
-export interface NewLogin {
-  id: string
-  /** The login that this browser had before. */
-  replacedId: string | undefined
-  signOutOthers: boolean
 }
 
 type SignedIn = Awaited<ReturnType<OAuthClient['callback']>>
@@ -55,7 +48,7 @@ export class SharedGrantClient extends OAuthClient {
     try {
       const result = await super.callback(params, { ...options, beforeSave })
       const { did, grantId } = result.session
-      if (login) await logins.add(await hash(did), did, grantId, login.id, login.replacedId)
+      if (login) await logins.add(await hash(did), did, grantId, login)
       return result
     } finally {
       await release?.()
@@ -65,18 +58,14 @@ export class SharedGrantClient extends OAuthClient {
   /** Only a refresh tells: a PDS may accept an access token for a while after its grant was revoked. */
   async #liveGrantId(did: string): Promise<string | undefined> {
     try {
-      return (await this.restore(did, true).catch(unlessSignedOut))?.grantId
+      return (await this.restore(did, true)).grantId
     } catch (cause) {
-      const { code, message } = cause as OAuthError
+      const { code, message, remedy } = cause as OAuthError
+      // Without its key the server was not asked, and the grant may be alive for another instance.
+      if (remedy === 'sign_in' && code !== 'client_key_missing') return undefined
       throw new HandOverError(code, `The account's earlier session could not be checked. ${message}`, { cause })
     }
   }
-}
-
-/** Any other error, such as an outage, says nothing of who is signed in. */
-export function unlessSignedOut(error: unknown): undefined {
-  if (error instanceof OAuthError && error.remedy === 'sign_in') return undefined
-  throw error
 }
 
 /**
