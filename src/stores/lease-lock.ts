@@ -25,7 +25,7 @@ export interface LockTimes {
 interface Hold {
   owner: string
   /** From `keepWhile`. */
-  needs: (() => boolean)[]
+  needs: Set<() => boolean>
   isOver?: boolean
 }
 
@@ -43,7 +43,7 @@ const LONGEST_POLL_MS = 250
 
 /** The locks that this process holds with no work running, by owner. Any copy of the module may resume one. */
 const keptHolds = (): Map<string, Hold> => processWide('kept leases', () => new Map())
-const isNeeded = ({ needs }: Hold): boolean => needs.some((need) => need())
+const isNeeded = ({ needs }: Hold): boolean => [...needs].some((need) => need())
 
 export class LeaseLock {
   readonly #leases: Leases
@@ -60,7 +60,7 @@ export class LeaseLock {
     const hold = await this.#acquire(name)
     const stopRenewing = this.#keepRenewing(name, hold)
     try {
-      return await work({ keepWhile: (need) => void hold.needs.push(need) })
+      return await work({ keepWhile: (need) => void hold.needs.add(need) })
     } finally {
       if (isNeeded(hold)) keptHolds().set(hold.owner, hold)
       else {
@@ -78,7 +78,7 @@ export class LeaseLock {
     for (let pause = FIRST_POLL_MS; ; pause = Math.min(2 * pause, LONGEST_POLL_MS, this.#renewalMs)) {
       const patience = watched.mark.endsWith(` ${UNCONFIRMED}`) ? this.#renewalMs : leaseMs
       const mark = await this.#claim(name, owner, watched.silence >= patience ? watched.mark : '')
-      const hold = mark === true ? { owner, needs: [] } : await this.#resume(name, mark)
+      const hold = mark === true ? { owner, needs: new Set<() => boolean>() } : await this.#resume(name, mark)
       if (hold) return hold
       // A long gap between two looks may have been an outage, which is not the holder's silence.
       const gap = Math.min(Date.now() - watched.at, this.#renewalMs)
@@ -110,7 +110,7 @@ export class LeaseLock {
     keptHolds().delete(owner)
     // The caller renews from here on: on workerd, the timer of an earlier request is gone.
     kept.isOver = true
-    return { owner, needs: kept.needs.filter((need) => need()) }
+    return { owner, needs: new Set([...kept.needs].filter((need) => need())) }
   }
 
   #keepRenewing(name: string, hold: Hold): () => void {
