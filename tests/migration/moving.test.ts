@@ -4,6 +4,7 @@ import { browserWrappers } from './browser-wrappers.ts'
 import { packageManagers } from './package-managers.ts'
 import { useStage } from './stage.ts'
 import { testRunners } from './test-runners.ts'
+import { types } from './types.ts'
 import { expoWrapper, nodeWrappers } from './wrappers.ts'
 
 const stage = useStage()
@@ -15,4 +16,5 @@ describe('an app moves over and rolls back', { timeout, concurrent: true }, () =
 })
 describe('a page moves over and rolls back', { timeout }, () => browserWrappers(stage))
 describe('the line takes, and can be taken out', { timeout, concurrent: true }, () => packageManagers(stage))
+describe('types', { timeout }, () => types(stage))
 describe('test runners', { timeout }, () => testRunners(stage))
