@@ -270,6 +270,7 @@ describe('toNodeHandler()', () => {
 
   test.each([
     ['a form over the limit', { a: 'a' }, form({ a: 'a'.repeat(20_000) }), 413],
+    ['no body', {}, { method: 'POST', headers: { 'content-type': 'application/json' } }, 303],
     ['nested fields', { returnTo: { toString: 'a' } }, form({ 'returnTo[toString]': 'a' }), 303],
     ['JSON', { everywhere: false }, { ...form({ a: 'a' }), headers: { 'content-type': 'application/json' } }, 400],
   ])('a body parser changes nothing for %s', async (_name, body, init, status) => {

@@ -81,13 +81,12 @@ function receive(request: NodeRequest): Promise<Blob> {
 /** A body parser, such as `express.urlencoded()`, has run before us. */
 function parsedBody({ body }: NodeRequest, headers: Headers): BodyInit {
   if (typeof body === 'string' || body instanceof Uint8Array) return body as BodyInit
-  if (!isObject(body) && headers.get('content-length') !== '0') {
-    throw configError("The request's body was read before toNodeHandler(). Put the handler first.")
-  }
+  if (headers.get('content-length') === '0') return ''
+  if (!isObject(body)) throw configError("The request's body was read before toNodeHandler(). Put the handler first.")
   // Refused as it is without a parser. As a field, `"everywhere": false` would count as set.
-  if (headers.get('content-type')?.includes('json')) return JSON.stringify(body ?? '')
+  if (headers.get('content-type')?.includes('json')) return JSON.stringify(body)
   const fields = new URLSearchParams()
-  for (const [name, values] of Object.entries(body ?? {})) {
+  for (const [name, values] of Object.entries(body)) {
     const [value] = [values].flat()
     if (typeof value === 'string') fields.set(name, value)
   }
