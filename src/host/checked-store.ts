@@ -14,6 +14,24 @@ export interface RecordRules<V> {
   secrets(record: V): (string | undefined)[]
 }
 
+const controllers = new WeakMap<object, AbortController>()
+
+function controllerOf(options: object): AbortController {
+  const controller = controllers.get(options) ?? new AbortController()
+  controllers.set(options, controller)
+  return controller
+}
+
+// One getter for all calls. V8 keeps a getter that is made for a call, and with it the call's record and key, until a
+// full collection.
+const LAZY_SIGNAL = {
+  enumerable: true,
+  configurable: true,
+  get(): AbortSignal {
+    return controllerOf(this).signal
+  },
+}
+
 /** The app's store, with a deadline, our errors for its faults, and a check of what it hands back. */
 export class CheckedStore<V extends { dpopKey: Key }> {
   readonly #store: RecordStore<V>
@@ -76,17 +94,11 @@ export class CheckedStore<V extends { dpopKey: Key }> {
   ): Promise<T> {
     const { name, timeoutMs, secrets } = this.#rules
     return new Promise((resolve, reject) => {
-      let made: AbortController | undefined
-      const controller = (): AbortController => (made ??= new AbortController())
-      const options = {
-        get signal() {
-          return controller().signal
-        },
-      }
+      const options = Object.defineProperty({}, 'signal', LAZY_SIGNAL) as { signal: AbortSignal }
       const timer = setTimeout(() => {
         const cause = new OAuthError('timeout', `${name}.${method}() took over ${timeoutMs} ms. Try again.`)
         reject(new OAuthError('store_failed', cause.message, { cause }))
-        controller().abort(cause)
+        controllerOf(options).abort(cause)
       }, timeoutMs)
       const run = async (): Promise<void> => {
         try {
