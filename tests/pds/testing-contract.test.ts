@@ -1,14 +1,22 @@
 // One suite for the test network and the reference PDS, so that the two cannot drift apart.
 import { randomUUID } from 'node:crypto'
+import { buildAtprotoLoopbackClientMetadata } from 'atproto-oauth-core'
 import { createTestNetwork } from 'atproto-oauth-core/testing'
-import { beforeAll, describe, expect, test } from 'vitest'
+import { afterAll, beforeAll, describe, expect, test } from 'vitest'
 import { createApp, failureOf, GET_SESSION } from '../support/app.ts'
 import { approve } from '../support/approve.ts'
 import { hostedMetadata, loopbackMetadata, SCOPE } from '../support/client-metadata.ts'
+import { skipAhead } from '../support/faults.ts'
+import { serve } from '../support/ports.ts'
 import { useReferencePds } from '../support/reference-pds.ts'
+import { APP_VIEW, CALLS, JSON_TYPE } from './testing-calls.ts'
 import { type Changes, newKey, seconds, wireClient } from './testing-wire.ts'
 
-const reference = useReferencePds()
+const appView = await serve((_request, response) => response.writeHead(200, JSON_TYPE).end('{}'))
+afterAll(appView.close)
+const reference = useReferencePds({ bskyAppViewUrl: appView.url, bskyAppViewDid: APP_VIEW.split('#')[0] })
+
+const realNow = Date.now
 
 const SERVERS = {
   async 'the reference PDS'() {
@@ -22,12 +30,14 @@ const SERVERS = {
       approve: (url, choice = {}) => approve(url, { ...account, ...choice }),
       publish: (metadata) => reference.registerClient(metadata),
       revoke: () => reference.revokeSessions(account.did),
+      followClock: () => reference.setClockOffset(Date.now() - realNow()),
     }
   },
   async 'the test network'() {
     const network = createTestNetwork()
     const account = await network.createAccount()
     const { clientOptions } = network
+    for (const { method } of Object.values(CALLS)) network.xrpc(method, () => ({}))
     const resource = await clientOptions.fetch(`${network.pdsUrl}/.well-known/oauth-protected-resource`)
     return {
       account,
@@ -41,6 +51,7 @@ const SERVERS = {
       },
       publish: async (clientMetadata) => network.addClient({ clientMetadata }),
       revoke: async () => network.revoke(account),
+      followClock() {},
     }
   },
 }
@@ -258,6 +269,63 @@ describe.each(Object.keys(SERVERS))('%s', (name) => {
       expect(await failureOf(session.fetchHandler(GET_SESSION))).toMatchObject({ remedy: 'sign_in' })
     },
   )
+
+  test.each([
+    ['atproto', ''],
+    ['atproto transition:generic', 'create other put batch delete image text proxied default'],
+    ['atproto repo:com.example.note?action=create blob:image/*', 'create image'],
+    ['atproto repo:com.example.note?action=update&action=delete blob?accept=text/plain', 'delete text'],
+    ['atproto repo:com.example.note blob:*/*', 'create put batch delete image text'],
+    ['atproto repo:*?action=create rpc:app.bsky.actor.searchActors?aud=*', 'create other proxied default'],
+    [`atproto rpc:*?aud=${APP_VIEW.replace('#', '%23')}`, 'proxied default'],
+    ['atproto repo:com.example.* repo:*?actions=create blob:* rpc:app.bsky.actor.searchActors rpc:*?aud=*', ''],
+  ])('the scope "%s" allows these calls alone: %s', async (scope, expected) => {
+    const { client } = createApp({
+      ...server.clientOptions,
+      clientMetadata: buildAtprotoLoopbackClientMetadata({ scope }),
+    })
+    const { session } = await client.callback(await server.approve(await client.authorize(server.account.handle)))
+    const allowed: string[] = []
+    for (const [name, { method, init, needs }] of Object.entries(CALLS)) {
+      const response = await session.fetchHandler(`/xrpc/${method}`, init(session.did))
+      const { error, message } = await response.json()
+      if (response.ok) allowed.push(name)
+      else expect([response.status, error], `${name}: ${message}`).toEqual([403, 'ScopeMissingError'])
+      if (scope === 'atproto') expect(message).toContain(`Missing required scope "${needs}`)
+    }
+    expect(allowed.join(' ')).toBe(expected)
+  })
+
+  /** Both clocks move on, and the client learns the nonce of that time. */
+  async function wait(minutes: number, wire) {
+    skipAhead(minutes * 60_000)
+    await server.followClock()
+    await wire.push({ proof: { nonce: undefined } })
+  }
+
+  test('a code lasts five minutes', async () => {
+    const wire = await publicClient()
+    const [first, second] = [await wire.code(), await wire.code()]
+    await wait(4, wire)
+    expect(await outcomeOf(wire.exchange(first))).toBe('200')
+    await wait(2, wire)
+    expect(await outcomeOf(wire.exchange(second))).toBe(BAD_GRANT)
+  })
+
+  test.each([
+    ['public', [7, 6, 2]],
+    ['confidential', [91, 92]],
+    ['confidential', [90, 90, 90, 90, 90, 90, 90, 90, 10, 1]],
+  ])("a %s client's grant ends at the last of the refreshes after %j days", async (kind, pauses) => {
+    const wire = await (kind === 'public' ? publicClient() : confidentialClient())
+    let answer = await wire.exchange(await wire.code())
+    for (const days of pauses) {
+      expect(answer.outcome).toBe('200')
+      await wait(days * 1440, wire)
+      answer = await wire.refresh(answer.body)
+    }
+    expect(answer.outcome).toBe(BAD_GRANT)
+  })
 
   test('a client sees a denial, an unknown handle and an unknown DID', async () => {
     const { client } = createApp(server.clientOptions)

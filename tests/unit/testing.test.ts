@@ -4,6 +4,7 @@ import dns from 'node:dns'
 import { Socket } from 'node:net'
 import { JoseKey } from '@atproto/jwk-jose'
 import { NodeOAuthClient, requestLocalLock } from '@atproto/oauth-client-node'
+import { buildAtprotoLoopbackClientMetadata } from 'atproto-oauth-core'
 import { createAuth } from 'atproto-oauth-core/server'
 import { createTestNetwork } from 'atproto-oauth-core/testing'
 import { WebKey } from 'atproto-oauth-core/web'
@@ -222,4 +223,18 @@ test('misuse is named, and loses no sign-in', async () => {
   const { session } = await client.callback((await network.approve(url, { account: kim })).searchParams)
   expect(session.did).toBe(kim.did)
   await expect(network.deny(url)).rejects.toThrow(/No sign-in waits/)
+})
+
+test.each([
+  ['include:com.example.authBasic', 'com.example.feed.getNotes', 501],
+  ['include:com.example.authBasic', 'app.bsky.feed.getTimeline', 403],
+  ['rpc:com.example.getNotes?aud=did:web:other.example.com%23notes', 'com.example.getNotes', 403],
+  ['transition:generic', 'chat.bsky.convo.listConvos', 403],
+  ['transition:generic transition:chat.bsky', 'chat.bsky.convo.listConvos', 501],
+])('with %s, a call of %s to another service gives %i', async (scope, method, status) => {
+  const clientMetadata = buildAtprotoLoopbackClientMetadata({ scope: `atproto ${scope}` })
+  const { network, kim, client } = await setUp({ clientMetadata })
+  const session = await network.signIn(client, kim)
+  const headers = { 'atproto-proxy': 'did:web:api.example.com#notes' }
+  expect((await session.fetchHandler(`/xrpc/${method}`, { headers })).status).toBe(status)
 })

@@ -49,7 +49,7 @@ export interface TestNetwork {
   ): Promise<Session>
   /** The same for `createAuth()`. Gives the `Cookie` header of a new browser. */
   signInCookie(auth: ServerAuth, account: TestAccount, options?: { scope?: Scopes }): Promise<string>
-  /** Answers one XRPC method of the PDS, for calls whose token and proof are good. */
+  /** Answers one XRPC method of the PDS, for calls whose token, proof and scope are good. */
   xrpc(method: string, handler: XrpcHandler): void
   /** The PDS rejects the account's present access tokens. A refresh still works. */
   expireTokens(account: TestAccount): void

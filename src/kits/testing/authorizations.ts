@@ -1,6 +1,7 @@
 import { OAuthError } from '../../errors.js'
 import { parseUrl } from '../../util/encoding.js'
 import type { Caller } from './clients.js'
+import type { Conditions } from './conditions.js'
 import { ISSUER } from './directory.js'
 import { randomId } from './random.js'
 import { insist, need, oauthError, type Reply } from './replies.js'
@@ -16,12 +17,18 @@ export interface Pushed {
 export interface Approval extends Pushed {
   did: string
   scope: string
+  approvedAt: number
 }
 
 /** Sign-ins, from the pushed request to the code. */
 export class Authorizations {
   readonly #pushed = new Map<string | null | undefined, Pushed>()
   readonly #approvals = new Map<string | null, Approval>()
+  readonly #conditions: Conditions
+
+  constructor(conditions: Conditions) {
+    this.#conditions = conditions
+  }
 
   push(pushed: Pushed): Reply {
     checkRequest(pushed)
@@ -45,7 +52,7 @@ export class Authorizations {
     const scopes = scopesOf(pushed.form.get('scope')).filter((scope) => scopesOf(allowed ?? scope).includes(scope))
     if (!scopes.includes('atproto')) throw new OAuthError('argument_invalid', 'The scope must include "atproto".')
     const code = `code-${randomId()}`
-    this.#approvals.set(code, { ...pushed, did, scope: scopes.join(' ') })
+    this.#approvals.set(code, { ...pushed, did, scope: scopes.join(' '), approvedAt: this.#conditions.clock() })
     return this.#finish(authorizeUrl, { code })
   }
 

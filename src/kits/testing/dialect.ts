@@ -8,6 +8,8 @@ export interface Dialect {
   nonces: boolean
   /** Seconds from one nonce to the next. */
   noncePeriod: number
+  /** Seconds that a code lasts. */
+  codeLifetime: number
   revocation: boolean
   reuseEndsGrant: boolean
   deadGrant: Reply
@@ -30,6 +32,7 @@ export const REFERENCE: Dialect = {
   maxBehind: 190,
   nonces: true,
   noncePeriod: 60,
+  codeLifetime: 300,
   revocation: true,
   reuseEndsGrant: true,
   deadGrant: oauthError('invalid_grant', 'Invalid refresh token'),

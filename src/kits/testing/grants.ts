@@ -18,6 +18,8 @@ export interface Grant {
   accessToken?: string
   refreshToken?: string
   expiresAt: number
+  createdAt: number
+  refreshedAt: number
   /** Refresh tokens that were used. */
   spent: Set<string>
 }
@@ -31,6 +33,13 @@ export interface TokenRequest {
 
 const invalidGrant = (description: string): Reply => oauthError('invalid_grant', description)
 const NOT_THE_HOLDER = invalidGrant('The grant belongs to another client, client key or DPoP key')
+
+const DAY_MS = 86_400_000
+/** How long the reference PDS lets a grant last in all, and without a refresh. */
+const LIFETIMES = {
+  public: { total: 14 * DAY_MS, idle: 14 * DAY_MS },
+  confidential: { total: 730.5 * DAY_MS, idle: 91.3125 * DAY_MS },
+}
 
 /** Issues, rotates and revokes tokens. */
 export class Grants {
@@ -49,6 +58,11 @@ export class Grants {
       for (const grant of this.all) if (grant.code === code) grant.live = false
       throw new Refusal(invalidGrant('Invalid code'))
     }
+    const now = this.#conditions.clock()
+    need(
+      now - approval.approvedAt <= this.#conditions.dialect.codeLifetime * 1000,
+      invalidGrant('The code has expired'),
+    )
     const { did, scope, form: pushed } = approval
     const { clientId, kid, assertionKeyId } = approval.caller
     const holder = { clientId, kid, assertionKeyId, keyId: approval.keyId ?? keyId }
@@ -58,7 +72,8 @@ export class Grants {
     const challenge = await this.#conditions.cryptography.sha256(verifier)
     insist(verifier.length >= 43 && challenge === pushed.get('code_challenge'), invalidGrant('Invalid code_verifier'))
 
-    const grant = { ...holder, did, scope, code, live: true, expiresAt: 0, spent: new Set<string>() }
+    const times = { expiresAt: 0, createdAt: now, refreshedAt: now }
+    const grant = { ...holder, ...times, did, scope, code, live: true, spent: new Set<string>() }
     this.all.push(grant)
     return this.#issue(grant, caller)
   }
@@ -71,6 +86,11 @@ export class Grants {
     need(grant?.live && grant.refreshToken === token, dialect.deadGrant)
     grant.live = isHolder(grant, request)
     insist(grant.live, NOT_THE_HOLDER)
+    const { total, idle } = LIFETIMES[request.caller.keys ? 'confidential' : 'public']
+    const now = this.#conditions.clock()
+    if (now - grant.createdAt > total || now - grant.refreshedAt > idle) grant.live = false
+    need(grant.live, dialect.deadGrant)
+    grant.refreshedAt = now
     grant.spent.add(token)
     return this.#issue(grant, request.caller)
   }

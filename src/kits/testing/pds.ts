@@ -1,5 +1,6 @@
 import type { Directory, TestAccount } from './directory.js'
 import type { Grant } from './grants.js'
+import { findMissingScope } from './permissions.js'
 
 export interface XrpcCaller extends TestAccount {
   /** What the person granted. */
@@ -23,6 +24,11 @@ export class Pds {
   async serve(request: Request, { did, scope }: Grant): Promise<Response> {
     const method = new URL(request.url).pathname.match(/^\/xrpc\/(.+)/)?.[1]
     if (!method) return new Response(null, { status: 404 })
+    const missing = await findMissingScope(request, method, scope)
+    if (missing) {
+      const message = `Missing required scope "${missing}"`
+      return Response.json({ error: 'ScopeMissingError', message }, { status: 403 })
+    }
     const handler = this.handlers.get(method)
     if (!handler) {
       const message = `The test network has no handler for ${method}. Add one with network.xrpc().`

@@ -19,7 +19,7 @@ export class OAuthServer implements Conditions {
   clock = (): number => Date.now()
   readonly proofs = new Proofs(this)
   readonly clients = new Clients(this)
-  readonly authorizations = new Authorizations()
+  readonly authorizations = new Authorizations(this)
   readonly #grants = new Grants(this)
   readonly #serveCall: ServeCall
 

@@ -8,6 +8,8 @@ const reference = {
   ...REFERENCE,
   // Only `rotateNonces()` changes a nonce, so that a count of requests does not depend on the time of day.
   noncePeriod: Number.POSITIVE_INFINITY,
+  // So that a test can reach the client's own limit of an hour.
+  codeLifetime: Number.POSITIVE_INFINITY,
   checksProofAtPar: true,
   spendsCodeBeforeProof: false,
   /** Refuses a published client key whose `key_ops` include `encrypt`. */
