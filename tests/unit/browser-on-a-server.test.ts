@@ -15,3 +15,14 @@ test('a host without IndexedDB fails on use, and bad arguments fail at once', as
   expect(() => indexedDbStore()).toThrow('needs the name of its database')
   expect(() => createBrowserAuth('atproto')).toThrow('takes an options object')
 })
+
+test.each([
+  [{ scopes: ['atproto', 'blob:*/*'] }, 'no option "scopes". Use scope.'],
+  [{ clientId: 'https://app.example.com/client.json' }, 'no option "clientId". Use clientMetadata.'],
+  [{ clientMetadata: 'https://app.example.com/client.json' }, 'the document itself'],
+  [{ clientMetadata: Promise.resolve({}) }, 'the document itself'],
+  [{ sessionStore: new Map() }, 'takes no sessionStore'],
+  [{ responseMode: 'query' }, '"fragment" only'],
+])('%j is refused rather than ignored', (options, message) => {
+  expect(() => createBrowserAuth(options)).toThrow(message)
+})

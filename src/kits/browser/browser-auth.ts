@@ -3,12 +3,12 @@ import type { AuthorizeOptions } from '../../authorization/authorize.js'
 import type { OAuthClient } from '../../client/oauth-client.js'
 import { type OAuthCallbackError, OAuthError } from '../../errors.js'
 import type { OAuthSession } from '../../session/oauth-session.js'
-import { isObject } from '../../util/encoding.js'
 import { ignore } from '../../util/waiting.js'
 import type { BrowserAccount } from './accounts.js'
 import { findLoopbackUrl, isOnLocalhost } from './loopback.js'
 import { checkReturnTo, dropFragment, findCallback, leaveFor, returnTo, takeFailure } from './navigation.js'
-import { type BrowserAuthOptions, createPageClient } from './page-client.js'
+import { type BrowserAuthOptions, checkBrowserOptions } from './options.js'
+import { createPageClient } from './page-client.js'
 import { NO_ACCOUNTS, Tab } from './tab.js'
 
 export type SignInOptions = Omit<AuthorizeOptions, 'state' | 'redirect_uri'> & {
@@ -18,7 +18,7 @@ export type SignInOptions = Omit<AuthorizeOptions, 'state' | 'redirect_uri'> & {
 
 /** Sign-in for an app that runs in the page. Make one, and share it. On a server it does nothing. */
 export function createBrowserAuth(options: BrowserAuthOptions = {}): BrowserAuth {
-  if (!isObject(options)) throw new OAuthError('config_invalid', 'createBrowserAuth() takes an options object.')
+  checkBrowserOptions(options)
   return new BrowserAuth(options)
 }
 

@@ -1,3 +1,3 @@
 export type { BrowserAccount } from './accounts.js'
 export { type BrowserAuth, createBrowserAuth, type SignInOptions } from './browser-auth.js'
-export type { BrowserAuthOptions } from './page-client.js'
+export type { BrowserAuthOptions } from './options.js'

@@ -1,6 +1,7 @@
+import { isObject, parseJson } from '../../util/encoding.js'
 import type { SimpleStore } from '../../util/key-value.js'
 
-type Entries<V> = Record<string, { value: V; until: number }>
+type Entries<V> = Partial<Record<string, { value?: V; until: number }>>
 
 /** Public values that spare a request after a reload. It may throw: the client takes a failing cache for a miss. */
 export class LocalCache<V> implements SimpleStore<string, V> {
@@ -13,13 +14,17 @@ export class LocalCache<V> implements SimpleStore<string, V> {
   }
 
   get(key: string): V | undefined {
-    return this.#read()[key]?.value
+    const entry = this.#read()[key]
+    return entry && entry.until > Date.now() ? entry.value : undefined
   }
 
-  /** Never shortens an entry's life. */
-  set(key: string, value: V, until = Date.now() + this.#lifeMs): void {
-    const entries = this.#read()
-    this.#write({ ...entries, [key]: { value, until: Math.max(until, entries[key]?.until ?? 0) } })
+  set(key: string, value: V): void {
+    this.#update(key, Date.now() + this.#lifeMs, value)
+  }
+
+  /** Holds for a value that has just lapsed, and for one that is set later. */
+  keepUntil(key: string, until: number): void {
+    this.#update(key, until)
   }
 
   del(key: string): void {
@@ -27,16 +32,20 @@ export class LocalCache<V> implements SimpleStore<string, V> {
     this.#write(others)
   }
 
+  /** Never shortens an entry's life. */
+  #update(key: string, until: number, value?: V): void {
+    const entries = this.#read()
+    const old = entries[key]
+    this.#write({ ...entries, [key]: { value: value ?? old?.value, until: Math.max(until, old?.until ?? 0) } })
+  }
+
   #read(): Entries<V> {
-    try {
-      const entries: Entries<V> = JSON.parse(localStorage.getItem(this.#name) ?? '{}')
-      return Object.fromEntries(Object.entries(entries).filter(([, { until }]) => until > Date.now()))
-    } catch {
-      return {}
-    }
+    const entries = parseJson(localStorage.getItem(this.#name) ?? '')
+    return isObject(entries) ? (entries as Entries<V>) : {}
   }
 
   #write(entries: Entries<V>): void {
-    localStorage.setItem(this.#name, JSON.stringify(entries))
+    const live = Object.entries(entries).filter(([, entry]) => entry && entry.until > Date.now())
+    localStorage.setItem(this.#name, JSON.stringify(Object.fromEntries(live)))
   }
 }

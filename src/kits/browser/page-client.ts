@@ -1,7 +1,6 @@
 import type { OAuthAuthorizationServerMetadata, OAuthClientMetadataInput } from '@atproto/oauth-types'
 import { joinScopes, type Scopes } from '../../authorization/scopes.js'
 import { OAuthClient } from '../../client/oauth-client.js'
-import type { OAuthClientOptions } from '../../client/options.js'
 import { OAuthError } from '../../errors.js'
 import type { InternalStateData, Session } from '../../host/stores.js'
 import { type IndexedDbStore, indexedDbStore } from '../../stores/indexed-db-store.js'
@@ -11,15 +10,7 @@ import { WebKey } from '../../webcrypto/web-key.js'
 import { Accounts } from './accounts.js'
 import { LocalCache } from './local-cache.js'
 import { isLoopback } from './loopback.js'
-
-type SetByTheKit = 'clientMetadata' | 'responseMode' | 'runtimeImplementation' | 'stateStore' | 'sessionStore'
-
-export interface BrowserAuthOptions extends Omit<OAuthClientOptions, SetByTheKit | 'keyset'> {
-  /** What `signIn()` asks for. Default: the scope of `clientMetadata`, or else `atproto`. */
-  scope?: Scopes
-  /** The document that the deployed app serves at its `client_id`. Development needs none. */
-  clientMetadata?: Readonly<OAuthClientMetadataInput> | Readonly<Record<string, unknown>>
-}
+import type { BrowserAuthOptions } from './options.js'
 
 export interface PageClient {
   client: OAuthClient
@@ -55,8 +46,11 @@ export function createPageClient({ scope, clientMetadata: deployed, ...options }
   })
   // A server's metadata lasts as long as its token, so that a reload asks for it only when it must refresh anyway.
   client.addEventListener('updated', ({ detail: { tokenSet } }) => {
-    const metadata = servers.get(tokenSet.iss)
-    if (metadata) servers.set(tokenSet.iss, metadata, Date.parse(tokenSet.expires_at ?? '') || Date.now() + DAY_MS)
+    try {
+      servers.keepUntil(tokenSet.iss, Date.parse(tokenSet.expires_at ?? '') || Date.now() + DAY_MS)
+    } catch {
+      // A full localStorage costs a request, and is not worth a warning.
+    }
   })
   return { client, redirectUri, states, nameOf, accounts: new Accounts(nameOf('accounts'), sessions) }
 }
@@ -68,7 +62,7 @@ function chooseMetadata(
   const { origin } = location
   const scope = deployed?.scope ?? joinScopes(asked ?? 'atproto')
   // The pending sign-in is in this origin's storage, so the callback has to come back here.
-  const redirectUri = [deployed?.redirect_uris].flat().find((uri) => parseUrl(String(uri))?.origin === origin)
+  const redirectUri = deployed?.redirect_uris.find((uri) => parseUrl(String(uri))?.origin === origin)
   if (deployed && redirectUri) return { clientMetadata: { ...deployed, scope }, redirectUri }
   if (isLoopback()) return developmentMetadata(scope, `${origin.replace('localhost', '127.0.0.1')}/`)
   const fault = deployed ? 'clientMetadata.redirect_uris has no address on' : 'The clientMetadata option is needed on'

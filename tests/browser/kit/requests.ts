@@ -33,6 +33,20 @@ export function requestTests({ pds, site, newPage }) {
     }
   })
 
+  test('so it is after a refresh that came when the stored metadata had lapsed', async () => {
+    const page = await newPage()
+    const { did } = await site.signIn(page)
+    await expireToken(page)
+    await page.evaluate(() => {
+      const name = Object.keys(localStorage).find((key) => key.includes(' servers '))
+      localStorage[name] = localStorage[name].replace(/"until":\d+/, '"until":1')
+      return whoAmI()
+    })
+    await page.reload()
+    await started(page).toEqual([did, did])
+    expect(await page.evaluate('whoAmI().then(() => requests)')).toEqual([GET_SESSION])
+  })
+
   test('offline, and while the server fails or hangs, init() gives the session and the account stays', async () => {
     const page = await newPage()
     const { did } = await site.signIn(page)

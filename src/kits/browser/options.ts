@@ -1,0 +1,33 @@
+import type { OAuthClientMetadataInput } from '@atproto/oauth-types'
+import type { Scopes } from '../../authorization/scopes.js'
+import { configError, type OAuthClientOptions } from '../../client/options.js'
+import { isObject } from '../../util/encoding.js'
+
+const SET_BY_THE_KIT = ['runtimeImplementation', 'stateStore', 'sessionStore', 'keyset'] as const
+// What `createAuth()` and the official wrapper call these. Ignored, each would work until the first write or deploy.
+const SLIPS = { scopes: 'scope', clientId: 'clientMetadata', metadata: 'clientMetadata' }
+
+type SetByTheKit = (typeof SET_BY_THE_KIT)[number] | 'responseMode' | 'clientMetadata'
+
+export interface BrowserAuthOptions extends Omit<OAuthClientOptions, SetByTheKit> {
+  /** What `signIn()` asks for. Default: the scope of `clientMetadata`, or else `atproto`. */
+  scope?: Scopes
+  /** The document that the deployed app serves at its `client_id`. Development needs none. */
+  clientMetadata?: Readonly<OAuthClientMetadataInput> | Readonly<Record<string, unknown>>
+}
+
+export function checkBrowserOptions(options: BrowserAuthOptions): void {
+  if (!isObject(options)) throw configError('createBrowserAuth() takes an options object.')
+  for (const [slip, right] of Object.entries(SLIPS)) {
+    if (slip in options) throw configError(`There is no option "${slip}". Use ${right}.`)
+  }
+  const own = SET_BY_THE_KIT.find((name) => options[name])
+  if (own) throw configError(`createBrowserAuth() takes no ${own}. For your own, use OAuthClient.`)
+  if ((options.responseMode ?? 'fragment') !== 'fragment') {
+    throw configError('createBrowserAuth() works with the responseMode "fragment" only.')
+  }
+  const { clientMetadata } = options
+  if (clientMetadata !== undefined && !(isObject(clientMetadata) && Array.isArray(clientMetadata.redirect_uris))) {
+    throw configError('clientMetadata must be the document itself, with its redirect_uris, not a URL or a promise.')
+  }
+}
