@@ -1,5 +1,5 @@
 // A single-page app with several accounts. ../README.md says how to run it.
-import { type OAuthSession, scopes } from 'atproto-oauth-core'
+import { OAuthError, type OAuthSession, scopes } from 'atproto-oauth-core'
 import { createBrowserAuth } from 'atproto-oauth-core/browser'
 
 // A deployed app adds `clientMetadata`: see docs/browser.md.
@@ -48,7 +48,18 @@ async function post(session: OAuthSession, input: HTMLInputElement): Promise<voi
 }
 
 function showError(error: Error): void {
-  element('#error').textContent = error.message
+  console.error(error)
+  element('#error').textContent = error instanceof OAuthError ? explain(error) : error.message
+}
+
+/** An error's own message is written for developers. */
+function explain({ code, error, remedy, message }: OAuthError): string {
+  if (error === 'access_denied') return 'The sign-in was cancelled. You can try again.'
+  if (code === 'store_failed' || code === 'input_is_email') return message
+  if (remedy === 'fix_input') return 'We could not find that account. Check the spelling of your handle.'
+  if (remedy === 'sign_in') return 'Please sign in again.'
+  if (remedy === 'retry') return 'We could not reach the server. Please try again in a moment.'
+  return 'Something went wrong. The console has the details.'
 }
 
 /** An event handler that holds its button down while `work` runs, and shows what goes wrong. */

@@ -4,7 +4,7 @@ import { basename, join } from 'node:path'
 import { describe, expect, onTestFinished, test } from 'vitest'
 import { typeErrors } from '../platforms/support/run.ts'
 import { useReferencePds } from '../support/reference-pds.ts'
-import { answerPdsForm, inPage, PATIENCE, press, useBrowser } from './support/browsers.ts'
+import { answerPdsForm, inPage, PATIENCE, press, type, useBrowser } from './support/browsers.ts'
 import { createProject, ROOT } from './support/vite.ts'
 
 const pds = useReferencePds()
@@ -79,7 +79,7 @@ describe.each([
     await textOf(page, '#error').toContain('email')
     await enter(kim.handle)
     await answerPdsForm(page, kim, 'Deny access')
-    await textOf(page, '#error').toContain('access_denied')
+    await textOf(page, '#error').toBe('The sign-in was cancelled. You can try again.')
     for (const user of [kim, sam]) {
       await enter(user.handle)
       await answerPdsForm(page, user)
@@ -102,5 +102,12 @@ describe.each([
     await textOf(page, 'h1').toBe('Sign in to Example')
     await textOf(page, '#accounts').toBe(`Use @${sam.handle}`)
     await expect.poll(() => pds.countGrants(kim.did), PATIENCE).toBe(0)
+
+    await press(page, `Use @${sam.handle}`)
+    await pds.revokeSessions(sam.did)
+    await type(page, '#text', 'Too late')
+    await press(page, 'Post')
+    await textOf(page, '#error').toBe('Please sign in again.')
+    await textOf(page, 'h1').toBe('Sign in to Example')
   }, 120_000)
 })
