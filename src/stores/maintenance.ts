@@ -1,8 +1,10 @@
 // An operator's calls. They take no lock: each change is conditional, so it never undoes a refresh or a sign-out.
 import { hasCode } from '../errors.js'
+import { isWithin } from '../util/cache.js'
 import { isObject } from '../util/encoding.js'
 import type { Awaitable } from '../util/key-value.js'
 import { checkOptionNames } from '../util/option-names.js'
+import { sleep } from '../util/waiting.js'
 import type { Change } from './database.js'
 import { invalid } from './database-options.js'
 import { parseRecord } from './json-store.js'
@@ -14,12 +16,16 @@ export interface Maintenance {
   listDids(): AsyncIterable<string>
   /** Encrypts, with the first secret, every session and pending sign-in that another secret or none wrote. */
   reencrypt(): Promise<{ rewritten: number; unreadable: number }>
-  /** Deletes the sessions whose access token ran out over `idleMs` ago. Their servers are not told. */
+  /** Deletes the sessions whose access token ran out over `idleMs` ago, an hour or more. Their servers are not told. */
   dropIdleSessions(options: { idleMs: number }): Promise<{ dropped: number; unreadable: number }>
 }
 
 /** Gives a record's next text, or `undefined` to delete it. Its stored text leaves it alone. */
 type Edit = (key: string, stored: string, record: Record<string, unknown>) => Awaitable<string | undefined>
+
+// A number of days, taken as milliseconds, would sign out nearly everybody.
+const SHORTEST_IDLE_MS = 3_600_000
+const LONGEST_TURN_MS = 20
 
 export function maintenance(sessions: Keyspace, states: Keyspace, secrets: readonly Secret[] | undefined): Maintenance {
   const sealer = new Sealer(secrets)
@@ -58,7 +64,9 @@ export function maintenance(sessions: Keyspace, states: Keyspace, secrets: reado
     async dropIdleSessions(options) {
       checkOptionNames(options, ['idleMs'])
       const { idleMs } = options
-      if (!(Number.isFinite(idleMs) && idleMs > 0)) throw invalid('idleMs must be a positive number of milliseconds.')
+      if (!(Number.isFinite(idleMs) && idleMs >= SHORTEST_IDLE_MS)) {
+        throw invalid(`idleMs must be a number of milliseconds, an hour (${SHORTEST_IDLE_MS}) or more.`)
+      }
       const cutoff = Date.now() - idleMs
       // Using a session writes nothing until its token runs out, so that is the latest that it can have been used.
       const { changed, unreadable } = await editAll(sessions, (_key, stored, { tokenSet }) =>
@@ -71,7 +79,13 @@ export function maintenance(sessions: Keyspace, states: Keyspace, secrets: reado
 
 async function* pagesOf(texts: Keyspace): AsyncIterable<string[]> {
   let cursor: string | undefined
+  let turnBegan = Date.now()
   do {
+    // An embedded database answers at once, so nothing else would run: no request, and no renewal of a lock.
+    if (!isWithin(turnBegan, LONGEST_TURN_MS)) {
+      await sleep(0)
+      turnBegan = Date.now()
+    }
     const page = await texts.list(texts.scope, cursor)
     if (page.keys.length > 0) yield page.keys
     cursor = page.cursor

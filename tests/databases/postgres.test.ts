@@ -77,6 +77,15 @@ test('the documented SQL makes the same tables, for a role that may not', async 
   expect(await sql(url, layout)).toEqual(await sql(automatic, layout))
 })
 
+test("an operator's calls reach the records of tables that sort by language", async () => {
+  const plain = await connect('pg', url)
+  await sql(url, 'ALTER TABLE atproto_oauth_sessions ALTER key TYPE text COLLATE "en-x-icu"')
+  await plain.sessionStore.set(DID, await sampleSession())
+  const stores = await connect('pg', url, { secrets: [SECRET] })
+  expect(await Array.fromAsync(stores.listDids())).toEqual([DID])
+  expect(await stores.reencrypt()).toEqual({ rewritten: 1, unreadable: 0 })
+})
+
 test('an expired sign-in is never read, and a new one removes it and abandoned locks', async () => {
   const stores = await connect('pg', url, { prefix: '' })
   const state = await sampleState()

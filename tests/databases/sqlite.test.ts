@@ -92,6 +92,24 @@ test.each([
   expect(await other.sessionStore.get(DID)).toBeDefined()
 })
 
+test("the process's timers run between the batches of an operator's call", async () => {
+  const { db, run, sessionStore, dropIdleSessions } = observed()
+  const session = await sampleSession()
+  session.tokenSet.expires_at = '2020-01-01T00:00:00Z'
+  for (let n = 0; n < 300; n++) await sessionStore.set(`did:web:${n}`, session)
+  vi.useFakeTimers({ toFake: ['Date'] })
+  onTestFinished(() => void vi.useRealTimers())
+  run.mockImplementation((text, values) => {
+    vi.advanceTimersByTime(10)
+    return db.prepare(text).all(...values)
+  })
+  const leftMeanwhile = new Promise((resolve) => {
+    setTimeout(() => resolve(db.prepare('SELECT key FROM atproto_oauth_sessions').all().length))
+  })
+  expect(await dropIdleSessions({ idleMs: 86_400_000 })).toEqual({ dropped: 300, unreadable: 0 })
+  expect(await leftMeanwhile).toBe(100)
+})
+
 test('a nonce that changes with every answer is written once in ten seconds', async () => {
   const { dpopNonceCache, run } = observed()
   vi.useFakeTimers({ toFake: ['Date'] })
@@ -133,12 +151,13 @@ test('bad input is named', async () => {
   for (const given of [undefined, 'auth.db', Promise.resolve(), drizzle(':memory:')] as any[]) {
     expect(() => sqliteStores(given)).toThrow(invalid(/takes an open database/))
   }
+  expect(() => sqliteStores(new LibSqlDatabase(':memory:'))).toThrow(invalid(/@libsql\/client.*lose writes/))
   for (const result of [undefined, { changes: 0 }, [['a row as a list']]]) {
     await expect(sqliteStores(() => result).sessionStore.get(DID)).rejects.toEqual(invalid(/must return the rows/))
   }
   const stores = observed()
   await expect(stores.reencrypt()).rejects.toEqual(invalid(/secrets/))
-  for (const options of [undefined, 30, {}, { idleMs: 0 }, { idleMs: '30' }, { days: 30 }] as any[]) {
+  for (const options of [undefined, 30, {}, { idleMs: 0 }, { idleMs: 30 }, { idleMs: '30' }, { days: 30 }] as any[]) {
     await expect(stores.dropIdleSessions(options)).rejects.toEqual(invalid(/idleMs/))
   }
   const { url } = await newFile()

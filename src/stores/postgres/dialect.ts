@@ -6,6 +6,8 @@ import type { Tables } from '../sql/tables.js'
 // Parameters are cast from text, so that no driver encodes them as another type.
 export const POSTGRES: Dialect = {
   now: sql`now()`,
+  // A table made from an ORM's schema may sort by language, where no key lies between a scope and its end.
+  orderedKey: sql`key COLLATE "C"`,
   after: (ms) => sql`now() + ${`${ms / 1000} seconds`}::text::interval`,
   changes: (json) => sql`json_to_recordset(${json}::text::json) AS changes (name text, expected text, next text)`,
   withSweep: (write, key) => [

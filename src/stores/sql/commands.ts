@@ -6,6 +6,8 @@ import { type Query, type Row, raw, type Statement, sql } from './statement.js'
 
 export interface Dialect {
   now: Statement
+  /** The column `key`, to be compared byte by byte. */
+  orderedKey: Statement
   after(ms: number): Statement
   /** A JSON list of changes, as a table with the columns `name`, `expected` and `next`. */
   changes(json: string): Statement
@@ -74,8 +76,10 @@ function textsIn(table: Statement, dialect: Dialect, query: Query): Texts {
     },
     async list(scope, cursor = scope) {
       // A semicolon comes right after the colon that ends a scope.
-      const rows = await query(sql`SELECT key FROM ${table} WHERE key > ${cursor} AND key < ${`${scope.slice(0, -1)};`}
-        ORDER BY key LIMIT ${raw(PAGE_SIZE)}`)
+      const end = `${scope.slice(0, -1)};`
+      const { orderedKey } = dialect
+      const rows = await query(sql`SELECT key FROM ${table} WHERE ${orderedKey} > ${cursor} AND ${orderedKey} < ${end}
+        ORDER BY ${orderedKey} LIMIT ${raw(PAGE_SIZE)}`)
       const keys = rows.map(({ key }) => key as string)
       return { keys, cursor: keys[PAGE_SIZE - 1] }
     },

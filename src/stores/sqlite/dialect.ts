@@ -13,6 +13,7 @@ const sweeps = ['atproto_oauth_states', 'atproto_oauth_locks'].map(raw).map(
 
 export const SQLITE: Dialect = {
   now,
+  orderedKey: sql`key`,
   after: (ms) => sql`${now} + CAST(${String(ms)} AS INTEGER)`,
   changes: (json) => sql`(SELECT json_extract(value, '$.name') AS name, json_extract(value, '$.expected') AS expected,
     json_extract(value, '$.next') AS next FROM json_each(${json})) AS changes`,

@@ -28,6 +28,10 @@ export function runnerFor(db: SqliteDatabase | RunStatement): RunStatement {
   if (typeof db === 'function') return db
   const has = (...methods: string[]): boolean => methods.every((name) => typeof Object(db)[name] === 'function')
   if (has('execute', 'batch', 'executeMultiple')) return onLibSql(db as LibSql)
+  // It looks like better-sqlite3. Once it has met a busy file, it reports writes as done and does not commit them.
+  if (has('prepare', 'syncUntil')) {
+    throw invalid('sqliteStores() takes a client of @libsql/client. A Database of the libsql package can lose writes.')
+  }
   if (has('prepare', 'batch')) return onD1(db as D1)
   if (has('prepare', 'exec')) return onEmbedded(db as Embedded)
   throw invalid(
