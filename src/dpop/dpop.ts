@@ -35,7 +35,7 @@ export interface DpopAnswer extends Answer {
   nonce?: string
 }
 
-type Correction = 'new nonce' | 'no nonce' | 'clock'
+type Correction = 'new nonce' | 'no nonce' | 'clock' | 'own clock'
 
 const TIME_WORDS = /\b(iat|nbf|clock)\b/i
 
@@ -56,6 +56,7 @@ export class Dpop {
     let nonce = request.nonce ?? (await this.#nonces.get(origin))
     let offset = request.needsTime ? await this.#clocks.measure(origin) : this.#clocks.offset(origin)
     const knownOffset = this.#clocks.offset(origin)
+    let wasOwnClockBlamed = false
     const tried: Correction[] = []
     for (;;) {
       const sentAt = Date.now()
@@ -67,8 +68,9 @@ export class Dpop {
       const serverTime = this.#clocks.learn(origin, response, sentAt)
 
       if (!isRefusal(response)) {
-        // A time borrowed from the page is kept only once this server has accepted it.
-        if (!serverTime && offset !== knownOffset) this.#clocks.set(origin, offset)
+        // A time that is not from the server's Date is kept only once the server has accepted it.
+        const isNews = serverTime ? tried.includes('own clock') : offset !== knownOffset
+        if (response.ok && isNews) this.#clocks.set(origin, offset, Date.now(), serverTime?.low)
         return { ...answer, nonce: offered ?? nonce }
       }
 
@@ -90,22 +92,19 @@ export class Dpop {
       // The page's host may be wrong too, so its time is not tried against a verdict on the grant.
       const page = serverTime || wantsNonce || subject === 'grant' ? undefined : pageOrigin()
       const time = page ? await this.#clocks.readPage(page) : serverTime
-      if (time && contradicts(time, offset)) {
+      const isBlamed = subject !== 'grant' && TIME_WORDS.test(`${challenge?.description} ${body.errorDescription}`)
+      wasOwnClockBlamed ||= isBlamed && offset === 0
+      const mayBeTime = (subject === 'proof' || subject === 'client') && (isBlamed || (page && offset !== knownOffset))
+      if (time && contradicts(time, offset) && !tried.includes('own clock')) {
         offset = time.low
         corrections.push('clock')
-      } else if (
-        page &&
-        offset !== knownOffset &&
-        !tried.includes('clock') &&
-        (subject === 'proof' || subject === 'client')
-      ) {
-        // It may be the page's own host that has the wrong time.
-        offset = knownOffset
-        corrections.push('clock')
+      } else if (mayBeTime && offset !== 0 && !wasOwnClockBlamed) {
+        // The Date may have come from a proxy, or from the page's own host, with the wrong time.
+        offset = 0
+        corrections.push('own clock')
       }
 
       if (request.once || corrections.every((correction) => tried.includes(correction))) {
-        const isBlamed = subject !== 'grant' && TIME_WORDS.test(`${challenge?.description} ${body.errorDescription}`)
         // Words count only where there is no Date to measure by.
         const isWrong = corrections.includes('clock') || (isBlamed && !serverTime)
         const clock = isWrong ? 'wrong' : isBlamed || (page && !time) ? 'unknown' : 'right'

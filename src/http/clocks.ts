@@ -23,7 +23,7 @@ export function contradicts({ low, high }: Reading, offset: number): boolean {
 
 /** How far each origin's clock is from ours. */
 export class Clocks {
-  readonly #origins = new BoundedMap<{ offset: number; confirmedAt: number }>(1000)
+  readonly #origins = new BoundedMap<{ offset: number; confirmedAt: number; refused?: number }>(1000)
   readonly #pageProbe = new SharedWork<Reading | undefined>()
   readonly #send: Send
   #page: { reading: Reading | undefined; readAt: number } | undefined
@@ -36,15 +36,18 @@ export class Clocks {
     return this.#origins.get(origin)?.offset ?? 0
   }
 
-  set(origin: string, offset: number, confirmedAt = Date.now()): void {
-    this.#origins.set(origin, { offset, confirmedAt })
+  /** `refused` is an offset that the origin's `Date` shows and its server does not take. It is ignored for a while. */
+  set(origin: string, offset: number, confirmedAt = Date.now(), refused?: number): void {
+    this.#origins.set(origin, { offset, confirmedAt, refused })
   }
 
   /** Takes the time from an answer that the server has just written. */
   learn(origin: string, response: Response, sentAt: number): Reading | undefined {
     const reading = ageOf(response) ? undefined : readClock(response, sentAt)
+    const refused = this.#origins.get(origin)?.refused
+    if (!reading || (refused && this.#isConfirmed(origin) && !contradicts(reading, refused))) return undefined
     // The lower bound, because servers forgive a proof from the past more than one from the future.
-    if (reading) this.set(origin, contradicts(reading, this.offset(origin)) ? reading.low : this.offset(origin))
+    this.set(origin, contradicts(reading, this.offset(origin)) ? reading.low : this.offset(origin))
     return reading
   }
 
