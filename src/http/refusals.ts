@@ -12,6 +12,8 @@ export type Subject = 'grant' | 'token' | 'some token' | 'proof' | 'client' | 'r
  * | request    | Kept; retryable                         |                                                        |
  * | server     | Kept; retryable                         |                                                        |
  * | unknown    | Kept; "sign in again" on a 400          | As `some token` on a 401 without a challenge           |
+ *
+ * An empty cell counts as `unknown`.
  */
 const SUBJECTS = new Map<string | undefined, Subject>([
   ['invalid_grant', 'grant'], // RFC 6749 §5.2

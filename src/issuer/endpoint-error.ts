@@ -16,13 +16,15 @@ export function endpointError(step: string, answer: DpopAnswer, form: Record<str
     const message = `${step} got ${describeReport(report)}${json ? '' : ' without JSON'}. ${advice}`
     return new OAuthResponseError(response, json, { ...report, code, message })
   }
-  const error = report.error ?? refusal?.error
+  // A code that an RFC defines counts for more than a server's own words, in the body or in the challenge.
+  const error = (subjectOf(report.error) === 'unknown' && refusal?.error) || report.error
   const subject = subjectOf(error)
   if (isOutage(response.status) || subject === 'server' || error === 'use_dpop_nonce') {
     return failure('server_unavailable', retryAdvice(report))
   }
-  if (refusal && subject === 'proof')
+  if (refusal && subject === 'proof') {
     return failure('proof_refused', "Try again. If it lasts, check this device's clock.")
+  }
   if (!json || !refusal) return failure('unexpected_response', retryAdvice(report))
   if (subject === 'grant' && form.grant_type) return failure('grant_invalid', 'Sign in again.')
 

@@ -30,6 +30,15 @@ test.concurrent.each([
   expect(sessions.texts.size).toBe(sessionsLeft)
 })
 
+test("a challenge that names the proof counts for more than a body in the server's own words", async () => {
+  const { session, intercept } = await fakeNetwork().signedIn()
+  intercept(
+    'refresh',
+    json(400, { error: 'InvalidRequest' }, { 'www-authenticate': 'DPoP error="invalid_dpop_proof"' }),
+  )
+  expect((await failureOf(session.getTokenInfo(true))).code).toBe('proof_refused')
+})
+
 test('invalid_grant for a pushed request, which has no grant, does not say "sign in again"', async () => {
   const { client, intercept } = fakeNetwork().app()
   intercept('par', json(400, { error: 'invalid_grant' }))
