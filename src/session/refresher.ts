@@ -4,6 +4,8 @@ import type { Session, TokenSet } from '../host/stores.js'
 import type { Http } from '../http/http.js'
 import type { AuthorizationServers } from '../issuer/authorization-servers.js'
 import type { ClientAuth } from '../issuer/client-auth.js'
+import { BoundedMap } from '../util/bounded-map.js'
+import { processWide } from '../util/process-wide.js'
 import { throwIfAborted, withDeadline } from '../util/waiting.js'
 import { timeOf } from './expiry.js'
 
@@ -76,15 +78,18 @@ export class Refresher {
     const { discovery } = this.#parts
     const { sub, iss, aud } = tokenSet
     const lastPds = new URL(aud).origin
-    let pds: string | undefined = lastPds
+    // Once the DID has named another PDS, a write to the last one would be lost. A later outage does not undo that.
+    const left = processWide('PDSes left', () => new BoundedMap<true>(10_000))
+    const home = `${sub} ${lastPds}`
     try {
-      pds = await discovery.currentPds(sub, lastPds)
+      const pds = await discovery.currentPds(sub, lastPds)
+      if (pds === lastPds) left.delete(home)
+      else left.set(home, true)
       if (pds && (await discovery.speaksFor(iss, pds))) return { aud: `${pds}/` }
     } catch (error) {
       // The official client verifies at every refresh, so its records were verified shortly before they expire.
       const verifiedAt = timeOf(tokenSet.verified_at ?? tokenSet.issued_at ?? tokenSet.expires_at) || Date.now()
-      // Once the DID names another PDS, a write to the last one would be lost.
-      if (pds !== lastPds || Date.now() - verifiedAt > UNVERIFIED_GRACE_MS) throw error
+      if (left.get(home) || Date.now() - verifiedAt > UNVERIFIED_GRACE_MS) throw error
       return { aud, verified_at: new Date(verifiedAt).toISOString() }
     }
     throw new OAuthError('account_moved', `${sub} is gone, or has left ${printable(iss)}. Sign in again.`)

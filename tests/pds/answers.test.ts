@@ -3,6 +3,7 @@ import { WebKey } from 'atproto-oauth-core/web'
 import { afterAll, describe, expect, onTestFinished, test } from 'vitest'
 import { failureOf, GET_SESSION } from '../support/app.ts'
 import { hostedMetadata } from '../support/client-metadata.ts'
+import { anotherCopy, offline, times } from '../support/faults.ts'
 import { serve } from '../support/ports.ts'
 import { useReferencePds } from '../support/reference-pds.ts'
 
@@ -12,7 +13,11 @@ const service = await serve((_req, res) => {
 })
 afterAll(() => service.close())
 
-const pds = useReferencePds({ bskyAppViewUrl: service.url, bskyAppViewDid: 'did:web:service.lab.internal' })
+const pds = useReferencePds({
+  rateLimitsEnabled: true,
+  bskyAppViewUrl: service.url,
+  bskyAppViewDid: 'did:web:service.lab.internal',
+})
 
 const newKeyset = async () => [await WebKey.generate(['ES256'], { kid: 'one' })]
 
@@ -122,8 +127,36 @@ test('a DID that names a new PDS, which is down: nothing is sent to the old one,
   expect(await failureOf(session.fetchHandler(GET_SESSION))).toMatchObject({ code: 'network_failed', retryable: true })
   expect([sent.filter(({ headers }) => headers.has('dpop')), sessions.texts.size]).toEqual([[], 1])
 
+  // Nor once the directory is down as well, by this client or by another in the process.
+  await pds.setDirectoryRunning(false)
+  const other = pds.app({ sessions, library: await anotherCopy() })
+  for (const call of [() => session.fetchHandler(GET_SESSION), () => other.client.restore(did)]) {
+    expect(await failureOf(call())).toMatchObject({ code: 'network_failed', retryable: true })
+  }
+  expect([...sent, ...other.sent].filter(({ headers }) => headers.has('dpop'))).toEqual([])
+
+  await pds.setDirectoryRunning(true)
   await pds.moveAccount(did, pds.pdsUrl)
   expect((await session.fetchHandler(GET_SESSION)).status).toBe(200)
+  await pds.setDirectoryRunning(false)
+  expect(await session.getTokenInfo(true)).toMatchObject({ aud: `${pds.pdsUrl}/` })
+})
+
+test("the PDS's bare 401 goes to the app while the token endpoint is down, and so does its rate limit", async () => {
+  const { session, intercept, sentOf, events } = await pds.signedIn()
+  const path = '/xrpc/com.atproto.server.createSession'
+  const body = JSON.stringify({ identifier: 'nobody.test', password: 'wrong' })
+  const init = { method: 'POST', headers: { 'content-type': 'application/json' }, body }
+  intercept('refresh', offline)
+  const refused = await session.fetchHandler(path, init)
+  expect([refused.status, refused.headers.get('www-authenticate')]).toEqual([401, null])
+
+  // The method allows thirty calls in five minutes.
+  await times(30, async () => (await fetch(pds.pdsUrl + path, init)).text())
+  const limited = await session.fetchHandler(path, init)
+  expect([limited.status, (await limited.json()).error]).toEqual([429, 'RateLimitExceeded'])
+  expect(Number(limited.headers.get('retry-after'))).toBeGreaterThan(0)
+  expect([sentOf('refresh').length, events.deleted]).toEqual([1, []])
 })
 
 test('a directory that has never heard of the DID is no evidence against a session', async () => {

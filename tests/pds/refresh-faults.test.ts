@@ -18,7 +18,8 @@ function expectRetryable(error: any, code: string) {
   expect(error.name).not.toMatch(/^Token/)
 }
 
-// These are the network's and a proxy's. answers.test.ts has the refusals of the PDS itself.
+// These are the network's and a proxy's: the PDS puts no rate limit on its OAuth endpoints.
+// answers.test.ts has the refusals of the PDS itself.
 test.each([
   ['a network fault', offline, 'network_failed'],
   ['a time-out', never, 'timeout'],
@@ -92,9 +93,9 @@ test('a store that fails to write a new sign-in fails the callback, and the gran
   expect([error.code, await pds.countGrants(user.did), app.events.updated]).toEqual(['store_failed', 1, []])
 })
 
-test('a DID that cannot be resolved: the last verified PDS for 24 hours, then a retryable error', async () => {
-  const { session, sessions, did, intercept } = await pds.signedIn()
-  const recover = intercept('did', json(503, {}))
+test('a directory that is down: the last verified PDS for 24 hours, then a retryable error', async () => {
+  const { session, sessions, did } = await pds.signedIn()
+  await pds.setDirectoryRunning(false)
   const verifiedAt = ago(23 * HOUR)
   sessions.editTokens(did, { issued_at: verifiedAt })
   await session.getTokenInfo(true)
@@ -102,8 +103,8 @@ test('a DID that cannot be resolved: the last verified PDS for 24 hours, then a 
   expect(sessions.record(did).tokenSet.verified_at).toBe(verifiedAt)
 
   sessions.editTokens(did, { verified_at: ago(25 * HOUR) })
-  expectRetryable(await failureOf(session.getTokenInfo(true)), 'server_unavailable')
-  recover()
+  expectRetryable(await failureOf(session.getTokenInfo(true)), 'network_failed')
+  await pds.setDirectoryRunning(true)
   await session.getTokenInfo(true)
   expect(sessions.record(did).tokenSet).not.toHaveProperty('verified_at')
 })

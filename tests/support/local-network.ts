@@ -51,6 +51,8 @@ export async function startNetwork(env: object = {}, importer = import.meta.url)
     /** Points the account's DID at another PDS. */
     moveAccount: (did: string, url: string): Promise<void> => call('moveAccount', did, url),
     deleteDid: (did: string): Promise<void> => call('deleteDid', did),
+    /** Closes the directory's port, or opens it again. */
+    setDirectoryRunning: (running: boolean): Promise<void> => call('setDirectoryRunning', running),
     /** URLs outside loopback that the PDS asked for. None was contacted. */
     blockedFetches: (): Promise<string[]> => call('blockedFetches'),
     close,

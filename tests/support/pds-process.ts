@@ -1,5 +1,6 @@
 // Child process of local-network.ts: a real PLC directory and a real PDS, bound to 127.0.0.1.
 import { randomBytes } from 'node:crypto'
+import { once } from 'node:events'
 import { mkdtemp, rm } from 'node:fs/promises'
 import { createRequire } from 'node:module'
 import { tmpdir } from 'node:os'
@@ -38,7 +39,9 @@ function bindLoopback(app) {
 
 const plc = PlcServer.create({ db: Database.mock(), port: 0 })
 bindLoopback(plc.app)
-const plcUrl = `http://localhost:${(await plc.start()).address().port}`
+const plcServer = await plc.start()
+const plcPort = plcServer.address().port
+const plcUrl = `http://localhost:${plcPort}`
 
 const dir = await mkdtemp(join(tmpdir(), 'local-pds-'))
 const port = await freePort()
@@ -87,6 +90,11 @@ const commands = {
   },
   moveAccount: (did: string, pdsUrl: string) => ctx.plcClient.updatePds(did, ctx.plcRotationKey, pdsUrl),
   deleteDid: (did: string) => ctx.plcClient.tombstone(did, ctx.plcRotationKey),
+  async setDirectoryRunning(running: boolean) {
+    if (running === plcServer.listening) return
+    if (running) await once(plcServer.listen(plcPort, '127.0.0.1'), 'listening')
+    else plcServer.close().closeAllConnections()
+  },
   blockedFetches: () => blocked,
 }
 await takeCommands(commands, { pdsUrl: `http://localhost:${port}`, plcUrl }, async () => {

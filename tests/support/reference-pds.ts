@@ -20,7 +20,9 @@ export function useReferencePds(env?: object) {
   beforeAll(async () => {
     Object.assign(pds, await startNetwork(env))
   })
-  afterEach(() => Promise.all([pds.setClockOffset(0), pds.setAccessTokenLifetime(3_600_000)]))
+  afterEach(() =>
+    Promise.all([pds.setClockOffset(0), pds.setAccessTokenLifetime(3_600_000), pds.setDirectoryRunning(true)]),
+  )
   afterAll(() => pds.close())
   return pds as typeof pds & LocalNetwork
 }
