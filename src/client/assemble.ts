@@ -38,7 +38,7 @@ export function assemble(
   const clientAuth = new ClientAuth(runtime, clientId, authMethod === 'private_key_jwt' ? keyset : undefined)
   const servers = new AuthorizationServers({ http, dpop, discovery, clientAuth, report: observer.report })
   const revoke = (session: Session): Promise<void> => servers.revoke(session)
-  const records = new SessionRecords({ clientId, sessionStore, timeoutMs: timeouts.store, lock, observer, revoke })
+  const records = new SessionRecords({ sessionStore, timeoutMs: timeouts.store, lock, observer, revoke })
   const refresher = new Refresher({ http, discovery, servers, clientAuth })
   const lifecycle = new SessionLifecycle({ runtime, records, refresher, observer, holdBackMs: timeouts.token })
   const pending = new PendingSignIns(stateStore, lock, timeouts.store)
