@@ -1,10 +1,12 @@
 // Node, Bun, Deno and workerd can hand out `node:crypto` without an import that a bundler would trip on.
 // It answers on the calling thread, which costs far less than WebCrypto's trip through a thread pool.
 import type { JWK } from 'jose'
+import { base64url } from '../util/encoding.js'
 import type { Signer } from './signers.js'
 
 interface NodeCrypto {
   createPrivateKey(input: { key: JWK; format: 'jwk' }): object
+  createECDH(curve: string): { setPrivateKey(d: string, encoding: string): void; getPublicKey(): Uint8Array }
   sign(hash: string, data: Uint8Array, key: object): Uint8Array
   createHash(name: string): { update(data: Uint8Array): { digest(): Uint8Array } }
 }
@@ -26,6 +28,7 @@ function withNodeCrypto<T>(use: (nodeCrypto: NodeCrypto) => T): T | undefined {
 /** Gives nothing unless the host takes this key, and has shown that it signs on its curve. Bun lacks secp256k1. */
 export function hostSigner(jwk: JWK): Signer | undefined {
   return withNodeCrypto((nodeCrypto) => {
+    if (jwk.crv === 'P-256' && !halvesMatch(nodeCrypto, jwk)) return undefined
     const key = nodeCrypto.createPrivateKey({ key: jwk, format: 'jwk' })
     // Not `dsaEncoding`: on Node 24, any options beside the key add a third to the cost.
     const sign = (data: Uint8Array): Uint8Array => jwsSignatureOf(nodeCrypto.sign('sha256', data, key))
@@ -33,6 +36,14 @@ export function hostSigner(jwk: JWK): Signer | undefined {
     provenCurves.add(jwk.crv)
     return sign
   })
+}
+
+/** WebCrypto checks this when it imports a key. `createPrivateKey` does not, and no server would take the proofs. */
+function halvesMatch(nodeCrypto: NodeCrypto, { x, y, d = '' }: JWK): boolean {
+  const ecdh = nodeCrypto.createECDH('prime256v1')
+  ecdh.setPrivateKey(d, 'base64url')
+  const point = ecdh.getPublicKey()
+  return base64url(point.subarray(1, 1 + INTEGER_BYTES)) === x && base64url(point.subarray(1 + INTEGER_BYTES)) === y
 }
 
 export function hostDigest(name: string, data: Uint8Array): Uint8Array | undefined {

@@ -1,5 +1,5 @@
 import nodeCrypto, { createHash, generateKeyPairSync, verify } from 'node:crypto'
-import { createWebRuntime, WebKey } from 'atproto-oauth-core/web'
+import { createWebRuntime, jsonStore, WebKey } from 'atproto-oauth-core/web'
 import { afterEach, describe, expect, test, vi } from 'vitest'
 
 const jwkOn = (namedCurve: string) => generateKeyPairSync('ec', { namedCurve }).privateKey.export({ format: 'jwk' })
@@ -66,6 +66,13 @@ describe.each<[string, () => unknown]>([
     vi.resetModules()
     const web = await import('atproto-oauth-core/web')
     await signatureBy(await web.WebKey.fromImportable(jwkOn(curve)))
+  })
+
+  test('does not open a stored key whose halves do not match', async () => {
+    vi.spyOn(process, 'getBuiltinModule').mockImplementation(getBuiltinModule as any)
+    const text = JSON.stringify({ dpopJwk: { ...jwkOn('P-256'), d: jwkOn('P-256').d } })
+    const store = jsonStore({ get: () => text, set() {}, del() {} })
+    await expect(store.get('a')).rejects.toMatchObject({ code: 'record_unreadable' })
   })
 
   test.each(['sha256', 'sha384', 'sha512'] as const)('gives the %s digest as plain bytes', async (name) => {
