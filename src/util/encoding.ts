@@ -13,11 +13,6 @@ export function base64urlText(text: string): string {
   return /[^ -~]/.test(text) ? base64url(utf8(text)) : urlSafe(btoa(text))
 }
 
-/** Takes either alphabet, and throws on anything else. */
-export function bytesOfBase64(base64: string): Uint8Array<ArrayBuffer> {
-  return Uint8Array.from(atob(base64.replace(/-/g, '+').replace(/_/g, '/')), (char) => char.charCodeAt(0))
-}
-
 export function urlSafe(base64: string): string {
   return base64.replace(/\+/g, '-').replace(/\//g, '_').replace(/=/g, '')
 }

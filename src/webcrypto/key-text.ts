@@ -1,27 +1,31 @@
-import { bytesOfBase64, isObject, parseJson } from '../util/encoding.js'
-import { keyError } from './jwk.js'
-import { readMultibase, readPkcs8, readSec1 } from './key-bytes.js'
+// Loaded on use, so it imports nothing that loads at start. Older Rollups put that into the app's own chunk, and
+// an app that awaits its key at the top level would then wait for itself.
+import { bytesOfBase64 } from './base64.js'
+import { KeyFault, readMultibase, readPkcs8, readSec1 } from './key-bytes.js'
+
+export { KeyFault }
 
 const PRIVATE_PEM = /-----BEGIN (EC |)PRIVATE KEY-----([^-]*)-----END \1PRIVATE KEY-----/g
 const PRIVATE_MULTIBASE = /\bz(?:42|3vL)[1-9A-HJ-NP-Za-km-z]+\b/g
 
 /** The private JWKs in a key, a JWKS or a list, or in the text or the file of one. They are not checked yet. */
 export async function readKeys(input: unknown): Promise<[object, ...object[]]> {
-  if (!input) throw keyError('No key was given. Check that its environment variable is set.')
+  if (!input) throw new KeyFault('No key was given. Check that its environment variable is set.')
   if (typeof input === 'string') return readKeys(await readText(input))
   if (ArrayBuffer.isView(input)) return readKeys(await readText(decodeFile(input as Uint8Array)))
-  const list = isObject(input) && Array.isArray(input.keys) ? input.keys : input
+  const { keys } = input as { keys?: unknown }
+  const list = Array.isArray(keys) ? keys : input
   if (!Array.isArray(list)) return [input]
   const [first, ...others] = (await Promise.all(list.map(readKeys))).flat()
-  if (!first) throw keyError('The list of keys is empty.')
+  if (!first) throw new KeyFault('The list of keys is empty.')
   return [first, ...others]
 }
 
 /** Reads keys as shells, .env files and dashboards leave them: quoted, escaped, on one line or in base64. */
 async function readText(given: string): Promise<object> {
   const text = unquote(given)
-  if (!text) throw keyError('The key is empty. Check its file or environment variable.')
-  if (text.includes('\0')) throw keyError('The key is binary or UTF-16. Save it as a JWK or a PEM, in UTF-8.')
+  if (!text) throw new KeyFault('The key is empty. Check its file or environment variable.')
+  if (text.includes('\0')) throw new KeyFault('The key is binary or UTF-16. Save it as a JWK or a PEM, in UTF-8.')
   for (const candidate of [text, unquote(decodeBase64(text))]) {
     if (/^[{[]/.test(candidate)) return readJson(candidate)
     if (candidate.includes('-----BEGIN')) return readPems(candidate)
@@ -31,16 +35,24 @@ async function readText(given: string): Promise<object> {
   if (/^M(Hc|Fc|DE)CAQEEI/.test(text)) return readSec1(derOf(text))
   const multibase = text.match(PRIVATE_MULTIBASE)
   if (multibase) return Promise.all(multibase.map(readMultibase))
-  if (/^(did:key:)?z(Dn|Q3s)/.test(text)) throw keyError('The key is only a public half. Give the private key, "z42…".')
-  throw keyError('The key is neither a JWK nor a PEM nor multibase. It must start with "{" or "z42", or hold "BEGIN".')
+  if (/^(did:key:)?z(Dn|Q3s)/.test(text))
+    throw new KeyFault('The key is only a public half. Give the private key, "z42…".')
+  throw new KeyFault(
+    'The key is neither a JWK nor a PEM nor multibase. It must start with "{" or "z42", or hold "BEGIN".',
+  )
 }
 
 function readJson(text: string): object {
   // Or its "kid" would change without notice.
-  if (text.includes('\ufffd')) throw keyError('The JWK is in a legacy code page. Save it in UTF-8.')
-  const json = parseJson(text) ?? parseJson(stripEscapedBreaks(text).replace(/\\"/g, '"'))
-  if (json) return json
-  throw keyError(
+  if (text.includes('\ufffd')) throw new KeyFault('The JWK is in a legacy code page. Save it in UTF-8.')
+  for (const candidate of [text, stripEscapedBreaks(text).replace(/\\"/g, '"')]) {
+    try {
+      return JSON.parse(candidate)
+    } catch {
+      // The parser's error quotes the text.
+    }
+  }
+  throw new KeyFault(
     'The key starts like a JWK but is not valid JSON. Check its commas, and that its double quotes survived the shell.',
   )
 }
@@ -49,7 +61,7 @@ function readPems(text: string): Promise<object[]> {
   const blocks = [...text.matchAll(PRIVATE_PEM)]
   const begun = text.match(/BEGIN [A-Z ]{0,20}PRIVATE KEY/g) ?? []
   // One key that cannot be read fails them all, or it would be missing from the keyset without a word.
-  if (blocks.length === 0 || blocks.length < begun.length) throw keyError(pemFault(text))
+  if (blocks.length === 0 || blocks.length < begun.length) throw new KeyFault(pemFault(text))
   return Promise.all(blocks.map(async ([, isSec1, body = '']) => (isSec1 ? readSec1 : readPkcs8)(derOf(body))))
 }
 
@@ -67,7 +79,7 @@ function derOf(base64: string): Uint8Array<ArrayBuffer> {
   try {
     return bytesOf(base64)
   } catch {
-    throw keyError('The PEM is damaged: it is not valid base64.')
+    throw new KeyFault('The PEM is damaged: it is not valid base64.')
   }
 }
 

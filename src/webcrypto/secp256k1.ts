@@ -1,7 +1,7 @@
 // The official Node client makes secp256k1 keys, which WebCrypto lacks.
 import { signAsync, verifyAsync } from '@noble/secp256k1'
 import type { JWK } from 'jose'
-import { bytesOfBase64 } from '../util/encoding.js'
+import { bytesOfBase64 } from './base64.js'
 import type { Signer } from './signers.js'
 
 export function signer(d: string): Signer {

@@ -135,7 +135,8 @@ export class WebKey extends Key {
 
 // Loaded on use, as a public client reads no key text.
 async function readKeys(input: unknown): Promise<[object, ...object[]]> {
-  return (await import('./key-text.js')).readKeys(input)
+  const { readKeys, KeyFault } = await import('./key-text.js')
+  return readKeys(input).catch((error) => Promise.reject(error instanceof KeyFault ? keyError(error.message) : error))
 }
 
 function encodeJson(value: object): string {

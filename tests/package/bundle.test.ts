@@ -1,6 +1,8 @@
+import { execFileSync } from 'node:child_process'
+import { generateKeyPairSync } from 'node:crypto'
 import { expect, test } from 'vitest'
 import { ENTRIES as SOURCES, specifierOf } from '../../entries.ts'
-import { bundleOf } from './bundle.ts'
+import { bundleOf, startOf, TESTS } from './bundle.ts'
 
 const CLIENT = "export { OAuthClient } from 'atproto-oauth-core'"
 const ENTRIES = Object.keys(SOURCES).map(specifierOf)
@@ -67,4 +69,42 @@ test('the core takes no cryptography from the host, and touches no DOM', async (
   expect((await bundleOf(CLIENT)).text).not.toContain('getBuiltinModule')
   expect(await globalsIn("export * from 'atproto-oauth-core'", [...names, 'process'])).toEqual([])
   expect(await globalsIn("export * from 'atproto-oauth-core/web'", names)).toEqual(['crypto', 'navigator'])
+})
+
+// Older Rollups put shared code into the app's own chunk. A top-level await for a part that imports it never ends.
+test('the parts that load on use import nothing that loads at start', async () => {
+  // The test network verifies proofs, and so loads jose at start.
+  const shipped = ENTRIES.filter((entry) => !entry.endsWith('/testing'))
+  const { files, importsOf } = await startOf(shipped.map((entry) => `export * from '${entry}'`).join('\n'))
+  const lazy = new Set(files.flatMap((file) => importsOf(file, 'dynamic-import')))
+  expect(lazy.size).toBe(4)
+  for (const file of lazy) for (const imported of importsOf(file, 'import-statement')) lazy.add(imported)
+  expect(files.filter((file) => lazy.has(file))).toEqual([])
+})
+
+test('the core loads nothing on use', async () => {
+  const { files, importsOf } = await bundleOf("export * from 'atproto-oauth-core'")
+  expect(files.flatMap((file) => importsOf(file, 'dynamic-import'))).toEqual([])
+})
+
+const jwkOn = (namedCurve: string) => generateKeyPairSync('ec', { namedCurve }).privateKey.export({ format: 'jwk' })
+const USES_EVERY_PART = `(async () => {
+  let text
+  const store = jsonStore({ get: () => text, set: (_key, next) => (text = next), del() {} }, { secrets: ['s'.repeat(32)] })
+  const [k256, dpopKey] = await WebKey.importAll(${JSON.stringify([jwkOn('secp256k1'), jwkOn('P-256')])})
+  await store.set('a', { dpopKey })
+  const jwt = await (await store.get('a')).dpopKey.createJwt({ alg: 'ES256' }, { sub: 'verified' })
+  console.log(k256.alg, (await dpopKey.verifyJwt(jwt)).payload.sub, await WebKey.importAll('?').catch(({ code }) => code))
+})()`
+const IMPORTING = `import { jsonStore, WebKey } from 'atproto-oauth-core/web';${USES_EVERY_PART}`
+const REQUIRING = `const { jsonStore, WebKey } = require('atproto-oauth-core/web');${USES_EVERY_PART}`
+
+test.each([
+  ['one ES module', 'module', async () => (await bundleOf(IMPORTING)).text],
+  ['one script', 'commonjs', async () => (await bundleOf(IMPORTING, { format: 'iife' })).text],
+  ['one CommonJS file', 'commonjs', async () => (await bundleOf(REQUIRING, { format: 'cjs', platform: 'node' })).text],
+  ['CommonJS without a bundler', 'commonjs', () => REQUIRING],
+])('the parts that load on use work in %s', async (_name, type, program) => {
+  const options = { input: await program(), cwd: TESTS, encoding: 'utf8' } as const
+  expect(execFileSync(process.execPath, [`--input-type=${type}`], options)).toBe('ES256K verified key_invalid\n')
 })

@@ -1,9 +1,9 @@
 // What an import adds to an app that esbuild bundles and minifies.
 import { fileURLToPath } from 'node:url'
 import { gzipSync } from 'node:zlib'
-import { type BuildOptions, build } from 'esbuild'
+import { type BuildOptions, build, type ImportKind } from 'esbuild'
 
-const TESTS = fileURLToPath(new URL('..', import.meta.url))
+export const TESTS = fileURLToPath(new URL('..', import.meta.url))
 
 /** For the browser platform, so that a `node:` import fails the build. */
 function buildOf(source: string, options: BuildOptions) {
@@ -30,6 +30,8 @@ function describe({ outputFiles, metafile }: Awaited<ReturnType<typeof buildOf>>
     gzipBytes: texts.reduce((sum, text) => sum + gzipSync(text, { level: 9 }).length, 0),
     /** The files that left code in the bundle. */
     files: inputs.filter(([, { bytesInOutput }]) => bytesInOutput > 0).map(([path]) => path),
+    importsOf: (file: string, kind: ImportKind) =>
+      (metafile.inputs[file]?.imports ?? []).filter((link) => link.kind === kind).map(({ path }) => path),
   }
 }
 
