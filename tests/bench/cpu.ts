@@ -8,7 +8,7 @@ import { withWorkers } from './workers.ts'
 
 const SESSION_COUNTS = sized([1, 1000, 10_000, 100_000], [1, 200])
 const WARM_UP = sized(5000, 100)
-const ROUNDS = sized(15, 1)
+const ROUNDS = sized(11, 1)
 const REQUESTS = sized(400, 50)
 // It has no cache of keys to fill, and would take minutes to serve every session once.
 const OFFICIAL_SERVES_UP_TO = 10_000
@@ -58,8 +58,14 @@ function targetsOf(one: Step, { sessions, times, memory }: Step): string[][] {
   const { ours, atcute } = one.times
   const resident = memory.ours.peakRss / memory.atcute.peakRss
   return [
-    target('CPU with one session, over the floor', ours.cpu / one.times[FLOOR].cpu, 'at most', 2, '×'),
-    target("The same over a signature in JWS's form", ours.cpu / one.times[JWS_FLOOR].cpu, 'at most', 2, '×'),
+    target(
+      'CPU with one session, over the floor (a bare signature in DER)',
+      ours.cpu / one.times[FLOOR].cpu,
+      'at most',
+      2,
+      '×',
+    ),
+    target("The same over a bare signature in JWS's form", ours.cpu / one.times[JWS_FLOOR].cpu, 'at most', 2, '×'),
     target("atcute's CPU over ours, with one session", atcute.cpu / ours.cpu, 'at least', 3, '×'),
     target(`The same with ${sessions} sessions`, times.atcute.cpu / times.ours.cpu, 'at least', 1.5, '×'),
     target(`Resident memory over atcute's, with ${sessions} sessions`, resident, 'at most', 1.5, '×'),

@@ -11,6 +11,7 @@ async function kilobytesOf(source: string, bundle: typeof startOf): Promise<Reco
 export async function measureSize(): Promise<Report> {
   const core = await kilobytesOf('bundledClient', bundleOf)
   const page = await kilobytesOf('bundledPage', startOf)
+  const own = (await bundleOf(LIBRARIES.ours.bundledClient, { external: ['@atproto/*', 'zod'] })).gzipBytes / 1000
   const cell = (kilobytes?: number) => (kilobytes ? `${number(kilobytes, 1)} kB` : 'not measured')
   const rows = [
     row('`import { OAuthClient }`', core, cell),
@@ -19,7 +20,7 @@ export async function measureSize(): Promise<Report> {
     row('The same in one file, without code splitting', await kilobytesOf('bundledPage', bundleOf), cell),
   ]
   return {
-    tables: [table('Bundled by esbuild, minified, gzip', rows)],
+    tables: [table('Bundled by esbuild, minified, gzip', rows), `Without its dependencies, our core is ${cell(own)}.`],
     targets: [
       target('What a `/browser` app loads at start', page.ours, 'at most', 50, ' kB'),
       target("The core, against the official core's size", core.ours, 'at most', core.official, ' kB'),

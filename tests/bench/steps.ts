@@ -7,6 +7,7 @@ import { ROUND_TRIP_MS } from './wire.ts'
 import { withWorkers } from './workers.ts'
 
 const ROUNDS = sized(5, 1)
+const STARTS = sized(7, 1)
 const AT_ONCE = 20
 // A little over, since the reference PDS's tokens last an hour.
 const IDLE_MS = 61 * 60_000
@@ -19,7 +20,7 @@ export function measureSteps(network: LocalNetwork, urls: Urls, person: Account)
     const callback = await each('callback', ROUNDS)
     const refresh = await each('refresh', ROUNDS)
     const locks = await each('locksForRequest', 1)
-    const start = await interleave(NAMES, 2 * ROUNDS + 1, async (name) => {
+    const start = await interleave(NAMES, STARTS, async (name) => {
       const settings = { urls, did: person.did, stored: await workers[name].call('storedSession') }
       return withWorkers('start-worker.ts', [name], settings, (started) => started[name].call('start'))
     })

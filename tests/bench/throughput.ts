@@ -5,8 +5,8 @@ import { number, type Report, row, table } from './markdown.ts'
 import { interleave, sized } from './statistics.ts'
 import { withWorkers } from './workers.ts'
 
-const WARM_UP_MS = sized(3000, 200)
-const ROUNDS = sized(7, 1)
+const WARM_UP_MS = sized(2500, 200)
+const ROUNDS = sized(5, 1)
 const ROUND_MS = 1000
 
 export async function measureThroughput(urls: Urls, people: Account[]): Promise<Report> {
