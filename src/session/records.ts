@@ -12,8 +12,6 @@ import { findSlot, grantId, hasSameTokens, Slot, slotOf, slots } from './slot.js
 export type { SessionObserver } from './flusher.js'
 
 export interface RecordsOptions extends FlusherOptions {
-  /** Not read. */
-  clientId?: string
   sessionStore: SessionStore
   timeoutMs: number
 }
