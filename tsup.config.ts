@@ -1,3 +1,4 @@
+import { rmSync } from 'node:fs'
 import { writeFile } from 'node:fs/promises'
 import { pathToFileURL } from 'node:url'
 import { defineConfig } from 'tsup'
@@ -9,7 +10,11 @@ async function writeRequireEntry(): Promise<void> {
   const names = Object.keys(await import(pathToFileURL('dist/index.js').href))
   const lines = ["const core = require('./index.js')", "Object.defineProperty(exports, '__esModule', { value: true })"]
   await writeFile('dist/index.cjs', [...lines, ...names.map((name) => `exports.${name} = core.${name}`), ''].join('\n'))
+  await writeFile('dist/index.d.cts', "export * from './index.js'\n")
 }
+
+// Not tsup's `clean`, which would also delete index.d.cts when the declarations are built.
+rmSync('dist', { recursive: true, force: true })
 
 export default defineConfig({
   entry: { ...ENTRIES, ecosystem: 'src/ecosystem.ts' },
@@ -19,6 +24,5 @@ export default defineConfig({
   platform: 'neutral',
   target: 'es2022',
   dts: true,
-  clean: true,
   onSuccess: writeRequireEntry,
 })

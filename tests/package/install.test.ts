@@ -40,14 +40,7 @@ describe('the tarball', () => {
   })
 
   test('has the right types for attw', async () => {
-    const report = await tool(
-      'attw',
-      tarball,
-      '--ignore-rules',
-      'cjs-resolves-to-esm',
-      'false-esm',
-      '--no-definitely-typed',
-    )
+    const report = await tool('attw', tarball, '--ignore-rules', 'cjs-resolves-to-esm', '--no-definitely-typed')
     expect(report).toContain('atproto-oauth-core/web')
   })
 
