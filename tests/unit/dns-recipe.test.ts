@@ -42,7 +42,8 @@ test.each([
   const reached = resolveAllTo(address)
   const { client } = createApp({ fetch: recipe === 'with' ? unicastFetchWrap() : fetch })
   expect((await failureOf(client.authorize('https://pds.example.com'))).code).toBe('network_failed')
-  expect(reached).toEqual(isReached ? [address] : [])
+  // A server that fails as a PDS is also tried as an entryway.
+  expect([...new Set(reached)]).toEqual(isReached ? [address] : [])
 })
 
 test('a whole session runs through the recipe', async () => {
