@@ -157,7 +157,7 @@ export function databaseContract(connect: (options: DatabaseOptions) => Promise<
   })
 
   test('a lock that is renewed outlasts its lease, and the wait for it is bounded', async () => {
-    const [holder, waiter] = [await open({ leaseMs: 100 }), await open({ leaseMs: 1000, waitMs: 2000 })]
+    const [holder, waiter] = [await open({ leaseMs: 100 }), await open({ leaseMs: 500, waitMs: 1000 })]
     const release = await hold(holder, 'name')
     const work = vi.fn()
     const error = await failureOf(waiter.requestLock('name', work) as Promise<unknown>)

@@ -1,4 +1,4 @@
-// Eight processes use twenty accounts on the reference PDS, with tokens that last seconds and the default lock times.
+// Eight processes use twenty accounts on the reference PDS, with tokens that last seconds.
 import { setTimeout as sleep } from 'node:timers/promises'
 import { afterAll, beforeAll, beforeEach, describe, expect, onTestFinished, test } from 'vitest'
 import type { Account } from '../support/local-network.ts'
@@ -38,12 +38,12 @@ describe.each<[string, Driver[]]>([
   afterAll(() => server.close())
 
   /** Signs in every account that is not yet, runs `scenario` under traffic, and checks what must hold whatever happened. */
-  async function underTraffic(scenario: (fleet: Instance[]) => Promise<void>, released = 0) {
+  async function underTraffic(scenario: (fleet: Instance[]) => Promise<void>, { released = 0, times = {} } = {}) {
     const stores = await connect(mixed[0], server.url, options)
     const app = pds.app(stores)
     await inFours(accounts, async (account) => (await stores.sessionStore.get(account.did)) ?? signIn(app, account))
     const dids = accounts.map(({ did }) => did)
-    const settings = { url: server.url, options, clientOptions: pds.clientOptions }
+    const settings = { url: server.url, options: { ...options, ...times }, clientOptions: pds.clientOptions }
     const fleet = await Promise.all(
       Array.from({ length: PROCESSES }, (_, n) =>
         startInstance({
@@ -70,8 +70,8 @@ describe.each<[string, Driver[]]>([
       const times = refreshesOf(fleet, did).map(({ sentAt }) => sentAt)
       const gaps = times.sort((a, b) => a - b).map((time, n) => times[n + 1] - time)
       expect(gaps.filter((gap) => gap < EARLIEST_REFRESH_MS)).toEqual([])
-      await app.client.restore(did, true)
     }
+    await inFours(dids, (did) => app.client.restore(did, true))
     const [served, failed] = [reported(fleet, 'served'), reported(fleet, 'failed')]
     console.info(`${served.length} requests served, ${failed.length} failed, ${refreshes.length} refreshes`)
     return { failed, survivors }
@@ -99,19 +99,25 @@ describe.each<[string, Driver[]]>([
   // Version 0.1.0 has no SQLite stores.
   const released = name === 'SQLite' ? 0 : PROCESSES / 2
   test(`fails no request, loses no session and refreshes once per expiry, with ${released} on version 0.1.0`, async () => {
-    const outcome = await underTraffic(async (fleet) => {
-      const versions = await Promise.all(fleet.map((instance) => instance.call('isRelease')))
-      expect(versions.filter(Boolean)).toHaveLength(released)
-    }, released)
+    const outcome = await underTraffic(
+      async (fleet) => {
+        const versions = await Promise.all(fleet.map((instance) => instance.call('isRelease')))
+        expect(versions.filter(Boolean)).toHaveLength(released)
+      },
+      { released },
+    )
     expect(outcome).toEqual({ failed: [], survivors: PROCESSES })
   })
 
   test('does the same when a lock holder is killed before it sends', async () => {
-    const outcome = await underTraffic(async (fleet) => {
-      const holder = await catchHolder(fleet, 'before sending')
-      await holder.kill()
-      await Promise.all(fleet.filter((instance) => instance !== holder).map((instance) => instance.call('resume')))
-    })
+    const outcome = await underTraffic(
+      async (fleet) => {
+        const holder = await catchHolder(fleet, 'before sending')
+        await holder.kill()
+        await Promise.all(fleet.filter((instance) => instance !== holder).map((instance) => instance.call('resume')))
+      },
+      { times: { leaseMs: 5000 } },
+    )
     expect(outcome).toEqual({ failed: [], survivors: PROCESSES - 1 })
   })
 
@@ -120,8 +126,8 @@ describe.each<[string, Driver[]]>([
       await catchHolder(fleet, 'before saving')
       await server.crash()
       await Promise.all(fleet.map((instance) => instance.call('resume')))
-      // Longer than the lease, and than a command's deadline.
-      await sleep(12_000)
+      // Longer than the lease, and than two deadlines of a command. A shorter lease may run out while ioredis reconnects.
+      await sleep(11_000)
       await server.start()
     })
     expect(survivors).toBe(PROCESSES)

@@ -6,7 +6,7 @@ import { type RedisServer, startRedis } from '../support/redis-server.ts'
 import { drivers } from './drivers.ts'
 import { sqliteFile } from './sqlite-file.ts'
 
-const RECORDS = 1_000_000
+const RECORDS = Number(process.env.RECORDS ?? 1_000_000)
 const SCOPE = 'atproto-oauth:session:did:plc:'
 const [driver, ...calls] = process.argv.slice(2)
 const server = await { 'node:sqlite': sqliteFile, pg: startPostgres, redis: startRedis }[driver]!()

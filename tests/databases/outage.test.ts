@@ -58,7 +58,7 @@ describe.concurrent.each(['redis', 'ioredis', 'pg', 'node:sqlite'] as const)('%s
   test('with the default times, a rival waits out a refresh that takes longer than a lease', async (context) => {
     const { fleet, holder, rival, user, refreshed } = await midRefresh(context)
     const waiting = rival.call('refresh', user.did)
-    await sleep(15_000)
+    await sleep(12_000)
     await holder.call('resume')
     expect(await Promise.all([refreshed, waiting])).toEqual([{ did: user.did }, { did: user.did }])
     expect(reported(fleet, 'refresh_token')).toMatchObject([{ status: 200 }])

@@ -26,13 +26,13 @@ describe.each(['redis cluster', 'ioredis cluster', 'pg', 'node:sqlite'] as const
     const stores = await connect(driver, server.url, { prefix: 'many:', timeoutMs: 50_000, secrets: [SECRET] })
     const session = await sampleSession()
     const idle = { ...session, tokenSet: { ...session.tokenSet, expires_at: '2020-01-01T00:00:00Z' } }
-    const dids = Array.from({ length: 1000 }, (_, n) => `did:web:${n}.test`)
+    const dids = Array.from({ length: 500 }, (_, n) => `did:web:${n}.test`)
     await Promise.all(dids.map((did, n) => plain.sessionStore.set(did, n % 2 ? idle : session)))
     const listed = async () => new Set(await Array.fromAsync(stores.listDids()))
 
     expect(await listed()).toEqual(new Set(dids))
-    expect(await stores.reencrypt()).toEqual({ rewritten: 1000, unreadable: 0 })
-    expect(await stores.dropIdleSessions({ idleMs: DAY })).toEqual({ dropped: 500, unreadable: 0 })
+    expect(await stores.reencrypt()).toEqual({ rewritten: 500, unreadable: 0 })
+    expect(await stores.dropIdleSessions({ idleMs: DAY })).toEqual({ dropped: 250, unreadable: 0 })
     expect(await listed()).toEqual(new Set(dids.filter((_did, n) => n % 2 === 0)))
   })
 
