@@ -40,7 +40,7 @@ export function jsonStore<V extends { dpopKey: Key }>(
   const sealer = new Sealer(options.secrets)
   // Every request reads its session, and decrypting, parsing and importing its key cost more than signing.
   // A record is reused only while the store hands the same text back, so the store stays the truth.
-  const lastRead = new KeyCache<{ text: string | undefined; record: Opened }>()
+  const lastRead = new KeyCache<Opened>()
   const readFrom = new WeakMap<object, string>()
 
   async function open(key: string, stored: string | object): Promise<Opened> {
@@ -48,7 +48,7 @@ export function jsonStore<V extends { dpopKey: Key }>(
     const { dpopJwk, ...rest } = await parseRecord(stored, key, sealer)
     const isSameKey = knownKey && (knownKey.jwk as { d?: string }).d === dpopJwk.d
     const record = { ...rest, dpopKey: isSameKey ? knownKey : await keyOf(dpopJwk) }
-    lastRead.set(key, { text: typeof stored === 'string' ? stored : undefined, record })
+    lastRead.set(key, typeof stored === 'string' ? stored : undefined, record)
     return record
   }
 

@@ -30,7 +30,8 @@ const DAMAGED = 'The JWK is damaged: its "d" is not the private half of its "x" 
 export class WebKey extends Key {
   readonly #sign: Signer
   readonly #keyPair: KeyPair | undefined
-  #lastHeader: { header: JwtHeader; encoded: string } | undefined
+  #lastHeader: JwtHeader | undefined
+  #lastEncoded = ''
 
   private constructor(jwk: Jwk, sign: Signer, keyPair?: KeyPair) {
     super(jwk)
@@ -123,12 +124,15 @@ export class WebKey extends Key {
 
   // A frozen header cannot have changed since it was last encoded.
   #encodeHeader(header: JwtHeader): string {
-    if (this.#lastHeader?.header === header) return this.#lastHeader.encoded
+    if (header && this.#lastHeader === header) return this.#lastEncoded
     const alg = header.alg ?? this.alg
     if (alg !== this.alg) throw keyError(`This key signs with ${this.alg}, not ${alg}.`)
     // The official client leaves "kid" to the key. A DPoP proof carries the key itself, and needs none.
     const encoded = encodeJson({ ...header, alg, kid: header.kid ?? (header.jwk ? undefined : this.kid) })
-    if (Object.isFrozen(header)) this.#lastHeader = { header, encoded }
+    if (Object.isFrozen(header)) {
+      this.#lastHeader = header
+      this.#lastEncoded = encoded
+    }
     return encoded
   }
 }
