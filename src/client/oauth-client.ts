@@ -99,8 +99,8 @@ export class OAuthClient extends DeprecatedMembers {
   }
 
   /**
-   * Resolves once no sign-in, refresh, save or revocation of this `client_id` is under way in the process, after one
-   * last try at what is unsaved. Await it in a shutdown, or give it to `waitUntil()`.
+   * Resolves once no sign-in, refresh, save or revocation is under way on any client of the process, after one last
+   * try at what is unsaved. Await it in a shutdown, or give it to `waitUntil()`.
    */
   idle(): Promise<void> {
     return this.#parts.records.idle()

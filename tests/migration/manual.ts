@@ -31,6 +31,10 @@ export function tsxArguments(): string[] {
   return find(/^node (.* --import tsx .*)$/m)[0].split(' ')
 }
 
+export function tsxWrapperEnv(): object {
+  return { NODE_OPTIONS: find(/^NODE_OPTIONS="(.*)" tsx \S+$/m)[0] }
+}
+
 export function node10Paths(): object {
   return JSON.parse(find(/^"paths": (.*)$/m)[0])
 }

@@ -7,7 +7,7 @@ import { newPrivateKey } from '../platforms/support/stage.ts'
 import { approve } from '../support/approve.ts'
 import { hostedMetadata } from '../support/client-metadata.ts'
 import { serve } from '../support/ports.ts'
-import { fileNamed, tsxArguments } from './manual.ts'
+import { fileNamed, tsxArguments, tsxWrapperEnv } from './manual.ts'
 import { createProject, installed, manifestOf, type Project } from './project.ts'
 import type { Stage } from './stage.ts'
 import { NODE_WRAPPER } from './wrappers.ts'
@@ -68,6 +68,11 @@ export function testRunners(stage: Stage) {
   test('tsx on an ES module', async () => {
     await cp(join(project.folder, 'script.ts'), join(project.folder, 'script.mts'))
     expect(await run({}, 'tsx/dist/cli.mjs', 'script.mts')).toBe(stage.users[0].handle)
+  })
+
+  test.each(['mts', 'cts'])("tsx on a CommonJS wrapper, from .%s, with the manual's command", async (ending) => {
+    await cp(join(project.folder, 'on-wrapper.ts'), join(project.folder, `on-wrapper.${ending}`))
+    expect(await run(tsxWrapperEnv(), 'tsx/dist/cli.mjs', `on-wrapper.${ending}`)).toBe(stage.users[0].did)
   })
 
   test("tsx on CommonJS, with the manual's command", async () => {
