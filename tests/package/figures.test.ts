@@ -9,8 +9,8 @@ import { useReferencePds } from '../support/reference-pds.ts'
 import { bundleOf, startOf } from './bundle.ts'
 
 const { ours, official } = LIBRARIES
-const CORE_BUDGET_KB = 52
-const PAGE_BUDGET_KB = 58
+const CORE_BUDGET_KB = 51
+const PAGE_BUDGET_KB = 57
 
 test(`the core weighs at most ${CORE_BUDGET_KB} kB, minified and gzipped`, async () => {
   expect((await bundleOf(ours.bundledClient)).gzipBytes).toBeLessThanOrEqual(CORE_BUDGET_KB * 1000)

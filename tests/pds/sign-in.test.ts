@@ -40,7 +40,7 @@ describe.each(Object.keys(kinds))('a %s client', (kind) => {
     expect((await agent.post({ text: 'hello' })).uri).toContain(did)
     await client.restore(did, true)
     expect(events.updated.map(({ tokenSet }) => tokenSet)).toEqual([expect.anything(), sessions.record(did).tokenSet])
-    expect(onUpdate.mock.calls).toEqual(events.updated.map((detail) => [did, detail]))
+    expect(onUpdate.mock.calls).toEqual(events.updated.map(({ sub, ...session }) => [sub, session]))
     const { data } = await agent.com.atproto.repo.listRecords({ repo: did, collection: 'app.bsky.feed.post' })
     expect(data.records[0].value.text).toBe('hello')
 

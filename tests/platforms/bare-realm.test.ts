@@ -11,6 +11,9 @@ const pds = useReferencePds()
 // Metro drops no unused module, so everything that the package imports is evaluated.
 const WHOLE = { format: 'iife', globalName: 'bundled', treeShaking: false, ignoreAnnotations: true } as const
 
+// Where copies of the module share their locks and slots. No name of the host's changes.
+const OWN_KEY = ['Symbol(atproto-oauth-core.v1)', 'globalThis.Symbol(atproto-oauth-core.v1)']
+
 const injected = () => ({
   runtimeImplementation: { ...createWebRuntime(), requestLock: undefined },
   stateStore: memoryStore(),
@@ -27,7 +30,7 @@ test('the scenario runs in a bare realm, and patches no global', async () => {
   const { config, expected } = await setStage(pds, 'device')
   const { runScenario } = realm.load(await bundle('tests/platforms/scenario/scenario.js', WHOLE))
   expect(await runScenario(config, injected())).toEqual(expected)
-  expect(realm.patchedGlobals()).toEqual([])
+  expect(realm.patchedGlobals()).toEqual(OWN_KEY)
 
   realm.evaluate('Promise.prototype.finally = () => {}; globalThis.EventTarget = class {}')
   expect(realm.patchedGlobals()).toEqual(expect.arrayContaining(['EventTarget', 'Promise.prototype.finally']))
@@ -70,6 +73,6 @@ describe.each([
     expect(handleEvent.mock.calls[0][0]).toMatchObject({ type: 'deleted', detail: { sub: did } })
     expect(targets[0]).toBe(client)
     expect(onError.mock.calls.map(([error]) => error.code)).toEqual(['hook_failed', 'hook_failed'])
-    expect(realm.patchedGlobals()).toEqual([])
+    expect(realm.patchedGlobals()).toEqual(OWN_KEY)
   })
 })

@@ -47,7 +47,7 @@ expectTypeOf(client.clientMetadata).toEqualTypeOf<ClientMetadata>()
 Response.json({ keys: client.jwks.keys.map(({ kty }) => kty) })
 
 expectTypeOf(client).toExtend<EventTarget>()
-client.addEventListener('updated', ({ detail }) => expectTypeOf(detail).toEqualTypeOf<Session>())
+client.addEventListener('updated', ({ detail }) => expectTypeOf(detail).toEqualTypeOf<Session & { sub: string }>())
 client.addEventListener('deleted', ({ detail }) => expectTypeOf(detail).toEqualTypeOf<{ sub: string; cause: Error }>())
 const onUpdated = (event: CustomEvent<Session>): string => event.detail.tokenSet.sub
 const onDeleted = (event: CustomEvent<{ sub: string; cause: Error }>): string => event.detail.cause.message
