@@ -5,7 +5,7 @@ import { callRuntime, randomText } from '../host/runtime.js'
 import type { InternalStateData } from '../host/stores.js'
 import { hasAtprotoScope } from '../issuer/token-answer.js'
 import { abortable } from '../util/waiting.js'
-import type { SignInParts } from './parts.js'
+import type { SignInDependencies } from './dependencies.js'
 import { createPkce } from './pkce.js'
 import { choosePrompt, type Prompt } from './prompt.js'
 import { isRegisteredRedirect } from './redirect-uri.js'
@@ -35,8 +35,8 @@ export type AuthorizeOptions = Pick<OAuthAuthorizationRequestParameters, (typeof
 }
 
 /** The first half of signing in. Gives the URL to send the person to. */
-export async function authorize(parts: SignInParts, input: string, options: AuthorizeOptions): Promise<URL> {
-  const { clientMetadata, runtime } = parts
+export async function authorize(deps: SignInDependencies, input: string, options: AuthorizeOptions): Promise<URL> {
+  const { clientMetadata, runtime } = deps
   const { signal, redirect_uri: redirectUri = clientMetadata.redirect_uris[0] } = options
   const scope = options.scope === undefined ? clientMetadata.scope : joinScopes(options.scope)
   if (!hasAtprotoScope(scope)) throw new OAuthError('argument_invalid', 'The scope option must include "atproto".')
@@ -45,8 +45,8 @@ export async function authorize(parts: SignInParts, input: string, options: Auth
     throw new OAuthError('argument_invalid', message)
   }
 
-  const { metadata, account } = await abortable(signal, () => parts.discovery.locate(input))
-  const authMethod = parts.clientAuth.choose()
+  const { metadata, account } = await abortable(signal, () => deps.discovery.locate(input))
+  const authMethod = deps.clientAuth.choose()
   const offered = metadata.dpop_signing_alg_values_supported
   const algs = preferEs256(offered?.length ? offered : ['ES256'])
   const [{ verifier, challenge }, state, dpopKey] = await abortable(signal, () =>
@@ -63,14 +63,14 @@ export async function authorize(parts: SignInParts, input: string, options: Auth
     ...(prompt && { prompt }),
     ...(account && { login_hint: account.loginHint }),
     response_type: 'code',
-    response_mode: parts.responseMode,
+    response_mode: deps.responseMode,
     redirect_uri: redirectUri,
     scope,
     state,
     code_challenge: challenge,
     code_challenge_method: 'S256',
   }
-  const requestUri = await parts.servers.pushRequest({ metadata, dpopKey, authMethod }, form, signal)
+  const requestUri = await deps.servers.pushRequest({ metadata, dpopKey, authMethod }, form, signal)
 
   // Stored last, so that no earlier failure leaves it behind.
   const pending: InternalStateData = {
@@ -83,7 +83,7 @@ export async function authorize(parts: SignInParts, input: string, options: Auth
     redirectUri,
     createdAt: Date.now(),
   }
-  await parts.pending.add(state, pending, signal)
+  await deps.pending.add(state, pending, signal)
 
   const url = new URL(metadata.authorization_endpoint)
   url.searchParams.set('client_id', clientMetadata.client_id)

@@ -6,7 +6,7 @@ import { describeReport } from '../http/answer.js'
 import { grantId } from '../session/slot.js'
 import { SharedWork } from '../util/task.js'
 import { ignore } from '../util/waiting.js'
-import type { SignInParts } from './parts.js'
+import type { SignInDependencies } from './dependencies.js'
 
 export type CallbackOptions = {
   /** Needed only for a sign-in that the official client began: ours remember it. */
@@ -28,11 +28,11 @@ const AGAIN = 'Start the sign-in again.'
 
 /** The second half of signing in. */
 export class Callbacks {
-  readonly #parts: SignInParts
+  readonly #deps: SignInDependencies
   readonly #running = new SharedWork<SignedIn>()
 
-  constructor(parts: SignInParts) {
-    this.#parts = parts
+  constructor(deps: SignInDependencies) {
+    this.#deps = deps
   }
 
   /** Simultaneous calls with the same parameters, as from an effect that runs twice, share one result. */
@@ -58,13 +58,13 @@ export class Callbacks {
     const state = params.get('state')
     if (!state) throw new OAuthError('callback_invalid', `The callback has no "state". Check responseMode. ${AGAIN}`)
     // Anything else is none of ours, and is kept away from the store and the lock.
-    const pending = /^[\w-]{1,128}$/.test(state) ? await this.#parts.pending.take(state) : undefined
+    const pending = /^[\w-]{1,128}$/.test(state) ? await this.#deps.pending.take(state) : undefined
     if (pending) return pending
     throw new OAuthError('state_unknown', `This sign-in is unknown, expired or already completed. ${AGAIN}`)
   }
 
   async #redeem(code: string, pending: InternalStateData, options: CallbackOptions): Promise<SignedIn> {
-    const { discovery, servers, clientAuth, clientMetadata, records } = this.#parts
+    const { discovery, servers, clientAuth, clientMetadata, records } = this.#deps
     const { iss, dpopKey, expectedSub } = pending
     const authMethod = clientAuth.resume(pending.authMethod)
     const redirect_uri = pending.redirectUri ?? options.redirect_uri ?? clientMetadata.redirect_uris[0]
@@ -96,7 +96,7 @@ export class Callbacks {
 
   /** The URL of the account's PDS, if `iss` speaks for the account. */
   async #audience(sub: string, iss: string): Promise<string> {
-    const { discovery } = this.#parts
+    const { discovery } = this.#deps
     const pds = await discovery.currentPds(sub).catch((error: unknown) => {
       if (!hasCode(error, 'did_not_found', 'server_not_found')) throw error
     })

@@ -1,6 +1,6 @@
 import type { Keyset } from '@atproto/jwk'
 import { Callbacks } from '../authorization/callback.js'
-import type { SignInParts } from '../authorization/parts.js'
+import type { SignInDependencies } from '../authorization/dependencies.js'
 import { PendingSignIns } from '../authorization/pending-sign-ins.js'
 import { Discovery } from '../discovery/discovery.js'
 import { Dpop } from '../dpop/dpop.js'
@@ -10,14 +10,14 @@ import { Http } from '../http/http.js'
 import { AuthorizationServers } from '../issuer/authorization-servers.js'
 import { ClientAuth } from '../issuer/client-auth.js'
 import { SessionLifecycle } from '../session/lifecycle.js'
-import type { SessionParts } from '../session/oauth-session.js'
+import type { SessionDependencies } from '../session/oauth-session.js'
 import { type SessionObserver, SessionRecords } from '../session/records.js'
 import { Refresher } from '../session/refresher.js'
 import { SessionFetch } from '../session/session-fetch.js'
 import type { ClientMetadata } from './client-metadata.js'
 import type { OAuthClientOptions } from './options.js'
 
-export interface Assembly extends SignInParts, SessionParts {
+export interface Assembly extends SignInDependencies, SessionDependencies {
   callbacks: Callbacks
 }
 

@@ -30,7 +30,7 @@ export class OAuthClient extends DeprecatedMembers {
   readonly clientMetadata: ClientMetadata
   readonly responseMode: OAuthResponseMode
   readonly #keyset: Keyset | undefined
-  readonly #parts: Assembly
+  readonly #deps: Assembly
 
   constructor(options: OAuthClientOptions) {
     checkOptions(options)
@@ -39,7 +39,7 @@ export class OAuthClient extends DeprecatedMembers {
     this.#keyset = createKeyset(options.keyset)
     this.clientMetadata = checkClientMetadata(options.clientMetadata, this.#keyset)
     this.responseMode = options.responseMode
-    this.#parts = assemble(options, this.clientMetadata, this.#keyset, createObserver(this, options, onError))
+    this.#deps = assemble(options, this.clientMetadata, this.#keyset, createObserver(this, options, onError))
   }
 
   // A getter, so that logging the client prints no private key.
@@ -53,7 +53,7 @@ export class OAuthClient extends DeprecatedMembers {
   }
 
   get identityResolver(): IdentityResolver {
-    return this.#parts.discovery.identityResolver
+    return this.#deps.discovery.identityResolver
   }
 
   /** The metadata of the server that `authorize(input)` would send the person to. It shares that call's caches. */
@@ -61,12 +61,12 @@ export class OAuthClient extends DeprecatedMembers {
     input: string,
     options?: { signal?: AbortSignal },
   ): Promise<Readonly<OAuthAuthorizationServerMetadata>> {
-    return (await abortable(options?.signal, () => this.#parts.discovery.locate(input))).metadata
+    return (await abortable(options?.signal, () => this.#deps.discovery.locate(input))).metadata
   }
 
   /** Starts a sign-in from a handle, a DID or a server. Gives the URL to send the person to. */
   authorize(input: string, options?: AuthorizeOptions): Promise<URL> {
-    return authorize(this.#parts, input, options ?? {})
+    return authorize(this.#deps, input, options ?? {})
   }
 
   /**
@@ -80,22 +80,22 @@ export class OAuthClient extends DeprecatedMembers {
     params: URLSearchParams,
     options?: CallbackOptions,
   ): Promise<{ session: OAuthSession; state?: string }> {
-    const { callbacks, records } = this.#parts
+    const { callbacks, records } = this.#deps
     const { session, metadata, appState } = await records.track(() => callbacks.complete(params, options ?? {}))
-    return { session: new OAuthSession(session, metadata, this.#parts), state: appState }
+    return { session: new OAuthSession(session, metadata, this.#deps), state: appState }
   }
 
   /** `refresh`: `true` always, `false` never, `'auto'` when the token is about to expire. */
   async restore(sub: string, refresh: boolean | 'auto' = 'auto'): Promise<OAuthSession> {
     assertAccount(sub)
-    const session = await this.#parts.lifecycle.current(sub, refresh)
-    return new OAuthSession(session, await this.#parts.discovery.describeServer(session.tokenSet.iss), this.#parts)
+    const session = await this.#deps.lifecycle.current(sub, refresh)
+    return new OAuthSession(session, await this.#deps.discovery.describeServer(session.tokenSet.iss), this.#deps)
   }
 
   /** Deletes the account's session and revokes its grant. It succeeds offline, and when there is none. */
   async revoke(sub: string): Promise<void> {
     assertAccount(sub)
-    await this.#parts.records.signOut(sub)
+    await this.#deps.records.signOut(sub)
   }
 
   /**
@@ -103,7 +103,7 @@ export class OAuthClient extends DeprecatedMembers {
    * try at what is unsaved. Await it in a shutdown, or give it to `waitUntil()`.
    */
   idle(): Promise<void> {
-    return this.#parts.records.idle()
+    return this.#deps.records.idle()
   }
 }
 

@@ -18,7 +18,7 @@ export interface Credentials {
   authMethod: ClientAuthMethod
 }
 
-export interface ServerParts {
+export interface ServerDependencies {
   http: Http
   dpop: Dpop
   clientAuth: ClientAuth
@@ -40,10 +40,10 @@ const LATE_ANSWER_MS = 5 * 60_000
 
 /** The calls that a client makes to authorization servers. */
 export class AuthorizationServers {
-  readonly #parts: ServerParts
+  readonly #deps: ServerDependencies
 
-  constructor(parts: ServerParts) {
-    this.#parts = parts
+  constructor(deps: ServerDependencies) {
+    this.#deps = deps
   }
 
   /** RFC 9126. Gives the `request_uri`. */
@@ -51,7 +51,7 @@ export class AuthorizationServers {
     const { issuer, pushed_authorization_request_endpoint: endpoint } = credentials.metadata
     const step = `Starting the sign-in at ${printable(issuer)}`
     // The server first makes two look-ups of its own, for our metadata and our keys, and says why if they fail.
-    const ms = 3 * this.#parts.http.timeouts.discovery
+    const ms = 3 * this.#deps.http.timeouts.discovery
     const { request_uri } = await this.#post(credentials, { endpoint, form, step, ms, signal })
     if (typeof request_uri !== 'string' || !request_uri) throw invalidAnswer(step, 'the answer has no "request_uri"')
     return request_uri
@@ -63,7 +63,7 @@ export class AuthorizationServers {
   ): Promise<Tokens> {
     const step = `Exchanging the code at ${printable(credentials.metadata.issuer)}`
     const form = { grant_type: 'authorization_code', ...grant }
-    return this.#requestTokens(credentials, { form, step, ms: this.#parts.http.timeouts.token })
+    return this.#requestTokens(credentials, { form, step, ms: this.#deps.http.timeouts.token })
   }
 
   /** The caller keeps the deadline, and enforces it through `beforeSend`. */
@@ -74,13 +74,13 @@ export class AuthorizationServers {
   ): Promise<Tokens> {
     const step = `Refreshing at ${printable(credentials.metadata.issuer)}`
     const form = { grant_type: 'refresh_token', refresh_token: previous.refresh_token }
-    const ms = Math.max(this.#parts.http.timeouts.token, 30_000) + LATE_ANSWER_MS
+    const ms = Math.max(this.#deps.http.timeouts.token, 30_000) + LATE_ANSWER_MS
     return this.#requestTokens(credentials, { form, step, ms, background: true, beforeSend }, previous)
   }
 
   /** RFC 7009. Never fails: the grant is useless without its DPoP key, which the caller is dropping. */
   revoke({ dpopKey, authMethod, tokenSet }: Omit<Session, 'tokenSet'> & { tokenSet: Revocable }): Promise<void> {
-    const { http, discovery, report } = this.#parts
+    const { http, discovery, report } = this.#deps
     const deadline = { step: `Revoking the grant at ${printable(tokenSet.iss)}`, ms: http.timeouts.revocation }
     return withDeadline(deadline, async (signal) => {
       const metadata = await discovery.knownServer(tokenSet.iss)
@@ -102,7 +102,7 @@ export class AuthorizationServers {
   }
 
   #post({ metadata, dpopKey, authMethod }: Credentials, call: Call): Promise<Record<string, unknown>> {
-    const { http, dpop, clientAuth } = this.#parts
+    const { http, dpop, clientAuth } = this.#deps
     return withDeadline(call, async (stop) => {
       const url = http.checkAddress(call.endpoint, call.step)
       let form = call.form

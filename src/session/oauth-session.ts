@@ -18,7 +18,7 @@ export type TokenInfo = {
   sub: AtprotoDid
 }
 
-export interface SessionParts {
+export interface SessionDependencies {
   discovery: Discovery
   lifecycle: SessionLifecycle
   records: SessionRecords
@@ -31,14 +31,14 @@ export class OAuthSession {
   /** Names the grant that the store held when this object was made. No secret. Each sign-in has another. */
   readonly grantId: string
   readonly serverMetadata: Readonly<OAuthAuthorizationServerMetadata>
-  readonly #parts: SessionParts
+  readonly #deps: SessionDependencies
 
   /** Sessions come from `OAuthClient`'s `callback()` and `restore()`. */
-  constructor(session: Session, serverMetadata: OAuthAuthorizationServerMetadata, parts: SessionParts) {
+  constructor(session: Session, serverMetadata: OAuthAuthorizationServerMetadata, deps: SessionDependencies) {
     this.sub = session.tokenSet.sub
     this.grantId = grantId(session)
     this.serverMetadata = serverMetadata
-    this.#parts = parts
+    this.#deps = deps
   }
 
   get did(): AtprotoDid {
@@ -46,7 +46,7 @@ export class OAuthSession {
   }
 
   async getTokenInfo(refresh: RefreshMode = 'auto'): Promise<TokenInfo> {
-    const { tokenSet } = await this.#parts.lifecycle.current(this.sub, refresh)
+    const { tokenSet } = await this.#deps.lifecycle.current(this.sub, refresh)
     const { expires_at, scope, iss, aud, sub } = tokenSet
     return {
       ...(expires_at && { expiresAt: new Date(expires_at), expired: isExpired(tokenSet) }),
@@ -59,17 +59,17 @@ export class OAuthSession {
 
   /** The account's handle, or `undefined` if it does not point back to the DID. An outage throws a retryable error. */
   getHandle(): Promise<string | undefined> {
-    return this.#parts.discovery.verifiedHandle(this.sub)
+    return this.#deps.discovery.verifiedHandle(this.sub)
   }
 
   /** `fetch` for a path on the account's PDS, signed, and refreshed when needed. */
   fetchHandler(pathname: string, init?: RequestInit): Promise<Response> {
-    return this.#parts.requests.fetch(this.sub, pathname, init ?? {})
+    return this.#deps.requests.fetch(this.sub, pathname, init ?? {})
   }
 
   /** Deletes the account's session and revokes its grant. It succeeds offline too. */
   signOut(): Promise<void> {
-    return this.#parts.records.signOut(this.sub)
+    return this.#deps.records.signOut(this.sub)
   }
 
   /** @deprecated Use `serverMetadata`, which has the `issuer` too. */
@@ -79,6 +79,6 @@ export class OAuthSession {
 
   /** @deprecated Use `getTokenInfo()`. Only `fetchHandler()` can use the tokens, as they are bound to a key. */
   async getTokenSet(refresh: RefreshMode = 'auto'): Promise<TokenSet> {
-    return { ...(await this.#parts.lifecycle.current(this.sub, refresh)).tokenSet }
+    return { ...(await this.#deps.lifecycle.current(this.sub, refresh)).tokenSet }
   }
 }

@@ -9,7 +9,7 @@ import { isStream, streamOptions } from '../http/stream-body.js'
 import { isObject, parseJson, parseUrl } from '../util/encoding.js'
 import { ignore, throwIfAborted, withDeadline } from '../util/waiting.js'
 
-export interface PdsParts {
+export interface PdsDependencies {
   http: Http
   dpop: Dpop
 }
@@ -18,13 +18,13 @@ const MAX_ERROR_BYTES = 16 * 1024
 
 /** Sends the app's request to the session's PDS, with the session's token and nowhere else. */
 export function sendToPds(
-  parts: PdsParts,
+  deps: PdsDependencies,
   session: Session,
   pathname: string,
   init: RequestInit,
   nonce?: string,
 ): Promise<DpopAnswer> {
-  const { http, dpop } = parts
+  const { http, dpop } = deps
   const { aud, access_token: accessToken } = session.tokenSet
   const url = destination(http, aud, pathname)
   const method = init.method?.toUpperCase() ?? 'GET'

@@ -9,7 +9,7 @@ import { processWide } from '../util/process-wide.js'
 import { throwIfAborted, withDeadline } from '../util/waiting.js'
 import { timeOf } from './expiry.js'
 
-export interface RefresherParts {
+export interface RefresherDependencies {
   http: Http
   discovery: Discovery
   servers: AuthorizationServers
@@ -32,10 +32,10 @@ export function endsSession(error: OAuthError): boolean {
 
 /** The network half of a refresh. It touches neither store nor lock. */
 export class Refresher {
-  readonly #parts: RefresherParts
+  readonly #deps: RefresherDependencies
 
-  constructor(parts: RefresherParts) {
-    this.#parts = parts
+  constructor(deps: RefresherDependencies) {
+    this.#deps = deps
   }
 
   /** Does every look-up, so that none lies under the lock. A failure is thrown by the function that it gives. */
@@ -49,7 +49,7 @@ export class Refresher {
   }
 
   async #prepare(session: Session): Promise<PreparedRefresh> {
-    const { http, discovery, servers, clientAuth } = this.#parts
+    const { http, discovery, servers, clientAuth } = this.#deps
     const { dpopKey, tokenSet } = session
     const { iss, refresh_token, client_id = clientAuth.clientId } = tokenSet
     if (!refresh_token) throw new OAuthError('session_expired', 'The session has no refresh token. Sign in again.')
@@ -75,7 +75,7 @@ export class Refresher {
 
   /** The PDS that the new token is for: the one that the DID names now, or for a while the last verified. */
   async #audience(tokenSet: TokenSet): Promise<Pick<TokenSet, 'aud' | 'verified_at'>> {
-    const { discovery } = this.#parts
+    const { discovery } = this.#deps
     const { sub, iss, aud } = tokenSet
     const lastPds = new URL(aud).origin
     // Once the DID has named another PDS, a write to the last one would be lost. A later outage does not undo that.

@@ -9,7 +9,7 @@ import { isWithin } from '../util/cache.js'
 import { abortable } from '../util/waiting.js'
 import { isYoung } from './expiry.js'
 import type { SessionLifecycle } from './lifecycle.js'
-import { destination, type PdsParts, sendToPds } from './pds-request.js'
+import { destination, type PdsDependencies, sendToPds } from './pds-request.js'
 import type { SessionObserver } from './records.js'
 import { type RefreshResult, slotOf } from './slot.js'
 
@@ -19,12 +19,12 @@ const TRUST_MS = 5 * 60_000
 
 /** `fetchHandler`: sends a request, and decides what a refusal says about the token. http/refusals.ts has the table. */
 export class SessionFetch {
-  readonly #parts: PdsParts
+  readonly #deps: PdsDependencies
   readonly #lifecycle: SessionLifecycle
   readonly #observer: SessionObserver
 
-  constructor(parts: PdsParts, lifecycle: SessionLifecycle, observer: SessionObserver) {
-    this.#parts = parts
+  constructor(deps: PdsDependencies, lifecycle: SessionLifecycle, observer: SessionObserver) {
+    this.#deps = deps
     this.#lifecycle = lifecycle
     this.#observer = observer
   }
@@ -38,20 +38,20 @@ export class SessionFetch {
     if (!isStream(body)) return (await this.#sendUntilAccepted(session, pathname, init)).response
 
     // A stream gets one attempt, so a small request first proves the token, the nonce and the clock.
-    destination(this.#parts.http, session.tokenSet.aud, pathname)
+    destination(this.#deps.http, session.tokenSet.aud, pathname)
     const { response, nonce } = await this.#sendUntilAccepted(session, '/xrpc/com.atproto.server.getSession', {
       signal,
     })
     discard(response)
     const proven = await abortable(signal, () => this.#lifecycle.current(sub, false))
-    return (await sendToPds(this.#parts, proven, pathname, init, nonce)).response
+    return (await sendToPds(this.#deps, proven, pathname, init, nonce)).response
   }
 
   async #sendUntilAccepted(first: Session, pathname: string, init: RequestInit): Promise<DpopAnswer> {
     let current: RefreshResult = { session: first, justIssued: false }
     for (let tokens = 1; ; tokens++) {
       const tried = current
-      const answer = await abortable(init.signal, () => sendToPds(this.#parts, tried.session, pathname, init))
+      const answer = await abortable(init.signal, () => sendToPds(this.#deps, tried.session, pathname, init))
       const { response, refusal } = answer
       const isUnauthorized = response.status === 401 || subjectOf(refusal?.error) === 'some token'
       if (!isUnauthorized || tokens === MAX_TOKENS_PER_REQUEST) return answer

@@ -9,7 +9,7 @@ import type { Release } from './host-calls.js'
 import type { Logins, NewLogin } from './logins.js'
 import { hash } from './secrets.js'
 
-export interface LoginParts {
+export interface LoginDependencies {
   logins: Logins
   /** Keeps an account's sign-ins and sign-outs apart, on every instance. */
   lock(name: string): Promise<Release>
@@ -21,11 +21,11 @@ type SignedIn = Awaited<ReturnType<OAuthClient['callback']>>
 export class HandOverError extends OAuthError {}
 
 export class SharedGrantClient extends OAuthClient {
-  readonly #parts: LoginParts
+  readonly #deps: LoginDependencies
 
-  constructor(options: OAuthClientOptions, parts: LoginParts) {
-    super({ ...options, sessionStore: clearingLogins(options.sessionStore, parts.logins) })
-    this.#parts = parts
+  constructor(options: OAuthClientOptions, deps: LoginDependencies) {
+    super({ ...options, sessionStore: clearingLogins(options.sessionStore, deps.logins) })
+    this.#deps = deps
   }
 
   /** A sign-in that the app completes itself gives no cookie, and keeps the account's browsers signed in. */
@@ -34,7 +34,7 @@ export class SharedGrantClient extends OAuthClient {
   }
 
   async completeSignIn(params: URLSearchParams, options?: CallbackOptions, login?: NewLogin): Promise<SignedIn> {
-    const { logins, lock } = this.#parts
+    const { logins, lock } = this.#deps
     let release: Release | undefined
     const beforeSave: CallbackOptions['beforeSave'] = async (did, grantId) => {
       await options?.beforeSave?.(did, grantId)

@@ -13,10 +13,10 @@ import { Logins } from './logins.js'
 import { memoryStores } from './memory-stores.js'
 import { networkOptions } from './network.js'
 import { type AuthOptions, type AuthStores, configError, DAY_MS } from './options.js'
-import { type LoginParts, SharedGrantClient } from './shared-grant-client.js'
+import { type LoginDependencies, SharedGrantClient } from './shared-grant-client.js'
 import type { Site } from './site.js'
 
-export interface Backend extends LoginParts {
+export interface Backend extends LoginDependencies {
   client: SharedGrantClient
   receipts: JsonRecords<Receipt>
   /** Reads a pending sign-in, and leaves it there. */
@@ -42,7 +42,7 @@ export async function start(
   // Servers take no keys from a loopback client.
   const keyset = site.isDevelopment ? [] : [...(options.keyset ?? []), ...(await importKeys(options.keys))]
 
-  const parts: LoginParts = {
+  const deps: LoginDependencies = {
     logins: new Logins(loginStore, options.maxIdleMs ?? 30 * DAY_MS, storeMs),
     lock: (name) => acquire(runtime.requestLock ?? requestLocalLock, `@atproto-oauth-login-${name}`, lockMs),
   }
@@ -63,14 +63,14 @@ export async function start(
       runtimeImplementation: runtime,
       keyset,
     },
-    parts,
+    deps,
   )
   if (!site.isDevelopment) {
     if (!client.keyset) warnOnce(site, NO_KEY)
     if (loginStore === memory.loginStore || settings.sessionStore === memory.sessionStore) warnOnce(site, IN_MEMORY)
   }
   return {
-    ...parts,
+    ...deps,
     client,
     receipts: new JsonRecords(loginStore, 'callback', RECEIPT_MS, storeMs),
     peek: (state) => callStore('Reading stateStore', storeMs, () => settings.stateStore.get(state)),

@@ -7,7 +7,7 @@ import type { SessionRecords } from '../session/records.js'
 import type { PendingSignIns } from './pending-sign-ins.js'
 
 /** What the two halves of signing in work with. */
-export interface SignInParts {
+export interface SignInDependencies {
   clientMetadata: OAuthClientMetadata & { client_id: string }
   responseMode: OAuthResponseMode
   runtime: RuntimeImplementation
