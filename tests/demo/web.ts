@@ -1,5 +1,6 @@
 // `npm run demo`: the Next.js example against a PDS on this machine, until Ctrl-C.
 import { rmSync } from 'node:fs'
+import { setTimeout } from 'node:timers/promises'
 import { createApp } from '../frameworks/support/app.ts'
 import { startNetwork } from '../support/local-network.ts'
 import { freePort } from '../support/ports.ts'
@@ -9,17 +10,22 @@ const app = await createApp(process.execPath)
 // The PDS and the app end with this process, and keep their files in the one folder that it then deletes.
 process.env.TMPDIR = app.home
 process.on('exit', () => rmSync(app.home, { recursive: true, force: true, maxRetries: 5 }))
-for (const signal of ['SIGINT', 'SIGTERM', 'SIGHUP']) process.on(signal, () => process.exit())
+// They write to it as they stop, so they go first.
+const stops: (() => Promise<void>)[] = []
+const stop = () => Promise.race([Promise.allSettled(stops.map((end) => end())), setTimeout(10_000)])
+for (const signal of ['SIGINT', 'SIGTERM', 'SIGHUP']) process.on(signal, () => stop().then(() => process.exit()))
 
 await app.copy('examples/nextjs')
 const [network] = await Promise.all([startNetwork(), app.install()])
+stops.push(network.close)
 const { handle, password } = await network.createAccount('kim')
 const port = await freePort()
 const url = `http://127.0.0.1:${port}`
-await app.start(`npm run dev -- -p ${port}`, /Ready/, {
+const server = await app.start(`npm run dev -- -p ${port}`, /Ready/, {
   PUBLIC_URL: url,
   LOCAL_NETWORK: JSON.stringify(network.clientOptions),
 })
+stops.push(() => server.stop('SIGTERM'))
 
 // Next.js compiles a page at its first request.
 for (const path of ['/', '/oauth/sign-in']) {
