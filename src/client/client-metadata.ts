@@ -14,9 +14,9 @@ import { printable } from '../errors.js'
 import type { Fetch } from '../host/runtime.js'
 import { Http } from '../http/http.js'
 import { hasAtprotoScope } from '../issuer/token-answer.js'
+import { configError } from '../util/config-error.js'
 import { isObject } from '../util/encoding.js'
 import { checkSigningKeys, publicJwks } from './client-keys.js'
-import { configError } from './options.js'
 
 export type ClientMetadata = OAuthClientMetadata & { client_id: OAuthClientIdDiscoverable | OAuthClientIdLoopback }
 

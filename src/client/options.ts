@@ -2,10 +2,10 @@ import type { Key, Keyset } from '@atproto/jwk'
 import type { OAuthClientMetadataInput, OAuthResponseMode } from '@atproto/oauth-types'
 import type { DiscoveryOptions } from '../discovery/resolvers.js'
 import type { DpopNonceCache } from '../dpop/nonces.js'
-import { OAuthError } from '../errors.js'
 import type { Fetch, RuntimeImplementation } from '../host/runtime.js'
 import type { SessionStore, StateStore } from '../host/stores.js'
 import type { Timeouts } from '../http/http.js'
+import { configError } from '../util/config-error.js'
 import { isObject, parseUrl } from '../util/encoding.js'
 import type { SessionHooks } from './events.js'
 
@@ -29,10 +29,6 @@ export interface OAuthClientOptions extends DiscoveryOptions, SessionHooks {
 const STORE_METHODS = ['get', 'set', 'del']
 // Timers overflow at 2^31 ms, and a refresh adds a few minutes to its deadline.
 const MAX_TIMEOUT_MS = 86_400_000
-
-export function configError(message: string): OAuthError {
-  return new OAuthError('config_invalid', message)
-}
 
 /** Catches at construction what would otherwise fail in the middle of somebody's sign-in. */
 export function checkOptions(options: OAuthClientOptions): void {

@@ -1,7 +1,7 @@
 import type { OAuthClientMetadataInput } from '@atproto/oauth-types'
 import type { Scopes } from '../../authorization/scopes.js'
 import type { OAuthClientOptions } from '../../client/options.js'
-import { OAuthError } from '../../errors.js'
+import { configError } from '../../util/config-error.js'
 import { isObject } from '../../util/encoding.js'
 
 const SET_BY_THE_KIT = ['runtimeImplementation', 'stateStore', 'sessionStore', 'keyset'] as const
@@ -31,8 +31,4 @@ export function checkBrowserOptions(options: BrowserAuthOptions): void {
   if (clientMetadata !== undefined && !(isObject(clientMetadata) && Array.isArray(clientMetadata.redirect_uris))) {
     throw configError('clientMetadata must be the document itself, with its redirect_uris, not a URL or a promise.')
   }
-}
-
-function configError(message: string): OAuthError {
-  return new OAuthError('config_invalid', message)
 }

@@ -1,6 +1,7 @@
 import { buildAtprotoLoopbackClientId, type OAuthClientMetadataInput } from '@atproto/oauth-types'
 import { joinScopes } from '../../authorization/scopes.js'
-import { type AuthOptions, configError } from './options.js'
+import { configError } from '../../util/config-error.js'
+import type { AuthOptions } from './options.js'
 import { PATHS, type Site } from './site.js'
 
 export type BuiltMetadata = OAuthClientMetadataInput & { client_id: string }

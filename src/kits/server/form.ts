@@ -1,5 +1,5 @@
+import { configError } from '../../util/config-error.js'
 import { ignore } from '../../util/waiting.js'
-import { configError } from './options.js'
 import { plainText } from './responses.js'
 import type { Site } from './site.js'
 

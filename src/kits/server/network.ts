@@ -1,10 +1,11 @@
 import type { OAuthClientOptions } from '../../client/options.js'
 import type { Fetch } from '../../host/runtime.js'
+import { configError } from '../../util/config-error.js'
 import { parseUrl } from '../../util/encoding.js'
 import { guardFetch } from './address-guard.js'
 import { createHandleResolver } from './handle-resolver.js'
 import { hostDns } from './node-builtins.js'
-import { type AuthOptions, configError } from './options.js'
+import type { AuthOptions } from './options.js'
 
 /** What a host with DNS adds to the client: the look-up of handles, and the check of where a name leads. */
 export function networkOptions(options: AuthOptions): Pick<OAuthClientOptions, 'fetch' | 'handleResolver'> {

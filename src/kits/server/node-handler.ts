@@ -1,7 +1,7 @@
+import { configError } from '../../util/config-error.js'
 import { isObject, parseUrl } from '../../util/encoding.js'
 import type { Auth } from './create-auth.js'
 import { MAX_FORM_BYTES } from './form.js'
-import { configError } from './options.js'
 import { PATHS } from './site.js'
 
 /** What the adapter uses of `IncomingMessage`, and of what Express adds to it. */

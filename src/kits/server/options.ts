@@ -2,9 +2,9 @@ import type { Key } from '@atproto/jwk'
 import type { OAuthClientMetadataInput } from '@atproto/oauth-types'
 import type { Scopes } from '../../authorization/scopes.js'
 import type { OAuthClientOptions } from '../../client/options.js'
-import { OAuthError } from '../../errors.js'
 import type { RuntimeLock } from '../../host/runtime.js'
 import type { ExpiringStore, SessionStore, StateStore } from '../../host/stores.js'
+import { configError } from '../../util/config-error.js'
 import { isObject } from '../../util/encoding.js'
 import type { Awaitable } from '../../util/key-value.js'
 import type { SignInView } from './page.js'
@@ -45,10 +45,6 @@ const SLIPS = { store: 'stores', key: 'keys', scopes: 'scope', secrets: 'the sec
 export const DAY_MS = 86_400_000
 /** Browsers keep no cookie for longer. */
 export const COOKIE_MS = 400 * DAY_MS
-
-export function configError(message: string): OAuthError {
-  return new OAuthError('config_invalid', message)
-}
 
 /** Only what needs no I/O and no secret, as a build runs this too. `OAuthClient` checks the rest on first use. */
 export function checkAuthOptions(options: AuthOptions): void {

@@ -1,5 +1,5 @@
+import { configError } from '../../util/config-error.js'
 import { parseUrl } from '../../util/encoding.js'
-import { configError } from './options.js'
 
 export const PATHS = {
   metadata: '/oauth-client-metadata.json',

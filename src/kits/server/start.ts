@@ -1,8 +1,10 @@
 // Everything that needs I/O or a secret, which so waits for the first use.
+
 import type { Key } from '@atproto/jwk'
 import { requestLocalLock } from '../../host/lock.js'
 import type { Fetch } from '../../host/runtime.js'
 import type { InternalStateData } from '../../host/stores.js'
+import { configError } from '../../util/config-error.js'
 import { processWide } from '../../util/process-wide.js'
 import { createWebRuntime } from '../../webcrypto/runtime.js'
 import { WebKey } from '../../webcrypto/web-key.js'
@@ -12,7 +14,7 @@ import { acquire, callStore, JsonRecords } from './host-calls.js'
 import { Logins } from './logins.js'
 import { memoryStores } from './memory-stores.js'
 import { networkOptions } from './network.js'
-import { type AuthOptions, type AuthStores, configError, DAY_MS } from './options.js'
+import { type AuthOptions, type AuthStores, DAY_MS } from './options.js'
 import { type LoginDependencies, SharedGrantClient } from './shared-grant-client.js'
 import type { Site } from './site.js'
 
