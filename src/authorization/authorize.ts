@@ -3,9 +3,11 @@ import { preferEs256 } from '../dpop/proof.js'
 import { OAuthError, printable } from '../errors.js'
 import { callRuntime, randomText } from '../host/runtime.js'
 import type { InternalStateData } from '../host/stores.js'
+import { pushRequest } from '../issuer/endpoints.js'
 import { hasAtprotoScope } from '../issuer/token-answer.js'
 import { abortable } from '../util/waiting.js'
 import type { SignInDependencies } from './dependencies.js'
+import { addPending } from './pending-sign-ins.js'
 import { createPkce } from './pkce.js'
 import { choosePrompt, type Prompt } from './prompt.js'
 import { isRegisteredRedirect } from './redirect-uri.js'
@@ -70,7 +72,7 @@ export async function authorize(deps: SignInDependencies, input: string, options
     code_challenge: challenge,
     code_challenge_method: 'S256',
   }
-  const requestUri = await deps.servers.pushRequest({ metadata, dpopKey, authMethod }, form, signal)
+  const requestUri = await pushRequest(deps, { metadata, dpopKey, authMethod }, form, signal)
 
   // Stored last, so that no earlier failure leaves it behind.
   const pending: InternalStateData = {
@@ -83,7 +85,7 @@ export async function authorize(deps: SignInDependencies, input: string, options
     redirectUri,
     createdAt: Date.now(),
   }
-  await deps.pending.add(state, pending, signal)
+  await addPending(deps, state, pending, signal)
 
   const url = new URL(metadata.authorization_endpoint)
   url.searchParams.set('client_id', clientMetadata.client_id)

@@ -1,12 +1,14 @@
 import type { AtprotoDid } from '@atproto/did'
+import type { Discovery } from '../discovery/discovery.js'
 import type { ServerMetadata } from '../discovery/server-metadata.js'
 import { asOAuthError, hasCode, OAuthCallbackError, OAuthError, printable } from '../errors.js'
-import { type InternalStateData, isExpiredState, type Session } from '../host/stores.js'
+import { grantId, type InternalStateData, isExpiredState, type Session } from '../host/stores.js'
 import { describeReport } from '../http/answer.js'
-import { grantId } from '../session/slot.js'
-import { SharedWork } from '../util/task.js'
+import { exchangeCode, revoke } from '../issuer/endpoints.js'
+import { signIn } from '../session/records.js'
 import { ignore } from '../util/waiting.js'
 import type { SignInDependencies } from './dependencies.js'
+import { takePending } from './pending-sign-ins.js'
 
 export type CallbackOptions = {
   /** Needed only for a sign-in that the official client began: ours remember it. */
@@ -27,82 +29,75 @@ export interface SignedIn {
 const AGAIN = 'Start the sign-in again.'
 
 /** The second half of signing in. */
-export class Callbacks {
-  readonly #deps: SignInDependencies
-  readonly #running = new SharedWork<SignedIn>()
-
-  constructor(deps: SignInDependencies) {
-    this.#deps = deps
+export async function callback(
+  deps: SignInDependencies,
+  params: URLSearchParams,
+  options: CallbackOptions,
+): Promise<SignedIn> {
+  let pending: InternalStateData | undefined
+  try {
+    pending = await pendingOf(deps, params)
+    return await redeem(deps, codeOf(params, pending), pending, options)
+  } catch (error) {
+    const cause = asOAuthError(error, 'callback_invalid', `The sign-in failed. ${AGAIN}`)
+    throw new OAuthCallbackError(params, cause.message, pending?.appState, cause)
   }
+}
 
-  /** Simultaneous calls with the same parameters, as from an effect that runs twice, share one result. */
-  async complete(params: URLSearchParams, options: CallbackOptions): Promise<SignedIn> {
-    if (typeof params?.getAll !== 'function') {
-      throw new OAuthError('argument_invalid', 'callback() takes URLSearchParams, such as new URL(…).searchParams.')
+async function pendingOf(deps: SignInDependencies, params: URLSearchParams): Promise<InternalStateData> {
+  const repeated = ['state', 'iss', 'code', 'error'].find((name) => params.getAll(name).length > 1)
+  if (repeated) throw new OAuthError('callback_invalid', `The callback repeats "${repeated}". ${AGAIN}`)
+  const state = params.get('state')
+  if (!state) throw new OAuthError('callback_invalid', `The callback has no "state". Check responseMode. ${AGAIN}`)
+  // Anything else is none of ours, and is kept away from the store and the lock.
+  const pending = /^[\w-]{1,128}$/.test(state) ? await takePending(deps, state) : undefined
+  if (pending) return pending
+  throw new OAuthError('state_unknown', `This sign-in is unknown, expired or already completed. ${AGAIN}`)
+}
+
+async function redeem(
+  deps: SignInDependencies,
+  code: string,
+  pending: InternalStateData,
+  options: CallbackOptions,
+): Promise<SignedIn> {
+  const { discovery, clientAuth, clientMetadata } = deps
+  const { iss, dpopKey, expectedSub } = pending
+  const authMethod = clientAuth.resume(pending.authMethod)
+  const redirect_uri = pending.redirectUri ?? options.redirect_uri ?? clientMetadata.redirect_uris[0]
+
+  // When the account is known, its check runs alongside the exchange.
+  const earlyCheck = expectedSub ? audienceOf(discovery, expectedSub, iss) : undefined
+  earlyCheck?.catch(ignore)
+  const metadata = await discovery.currentServer(iss)
+  const grant = { code, code_verifier: pending.verifier, redirect_uri }
+  const tokens = await exchangeCode(deps, { metadata, dpopKey, authMethod }, grant)
+  const { sub } = tokens
+
+  let session: Session
+  try {
+    if (expectedSub && sub !== expectedSub) {
+      const message = `${printable(iss)} signed in ${printable(sub)}, not ${printable(expectedSub)}. ${AGAIN}`
+      throw new OAuthError('account_mismatch', message)
     }
-    return this.#running.run(params.toString(), async () => {
-      let pending: InternalStateData | undefined
-      try {
-        pending = await this.#takePending(params)
-        return await this.#redeem(codeOf(params, pending), pending, options)
-      } catch (error) {
-        const cause = asOAuthError(error, 'callback_invalid', `The sign-in failed. ${AGAIN}`)
-        throw new OAuthCallbackError(params, cause.message, pending?.appState, cause)
-      }
-    })
+    const aud = await (earlyCheck ?? audienceOf(discovery, sub, iss))
+    session = { dpopKey, authMethod, tokenSet: { iss, aud, client_id: clientMetadata.client_id, ...tokens } }
+    await options.beforeSave?.(sub, grantId(session))
+  } catch (error) {
+    await revoke(deps, { dpopKey, authMethod, tokenSet: { iss, ...tokens } })
+    throw error
   }
+  await signIn(deps, session)
+  return { session, metadata, appState: pending.appState }
+}
 
-  async #takePending(params: URLSearchParams): Promise<InternalStateData> {
-    const repeated = ['state', 'iss', 'code', 'error'].find((name) => params.getAll(name).length > 1)
-    if (repeated) throw new OAuthError('callback_invalid', `The callback repeats "${repeated}". ${AGAIN}`)
-    const state = params.get('state')
-    if (!state) throw new OAuthError('callback_invalid', `The callback has no "state". Check responseMode. ${AGAIN}`)
-    // Anything else is none of ours, and is kept away from the store and the lock.
-    const pending = /^[\w-]{1,128}$/.test(state) ? await this.#deps.pending.take(state) : undefined
-    if (pending) return pending
-    throw new OAuthError('state_unknown', `This sign-in is unknown, expired or already completed. ${AGAIN}`)
-  }
-
-  async #redeem(code: string, pending: InternalStateData, options: CallbackOptions): Promise<SignedIn> {
-    const { discovery, servers, clientAuth, clientMetadata, records } = this.#deps
-    const { iss, dpopKey, expectedSub } = pending
-    const authMethod = clientAuth.resume(pending.authMethod)
-    const redirect_uri = pending.redirectUri ?? options.redirect_uri ?? clientMetadata.redirect_uris[0]
-
-    // When the account is known, its check runs alongside the exchange.
-    const earlyCheck = expectedSub ? this.#audience(expectedSub, iss) : undefined
-    earlyCheck?.catch(ignore)
-    const metadata = await discovery.currentServer(iss)
-    const grant = { code, code_verifier: pending.verifier, redirect_uri }
-    const tokens = await servers.exchangeCode({ metadata, dpopKey, authMethod }, grant)
-    const { sub } = tokens
-
-    let session: Session
-    try {
-      if (expectedSub && sub !== expectedSub) {
-        const message = `${printable(iss)} signed in ${printable(sub)}, not ${printable(expectedSub)}. ${AGAIN}`
-        throw new OAuthError('account_mismatch', message)
-      }
-      const aud = await (earlyCheck ?? this.#audience(sub, iss))
-      session = { dpopKey, authMethod, tokenSet: { iss, aud, client_id: clientMetadata.client_id, ...tokens } }
-      await options.beforeSave?.(sub, grantId(session))
-    } catch (error) {
-      await servers.revoke({ dpopKey, authMethod, tokenSet: { iss, ...tokens } })
-      throw error
-    }
-    await records.signIn(session)
-    return { session, metadata, appState: pending.appState }
-  }
-
-  /** The URL of the account's PDS, if `iss` speaks for the account. */
-  async #audience(sub: string, iss: string): Promise<string> {
-    const { discovery } = this.#deps
-    const pds = await discovery.currentPds(sub).catch((error: unknown) => {
-      if (!hasCode(error, 'did_not_found', 'server_not_found')) throw error
-    })
-    if (pds && (await discovery.speaksFor(iss, pds))) return `${pds}/`
-    throw new OAuthError('issuer_mismatch', `${printable(iss)} does not speak for ${printable(sub)}. ${AGAIN}`)
-  }
+/** The URL of the account's PDS, if `iss` speaks for the account. */
+async function audienceOf(discovery: Discovery, sub: string, iss: string): Promise<string> {
+  const pds = await discovery.currentPds(sub).catch((error: unknown) => {
+    if (!hasCode(error, 'did_not_found', 'server_not_found')) throw error
+  })
+  if (pds && (await discovery.speaksFor(iss, pds))) return `${pds}/`
+  throw new OAuthError('issuer_mismatch', `${printable(iss)} does not speak for ${printable(sub)}. ${AGAIN}`)
 }
 
 function codeOf(params: URLSearchParams, pending: InternalStateData): string {

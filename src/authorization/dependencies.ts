@@ -1,19 +1,11 @@
 import type { OAuthClientMetadata, OAuthResponseMode } from '@atproto/oauth-types'
-import type { Discovery } from '../discovery/discovery.js'
-import type { RuntimeImplementation } from '../host/runtime.js'
-import type { AuthorizationServers } from '../issuer/authorization-servers.js'
-import type { ClientAuth } from '../issuer/client-auth.js'
-import type { SessionRecords } from '../session/records.js'
-import type { PendingSignIns } from './pending-sign-ins.js'
+import type { CheckedStore } from '../host/checked-store.js'
+import type { InternalStateData } from '../host/stores.js'
+import type { Dependencies } from '../session/dependencies.js'
 
 /** What the two halves of signing in work with. */
-export interface SignInDependencies {
+export interface SignInDependencies extends Dependencies {
   clientMetadata: OAuthClientMetadata & { client_id: string }
   responseMode: OAuthResponseMode
-  runtime: RuntimeImplementation
-  discovery: Discovery
-  clientAuth: ClientAuth
-  servers: AuthorizationServers
-  pending: PendingSignIns
-  records: SessionRecords
+  states: CheckedStore<InternalStateData>
 }

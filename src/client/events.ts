@@ -1,7 +1,7 @@
 import type { AtprotoDid } from '@atproto/did'
 import { asOAuthError, OAuthError } from '../errors.js'
 import type { Session } from '../host/stores.js'
-import type { SessionObserver } from '../session/records.js'
+import type { Dependencies } from '../session/dependencies.js'
 import { ignore } from '../util/waiting.js'
 import { createEvent, HostEventTarget, type Listener, type ListenerOptions } from './event-target.js'
 
@@ -16,6 +16,8 @@ export interface SessionHooks {
   /** Told of faults that no call failed for, such as a save that is still being retried. Default: a console warning. */
   onError?: (error: OAuthError, sub?: string) => unknown
 }
+
+export type SessionObserver = Pick<Dependencies, 'updated' | 'deleted' | 'report'>
 
 export interface OAuthClientEventMap {
   updated: CustomEvent<Session & { sub: string }>

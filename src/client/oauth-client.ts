@@ -2,12 +2,17 @@ import { type AtprotoDid, isAtprotoDid } from '@atproto/did'
 import type { Jwks, Keyset } from '@atproto/jwk'
 import type { OAuthAuthorizationServerMetadata, OAuthClientMetadata, OAuthResponseMode } from '@atproto/oauth-types'
 import { type AuthorizeOptions, authorize } from '../authorization/authorize.js'
-import type { CallbackOptions } from '../authorization/callback.js'
+import { type CallbackOptions, callback, type SignedIn } from '../authorization/callback.js'
+import type { SignInDependencies } from '../authorization/dependencies.js'
 import type { IdentityResolver } from '../discovery/resolvers.js'
 import { OAuthError } from '../errors.js'
+import { current } from '../session/lifecycle.js'
 import { OAuthSession } from '../session/oauth-session.js'
+import { signOut } from '../session/records.js'
+import { idle, underWay } from '../session/slot.js'
+import { SharedWork } from '../util/task.js'
 import { abortable } from '../util/waiting.js'
-import { type Assembly, assemble } from './assemble.js'
+import { assemble } from './assemble.js'
 import { createKeyset, publicJwks } from './client-keys.js'
 import {
   type ClientMetadata,
@@ -30,7 +35,8 @@ export class OAuthClient extends DeprecatedMembers {
   readonly clientMetadata: ClientMetadata
   readonly responseMode: OAuthResponseMode
   readonly #keyset: Keyset | undefined
-  readonly #deps: Assembly
+  readonly #deps: SignInDependencies
+  readonly #callbacks = new SharedWork<SignedIn>()
 
   constructor(options: OAuthClientOptions) {
     checkOptions(options)
@@ -80,22 +86,27 @@ export class OAuthClient extends DeprecatedMembers {
     params: URLSearchParams,
     options?: CallbackOptions,
   ): Promise<{ session: OAuthSession; state?: string }> {
-    const { callbacks, records } = this.#deps
-    const { session, metadata, appState } = await records.track(() => callbacks.complete(params, options ?? {}))
+    if (typeof params?.getAll !== 'function') {
+      throw new OAuthError('argument_invalid', 'callback() takes URLSearchParams, such as new URL(…).searchParams.')
+    }
+    // Simultaneous calls with the same parameters, as from an effect that runs twice, share one result.
+    const { session, metadata, appState } = await underWay().run(() =>
+      this.#callbacks.run(params.toString(), () => callback(this.#deps, params, options ?? {})),
+    )
     return { session: new OAuthSession(session, metadata, this.#deps), state: appState }
   }
 
   /** `refresh`: `true` always, `false` never, `'auto'` when the token is about to expire. */
   async restore(sub: string, refresh: boolean | 'auto' = 'auto'): Promise<OAuthSession> {
     assertAccount(sub)
-    const session = await this.#deps.lifecycle.current(sub, refresh)
+    const session = await current(this.#deps, sub, refresh)
     return new OAuthSession(session, await this.#deps.discovery.describeServer(session.tokenSet.iss), this.#deps)
   }
 
   /** Deletes the account's session and revokes its grant. It succeeds offline, and when there is none. */
   async revoke(sub: string): Promise<void> {
     assertAccount(sub)
-    await this.#deps.records.signOut(sub)
+    await signOut(this.#deps, sub)
   }
 
   /**
@@ -103,7 +114,7 @@ export class OAuthClient extends DeprecatedMembers {
    * try at what is unsaved. Await it in a shutdown, or give it to `waitUntil()`.
    */
   idle(): Promise<void> {
-    return this.#deps.records.idle()
+    return idle()
   }
 }
 

@@ -2,17 +2,9 @@ import type { Key } from '@atproto/jwk'
 import { hasCode, OAuthError } from '../errors.js'
 import type { Awaitable } from '../util/key-value.js'
 import { ignore, sleep } from '../util/waiting.js'
+import type { RecordRules } from './record-rules.js'
 import { safeCause } from './store-errors.js'
 import type { RecordStore } from './stores.js'
-
-export interface RecordRules<V> {
-  name: string
-  timeoutMs: number
-  isWhole(record: V, key: string): boolean
-  /** The record without the fields that the official client does not write. */
-  officialFields(record: V): V
-  secrets(record: V): (string | undefined)[]
-}
 
 const controllers = new WeakMap<object, AbortController>()
 
@@ -36,10 +28,12 @@ const LAZY_SIGNAL = {
 export class CheckedStore<V extends { dpopKey: Key }> {
   readonly #store: RecordStore<V>
   readonly #rules: RecordRules<V>
+  readonly #timeoutMs: number
 
-  constructor(store: RecordStore<V>, rules: RecordRules<V>) {
+  constructor(store: RecordStore<V>, rules: RecordRules<V>, timeoutMs: number) {
     this.#store = store
     this.#rules = rules
+    this.#timeoutMs = timeoutMs
   }
 
   get isConditional(): boolean {
@@ -92,7 +86,8 @@ export class CheckedStore<V extends { dpopKey: Key }> {
     call: (options: { signal: AbortSignal }) => Awaitable<T>,
     ...sent: (V | undefined)[]
   ): Promise<T> {
-    const { name, timeoutMs, secrets } = this.#rules
+    const { name, secrets } = this.#rules
+    const timeoutMs = this.#timeoutMs
     return new Promise((resolve, reject) => {
       const options = Object.defineProperty({}, 'signal', LAZY_SIGNAL) as { signal: AbortSignal }
       const timer = setTimeout(() => {

@@ -69,3 +69,12 @@ export function keyIdentity({ jwk }: Key): string | undefined {
   const { x, n } = jwk as { x?: string; n?: string }
   return x ?? n
 }
+
+/** A grant keeps its DPoP key through every refresh, and no other grant has that key. */
+export function grantId({ dpopKey, tokenSet }: Session): string {
+  return `${tokenSet.sub} ${keyIdentity(dpopKey)}`
+}
+
+export function hasSameTokens({ tokenSet: a }: Session, { tokenSet: b }: Session): boolean {
+  return a.access_token === b.access_token && a.refresh_token === b.refresh_token
+}

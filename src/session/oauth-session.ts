@@ -1,12 +1,11 @@
 import type { AtprotoDid } from '@atproto/did'
 import type { AtprotoOAuthScope, OAuthAuthorizationServerMetadata } from '@atproto/oauth-types'
-import type { Discovery } from '../discovery/discovery.js'
-import type { Session, TokenSet } from '../host/stores.js'
+import { grantId, type Session, type TokenSet } from '../host/stores.js'
+import type { Dependencies } from './dependencies.js'
 import { isExpired } from './expiry.js'
-import type { RefreshMode, SessionLifecycle } from './lifecycle.js'
-import type { SessionRecords } from './records.js'
-import type { SessionFetch } from './session-fetch.js'
-import { grantId } from './slot.js'
+import { current, type RefreshMode } from './lifecycle.js'
+import { signOut } from './records.js'
+import { sessionFetch } from './session-fetch.js'
 
 export type TokenInfo = {
   /** Absent, like `expired`, if the server did not say. */
@@ -18,23 +17,16 @@ export type TokenInfo = {
   sub: AtprotoDid
 }
 
-export interface SessionDependencies {
-  discovery: Discovery
-  lifecycle: SessionLifecycle
-  records: SessionRecords
-  requests: SessionFetch
-}
-
 /** A handle on one account's stored session. It holds no key and no token, so it never goes stale. */
 export class OAuthSession {
   readonly sub: AtprotoDid
   /** Names the grant that the store held when this object was made. No secret. Each sign-in has another. */
   readonly grantId: string
   readonly serverMetadata: Readonly<OAuthAuthorizationServerMetadata>
-  readonly #deps: SessionDependencies
+  readonly #deps: Dependencies
 
   /** Sessions come from `OAuthClient`'s `callback()` and `restore()`. */
-  constructor(session: Session, serverMetadata: OAuthAuthorizationServerMetadata, deps: SessionDependencies) {
+  constructor(session: Session, serverMetadata: OAuthAuthorizationServerMetadata, deps: Dependencies) {
     this.sub = session.tokenSet.sub
     this.grantId = grantId(session)
     this.serverMetadata = serverMetadata
@@ -46,15 +38,10 @@ export class OAuthSession {
   }
 
   async getTokenInfo(refresh: RefreshMode = 'auto'): Promise<TokenInfo> {
-    const { tokenSet } = await this.#deps.lifecycle.current(this.sub, refresh)
+    const { tokenSet } = await current(this.#deps, this.sub, refresh)
     const { expires_at, scope, iss, aud, sub } = tokenSet
-    return {
-      ...(expires_at && { expiresAt: new Date(expires_at), expired: isExpired(tokenSet) }),
-      scope,
-      iss,
-      aud,
-      sub,
-    }
+    const expiry = expires_at && { expiresAt: new Date(expires_at), expired: isExpired(tokenSet) }
+    return { ...expiry, scope, iss, aud, sub }
   }
 
   /** The account's handle, or `undefined` if it does not point back to the DID. An outage throws a retryable error. */
@@ -64,12 +51,12 @@ export class OAuthSession {
 
   /** `fetch` for a path on the account's PDS, signed, and refreshed when needed. */
   fetchHandler(pathname: string, init?: RequestInit): Promise<Response> {
-    return this.#deps.requests.fetch(this.sub, pathname, init ?? {})
+    return sessionFetch(this.#deps, this.sub, pathname, init ?? {})
   }
 
   /** Deletes the account's session and revokes its grant. It succeeds offline too. */
   signOut(): Promise<void> {
-    return this.#deps.records.signOut(this.sub)
+    return signOut(this.#deps, this.sub)
   }
 
   /** @deprecated Use `serverMetadata`, which has the `issuer` too. */
@@ -79,6 +66,6 @@ export class OAuthSession {
 
   /** @deprecated Use `getTokenInfo()`. Only `fetchHandler()` can use the tokens, as they are bound to a key. */
   async getTokenSet(refresh: RefreshMode = 'auto'): Promise<TokenSet> {
-    return { ...(await this.#deps.lifecycle.current(this.sub, refresh)).tokenSet }
+    return { ...(await current(this.#deps, this.sub, refresh)).tokenSet }
   }
 }

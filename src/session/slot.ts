@@ -1,19 +1,18 @@
 // What this process knows of one grant. A store may lag or miss a write, and a spent refresh token ends the grant,
 // so every record that a store hands back is checked against its slot. docs/architecture.md draws the states.
 import type { OAuthError } from '../errors.js'
-import { keyIdentity, type Session, type TokenSet } from '../host/stores.js'
+import { grantId, type Session, type TokenSet } from '../host/stores.js'
 import { BoundedMap } from '../util/bounded-map.js'
+import { isWithin } from '../util/cache.js'
 import { processWide } from '../util/process-wide.js'
-import { SingleFlight } from '../util/task.js'
+import { SingleFlight, TaskGroup } from '../util/task.js'
 
-export interface RefreshResult {
-  session: Session
-  /** The server issued it for this very call, and not to another instance or an earlier call. */
-  justIssued: boolean
-}
+/** `justIssued`: the server issued it for this very call, and not to another instance or an earlier call. */
+export type Refreshed = Session & { justIssued?: true }
 
 const SAVED_SLOTS = 10_000
 const SPENT_TOKENS = 16
+const PAUSE_AFTER_FAILURE_MS = 30_000
 
 export class Slot {
   /** What the store was last seen to hold. */
@@ -32,7 +31,7 @@ export class Slot {
   failure: { accessToken: string; error: OAuthError; at: number } | undefined
   /** When a new token last failed to cure a 401, which so is not about the token. */
   unrelated401At = 0
-  readonly refresh = new SingleFlight<RefreshResult>()
+  readonly refresh = new SingleFlight<Refreshed>()
   /** The wait for an answer that missed its deadline. */
   readonly overdue = new SingleFlight<unknown>()
   readonly flush = new SingleFlight<void>()
@@ -60,14 +59,14 @@ export class Slot {
     return this.#spent.some((token) => token === tokens?.refresh_token || token === tokens?.access_token)
   }
 
-  /** Notes what the store shows, and gives the session to use in its place. */
-  observe(record: Session): Session | OAuthError {
+  /** Notes what the store shows, and gives the session to use in its place, unless the grant has ended. */
+  observe(record: Session): Session | undefined {
     this.stored = record.tokenSet
-    return this.ended ?? (this.isUnsaved ? (this.newest as Session) : record)
+    return this.ended ? undefined : this.isUnsaved ? this.newest : record
   }
 
   /** Notes that `from` was exchanged for `next`. */
-  advance(from: Session, next: Session, onFirstSave: () => void): void {
+  advance(from: Session, next: Session, onFirstSave: (next: Session) => void): Session {
     if (!this.isUnsaved) this.stored = from.tokenSet
     const { access_token, refresh_token } = next.tokenSet
     // What the store holds comes last, so that no number of unsaved refreshes pushes it out.
@@ -79,7 +78,19 @@ export class Slot {
     this.#spent = this.#spent.filter((token) => token !== access_token && token !== refresh_token).slice(-SPENT_TOKENS)
     this.missingSince = undefined
     this.newest = next
-    this.onFirstSave = onFirstSave
+    this.onFirstSave = () => onFirstSave(next)
+    return next
+  }
+
+  noteFailure({ tokenSet }: Session, error: unknown): void {
+    this.failure = { accessToken: tokenSet.access_token, error: error as OAuthError, at: Date.now() }
+  }
+
+  /** Why this token's refresh failed, if that was within `ms`, or within the pause that the server asked for. */
+  recentFailure({ tokenSet }: Session, ms = PAUSE_AFTER_FAILURE_MS): OAuthError | undefined {
+    const { accessToken, error, at = 0 } = this.failure ?? {}
+    const isRecent = isWithin(at, Math.max(ms, error?.retryAfterMs ?? 0))
+    return isRecent && accessToken === tokenSet.access_token ? error : undefined
   }
 
   end(cause: OAuthError): void {
@@ -102,13 +113,8 @@ export class Slot {
   }
 }
 
-export function slots(): { recent: BoundedMap<Slot>; pinned: Map<string, Slot> } {
+function slots(): { recent: BoundedMap<Slot>; pinned: Map<string, Slot> } {
   return processWide('slots', () => ({ recent: new BoundedMap<Slot>(SAVED_SLOTS), pinned: new Map() }))
-}
-
-/** A grant keeps its DPoP key through every refresh, and no other grant has that key. */
-export function grantId({ dpopKey, tokenSet }: Session): string {
-  return `${tokenSet.sub} ${keyIdentity(dpopKey)}`
 }
 
 /** A grant that this process has only read needs no slot. */
@@ -124,6 +130,18 @@ export function slotOf(session: Session): Slot {
   return slot
 }
 
-export function hasSameTokens({ tokenSet: a }: Session, { tokenSet: b }: Session): boolean {
-  return a.access_token === b.access_token && a.refresh_token === b.refresh_token
+/** The newest tokens of a stored record's grant, unless that has ended. */
+export function newestOf(stored: Session | undefined): Session | undefined {
+  const slot = stored && findSlot(stored)
+  return slot ? slot.observe(stored) : stored
+}
+
+// Shared, as the copy of the module that shuts down may not be the one that refreshes.
+export const underWay = (): TaskGroup => processWide('work', () => new TaskGroup())
+
+/** Flushes are not in `underWay`: in an outage, the retries of many accounts would never leave a gap. */
+export async function idle(): Promise<void> {
+  await underWay().drained()
+  await Promise.all([...slots().pinned.values()].map((slot) => slot.flush.wait().then(() => slot.retry?.flush())))
+  await underWay().drained()
 }

@@ -6,7 +6,7 @@ let shared: Record<string, unknown> | undefined
  */
 export function processWide<T>(name: string, create: () => T): T {
   if (!shared) {
-    const key = Symbol.for('atproto-oauth-core.v1')
+    const key = Symbol.for('atproto-oauth-core.v2')
     shared = (Reflect.get(globalThis, key) as typeof shared) ?? {}
     Reflect.defineProperty(globalThis, key, { value: shared, configurable: true })
   }

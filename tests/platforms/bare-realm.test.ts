@@ -12,7 +12,7 @@ const pds = useReferencePds()
 const WHOLE = { format: 'iife', globalName: 'bundled', treeShaking: false, ignoreAnnotations: true } as const
 
 // Where copies of the module share their locks and slots. No name of the host's changes.
-const OWN_KEY = ['Symbol(atproto-oauth-core.v1)', 'globalThis.Symbol(atproto-oauth-core.v1)']
+const OWN_KEY = ['Symbol(atproto-oauth-core.v2)', 'globalThis.Symbol(atproto-oauth-core.v2)']
 
 const injected = () => ({
   runtimeImplementation: { ...createWebRuntime(), requestLock: undefined },

@@ -56,7 +56,7 @@ export async function anotherMachine(count: number) {
   const copies = []
   while (copies.length < count) copies.push(await anotherCopy())
   // A copy finds the shared state on first use, so it is used while ours is out of sight.
-  const key = Symbol.for('atproto-oauth-core.v1')
+  const key = Symbol.for('atproto-oauth-core.v2')
   const ours = Object.getOwnPropertyDescriptor(globalThis, key)
   delete globalThis[key]
   for (const copy of copies) copy.requestLocalLock('first use', () => {})

@@ -1,4 +1,3 @@
-import type { Dpop, DpopAnswer } from '../dpop/dpop.js'
 import { OAuthError, printable } from '../errors.js'
 import type { Session } from '../host/stores.js'
 import type { Answer } from '../http/answer.js'
@@ -8,8 +7,9 @@ import { isRefusal } from '../http/refusals.js'
 import { isStream, streamOptions } from '../http/stream-body.js'
 import { isObject, parseJson, parseUrl } from '../util/encoding.js'
 import { ignore, throwIfAborted, withDeadline } from '../util/waiting.js'
+import type { Dpop, DpopAnswer } from './dpop.js'
 
-export interface PdsDependencies {
+interface PdsDependencies {
   http: Http
   dpop: Dpop
 }

@@ -1,0 +1,151 @@
+// The calls that a client makes to authorization servers.
+import type { Key } from '@atproto/jwk'
+import type { Discovery } from '../discovery/discovery.js'
+import type { ServerMetadata } from '../discovery/server-metadata.js'
+import type { Dpop } from '../dpop/dpop.js'
+import { OAuthError, printable } from '../errors.js'
+import type { ClientAuthMethod, Session, TokenSet } from '../host/stores.js'
+import { invalidAnswer } from '../http/answer.js'
+import type { Http } from '../http/http.js'
+import { type Deadline, throwIfAborted, withDeadline } from '../util/waiting.js'
+import type { ClientAuth } from './client-auth.js'
+import { endpointError } from './endpoint-error.js'
+import { judgeTokenAnswer, type Tokens } from './token-answer.js'
+
+export interface IssuerDependencies {
+  http: Http
+  dpop: Dpop
+  clientAuth: ClientAuth
+  discovery: Discovery
+  /** Tells the app of a fault that no call fails for. It never throws. */
+  report(error: unknown, sub?: string): void
+}
+
+/** Which server is called, and with which keys. */
+export interface Credentials {
+  metadata: ServerMetadata
+  dpopKey: Key
+  authMethod: ClientAuthMethod
+}
+
+export interface RefreshHooks {
+  /** Runs last before each attempt, and forbids it by throwing. */
+  beforeSend(): Promise<void>
+  /** The deadline passed, and this answer may still come. */
+  onOverdue(answer: Promise<Tokens>): void
+}
+
+interface Call extends Deadline, Partial<Pick<RefreshHooks, 'beforeSend'>> {
+  endpoint: string
+  form: Record<string, string>
+  /** The answer's body does not matter. */
+  bodiless?: boolean
+}
+
+type Revocable = Omit<Session, 'tokenSet'> & {
+  tokenSet: Pick<TokenSet, 'iss' | 'access_token' | 'refresh_token'> & { sub?: string }
+}
+
+// How long the connection of a refresh stays open after its deadline: the answer cannot be asked for again.
+const LATE_ANSWER_MS = 5 * 60_000
+
+/** RFC 9126. Gives the `request_uri`. */
+export async function pushRequest(
+  deps: IssuerDependencies,
+  credentials: Credentials,
+  form: Record<string, string>,
+  signal?: AbortSignal,
+): Promise<string> {
+  const { issuer, pushed_authorization_request_endpoint: endpoint } = credentials.metadata
+  const step = `Starting the sign-in at ${printable(issuer)}`
+  // The server first makes two look-ups of its own, for our metadata and our keys, and says why if they fail.
+  const ms = 3 * deps.http.timeouts.discovery
+  const { request_uri } = await post(deps, credentials, { endpoint, form, step, ms, signal })
+  if (typeof request_uri !== 'string' || !request_uri) throw invalidAnswer(step, 'the answer has no "request_uri"')
+  return request_uri
+}
+
+export function exchangeCode(
+  deps: IssuerDependencies,
+  credentials: Credentials,
+  grant: { code: string; code_verifier: string; redirect_uri: string },
+): Promise<Tokens> {
+  const step = `Exchanging the code at ${printable(credentials.metadata.issuer)}`
+  const form = { grant_type: 'authorization_code', ...grant }
+  return requestTokens(deps, credentials, { form, step, ms: deps.http.timeouts.token })
+}
+
+export function refreshTokens(
+  deps: IssuerDependencies,
+  credentials: Credentials,
+  previous: TokenSet & { refresh_token: string },
+  hooks: RefreshHooks,
+): Promise<Tokens> {
+  const step = `Refreshing at ${printable(credentials.metadata.issuer)}`
+  const form = { grant_type: 'refresh_token', refresh_token: previous.refresh_token }
+  const ms = deps.http.timeouts.token
+  return withDeadline({ ms, step }, (stop) => {
+    const beforeSend = (): Promise<void> => hooks.beforeSend().then(() => throwIfAborted(stop))
+    const call = { form, step, ms: Math.max(ms, 30_000) + LATE_ANSWER_MS, background: true, beforeSend }
+    let isSettled = false
+    const answer = requestTokens(deps, credentials, call, previous).finally(() => (isSettled = true))
+    stop.addEventListener('abort', () => isSettled || hooks.onOverdue(answer))
+    return answer
+  })
+}
+
+/** RFC 7009. Never fails: the grant is useless without its DPoP key, which the caller is dropping. */
+export function revoke(deps: IssuerDependencies, { dpopKey, authMethod, tokenSet }: Revocable): Promise<void> {
+  const deadline = { step: `Revoking the grant at ${printable(tokenSet.iss)}`, ms: deps.http.timeouts.revocation }
+  return withDeadline(deadline, async (signal) => {
+    const metadata = await deps.discovery.knownServer(tokenSet.iss)
+    const endpoint = metadata.revocation_endpoint
+    if (!endpoint) return
+    const form = { token: tokenSet.refresh_token ?? tokenSet.access_token }
+    await post(deps, { metadata, dpopKey, authMethod }, { ...deadline, endpoint, form, signal, bodiless: true })
+  }).catch((error: unknown) => deps.report(error, tokenSet.sub))
+}
+
+async function requestTokens(
+  deps: IssuerDependencies,
+  credentials: Credentials,
+  call: Omit<Call, 'endpoint'>,
+  previous?: TokenSet,
+): Promise<Tokens> {
+  const { token_endpoint: endpoint, issuer: iss } = credentials.metadata
+  const askedAt = Date.now()
+  const verdict = judgeTokenAnswer(await post(deps, credentials, { ...call, endpoint }), askedAt, previous)
+  if ('tokens' in verdict) return verdict.tokens
+  if (!verdict.revocable) throw invalidAnswer(call.step, 'the answer holds no token')
+  await revoke(deps, { ...credentials, tokenSet: { iss, access_token: verdict.revocable } })
+  throw new OAuthError('token_refused', `${call.step} got an answer that we refuse: ${verdict.fault}. Sign in again.`)
+}
+
+function post(
+  { http, dpop, clientAuth }: IssuerDependencies,
+  { metadata, dpopKey, authMethod }: Credentials,
+  call: Call,
+): Promise<Record<string, unknown>> {
+  return withDeadline(call, async (stop) => {
+    const url = http.checkAddress(call.endpoint, call.step)
+    let form = call.form
+    const answer = await dpop.send({
+      key: dpopKey,
+      method: 'POST',
+      url,
+      // Some servers spend a code before they check the proof.
+      needsTime: 'code' in call.form,
+      async send(proof, now) {
+        // Each attempt needs an assertion of its own, as its jti works once.
+        form = { ...call.form, ...(await clientAuth.fields(authMethod, metadata, now)) }
+        await call.beforeSend?.()
+        throwIfAborted(stop)
+        const headers = { 'content-type': 'application/x-www-form-urlencoded', accept: 'application/json', dpop: proof }
+        const body = new URLSearchParams(form).toString()
+        return http.exchange(call.step, url, { method: 'POST', headers, body }, stop)
+      },
+    })
+    if (answer.response.ok && (answer.json || call.bodiless)) return answer.json ?? {}
+    throw endpointError(call.step, answer, form)
+  })
+}
