@@ -1,14 +1,5 @@
 import type { Keyset } from '@atproto/jwk'
-import {
-  buildAtprotoLoopbackClientId,
-  type OAuthClientIdDiscoverable,
-  type OAuthClientIdLoopback,
-  type OAuthClientMetadata,
-  oauthClientIdDiscoverableSchema,
-  oauthClientMetadataSchema,
-  parseAtprotoLoopbackClientId,
-} from '@atproto/oauth-types'
-import type { ZodError, ZodType, ZodTypeDef } from 'zod'
+import type { OAuthClientIdDiscoverable, OAuthClientIdLoopback, OAuthClientMetadata } from '@atproto/oauth-types'
 import { isRegisteredRedirect } from '../authorization/redirect-uri.js'
 import { printable } from '../errors.js'
 import type { Fetch } from '../host/runtime.js'
@@ -17,6 +8,8 @@ import { hasAtprotoScope } from '../issuer/token-answer.js'
 import { configError } from '../util/config-error.js'
 import { isObject } from '../util/encoding.js'
 import { checkSigningKeys, publicJwks } from './client-keys.js'
+import { clientIdFault, redirectUriFault, scopeFault } from './client-uris.js'
+import { metadataSchema } from './metadata-schema.js'
 
 export type ClientMetadata = OAuthClientMetadata & { client_id: OAuthClientIdDiscoverable | OAuthClientIdLoopback }
 
@@ -24,8 +17,8 @@ export type OAuthClientFetchMetadataOptions = { clientId: string; fetch?: Fetch;
 
 export async function fetchClientMetadata(options: OAuthClientFetchMetadataOptions): Promise<OAuthClientMetadata> {
   const { clientId, fetch, signal } = options
-  const url = new URL(parse('clientId', oauthClientIdDiscoverableSchema, clientId))
-  const step = `Fetching the client metadata at ${url.host}`
+  checkClientId('clientId', clientId)
+  const step = `Fetching the client metadata at ${new URL(clientId).host}`
   const document = await new Http({ fetch }).getMetadata(step, clientId, { trusted: true, signal })
   if (document.client_id !== clientId) throw configError(`The document at ${clientId} must give that URL as client_id.`)
   return parseMetadata(document, 'none')
@@ -42,7 +35,7 @@ export function checkClientMetadata(input: unknown, keyset: Keyset | undefined):
   need(metadata.dpop_bound_access_tokens || isLoopback, 'dpop_bound_access_tokens must be true')
 
   if (isLoopback) checkLoopback(metadata)
-  else parse('clientMetadata.client_id', oauthClientIdDiscoverableSchema, metadata.client_id)
+  else checkClientId('clientMetadata.client_id', metadata.client_id)
 
   if (metadata.token_endpoint_auth_method === 'private_key_jwt') completeConfidential(metadata, keyset)
   else {
@@ -59,7 +52,15 @@ function parseMetadata(input: unknown, defaultAuthMethod: string): OAuthClientMe
   if (!isObject(input)) throw configError('clientMetadata must be an object.')
   if (Array.isArray(input.redirect_uris)) for (const uri of input.redirect_uris) checkRedirectSpelling(String(uri))
   const token_endpoint_auth_method = input.token_endpoint_auth_method ?? defaultAuthMethod
-  return parse('clientMetadata', oauthClientMetadataSchema, { ...input, token_endpoint_auth_method })
+  const { data, error } = metadataSchema.safeParse({ ...input, token_endpoint_auth_method })
+  if (data) return data
+  const { path = [], message = '' } = error?.issues[0] ?? {}
+  throw invalid(['clientMetadata', ...path].join('.'), message)
+}
+
+function checkClientId(name: string, clientId: unknown): void {
+  const fault = clientIdFault(typeof clientId === 'string' ? clientId : '')
+  if (fault) throw invalid(name, fault)
 }
 
 // The two common slips of RFC 8252 §7, with the spelling that works.
@@ -73,27 +74,34 @@ function checkRedirectSpelling(uri: string): void {
 // A server builds a loopback client's metadata from the id alone, so the id must allow a sign-in with the defaults.
 function checkLoopback({ client_id = '', scope = '', redirect_uris }: OAuthClientMetadata): void {
   const [redirectUri] = redirect_uris
-  const isLocal = (uri: string): boolean => uri.startsWith('http:')
   need(
-    isLocal(redirectUri),
+    isLoopbackRedirect(redirectUri),
     'redirect_uris must be on http://127.0.0.1 or http://[::1], unless client_id is an https:// URL',
   )
-  need(carries(client_id, scope, redirectUri), () => {
-    const right = buildAtprotoLoopbackClientId({ scope, redirect_uris: redirect_uris.filter(isLocal) })
-    return `client_id must be http://localhost, carrying the scope and redirect_uris. Use ${right}`
-  })
+  const right = new URLSearchParams({ scope })
+  for (const uri of redirect_uris.filter(isLoopbackRedirect)) right.append('redirect_uri', uri)
+  need(
+    carries(client_id, scope, redirectUri),
+    `client_id must be http://localhost, carrying the scope and redirect_uris. Use http://localhost?${right}`,
+  )
 }
 
 function carries(clientId: string, scope: string, redirectUri: string): boolean {
-  try {
-    const carried = parseAtprotoLoopbackClientId(clientId)
-    return (
-      scope.split(' ').every((value) => carried.scope.split(' ').includes(value)) &&
-      isRegisteredRedirect(redirectUri, carried.redirect_uris)
-    )
-  } catch {
-    return false
-  }
+  const match = /^http:\/\/localhost\/?(?:\?([^#]*))?$/.exec(clientId)
+  const query = new URLSearchParams(match?.[1])
+  const carried = query.get('scope') ?? 'atproto'
+  const uris = query.getAll('redirect_uri')
+  const hasNothingElse = [...query].length === uris.length + Number(query.has('scope'))
+  return (
+    Boolean(match && hasNothingElse && !scopeFault(carried)) &&
+    uris.every(isLoopbackRedirect) &&
+    scope.split(' ').every((value) => carried.split(' ').includes(value)) &&
+    isRegisteredRedirect(redirectUri, uris.length > 0 ? uris : ['http://127.0.0.1/', 'http://[::1]/'])
+  )
+}
+
+function isLoopbackRedirect(uri: string): boolean {
+  return uri.startsWith('http:') && !redirectUriFault(uri)
 }
 
 function completeConfidential(metadata: OAuthClientMetadata, keyset: Keyset | undefined): void {
@@ -109,16 +117,10 @@ function completeConfidential(metadata: OAuthClientMetadata, keyset: Keyset | un
   }
 }
 
-function need(condition: unknown, fault: string | (() => string)): asserts condition {
-  if (!condition) throw configError(`clientMetadata.${typeof fault === 'string' ? fault : fault()}`)
+function need(condition: unknown, fault: string): asserts condition {
+  if (!condition) throw configError(`clientMetadata.${fault}`)
 }
 
-function parse<T>(name: string, schema: ZodType<T, ZodTypeDef, unknown>, value: unknown): T {
-  try {
-    return schema.parse(value)
-  } catch (error) {
-    // A client id that is no URL makes the schema throw a TypeError.
-    const { path = [], message = 'it is no URL' } = (error as Partial<ZodError>).issues?.[0] ?? {}
-    throw configError(`${[name, ...path].join('.')} is invalid: ${printable(message)}`)
-  }
+function invalid(name: string, fault: string): Error {
+  return configError(`${name} is invalid: ${printable(fault)}`)
 }

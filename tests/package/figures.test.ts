@@ -9,11 +9,11 @@ import { useReferencePds } from '../support/reference-pds.ts'
 import { bundleOf, startOf } from './bundle.ts'
 
 const { ours, official } = LIBRARIES
-const CORE_BUDGET_KB = 51
-const PAGE_BUDGET_KB = 57
+const PAGE_BUDGET_KB = 53
 
-test(`the core weighs at most ${CORE_BUDGET_KB} kB, minified and gzipped`, async () => {
-  expect((await bundleOf(ours.bundledClient)).gzipBytes).toBeLessThanOrEqual(CORE_BUDGET_KB * 1000)
+test('the core is no larger than the official core, minified and gzipped', async () => {
+  const { gzipBytes } = await bundleOf(ours.bundledClient)
+  expect(gzipBytes).toBeLessThanOrEqual((await bundleOf(official.bundledClient)).gzipBytes)
 })
 
 test(`a /browser app loads at most ${PAGE_BUDGET_KB} kB at start, and less than with the official wrapper`, async () => {
