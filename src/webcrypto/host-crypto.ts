@@ -1,18 +1,24 @@
 // Node, Bun, Deno and workerd can hand out `node:crypto` without an import that a bundler would trip on.
 // It answers on the calling thread, which costs far less than WebCrypto's trip through a thread pool.
 import type { JWK } from 'jose'
-import { base64url } from '../util/encoding.js'
 import type { Signer } from './signers.js'
+
+interface Ecdh {
+  setPrivateKey(d: string, encoding: string): void
+  getPublicKey(): { toString(encoding: string, start: number, end?: number): string }
+}
 
 interface NodeCrypto {
   createPrivateKey(input: { key: JWK; format: 'jwk' }): object
-  createECDH(curve: string): { setPrivateKey(d: string, encoding: string): void; getPublicKey(): Uint8Array }
+  createECDH(curve: string): Ecdh
   sign(hash: string, data: Uint8Array, key: object): Uint8Array
   createHash(name: string): { update(data: Uint8Array): { digest(): Uint8Array } }
 }
 
 const INTEGER_BYTES = 32
 const provenCurves = new Set<string | undefined>()
+// Kept, as setting up the curve is a third of the cost of checking a key.
+let ecdh: Ecdh | undefined
 
 /** Gives nothing if the host lacks the module, or has a stand-in that throws. */
 function withNodeCrypto<T>(use: (nodeCrypto: NodeCrypto) => T): T | undefined {
@@ -40,10 +46,10 @@ export function hostSigner(jwk: JWK): Signer | undefined {
 
 /** WebCrypto checks this when it imports a key. `createPrivateKey` does not, and no server would take the proofs. */
 function halvesMatch(nodeCrypto: NodeCrypto, { x, y, d = '' }: JWK): boolean {
-  const ecdh = nodeCrypto.createECDH('prime256v1')
+  ecdh ??= nodeCrypto.createECDH('prime256v1')
   ecdh.setPrivateKey(d, 'base64url')
   const point = ecdh.getPublicKey()
-  return base64url(point.subarray(1, 1 + INTEGER_BYTES)) === x && base64url(point.subarray(1 + INTEGER_BYTES)) === y
+  return point.toString('base64url', 1, 1 + INTEGER_BYTES) === x && point.toString('base64url', 1 + INTEGER_BYTES) === y
 }
 
 export function hostDigest(name: string, data: Uint8Array): Uint8Array | undefined {
