@@ -14,19 +14,23 @@ interface PdsDependencies {
   dpop: Dpop
 }
 
+export interface PdsRequest {
+  path: string
+  init: RequestInit
+}
+
 const MAX_ERROR_BYTES = 16 * 1024
 
 /** Sends the app's request to the session's PDS, with the session's token and nowhere else. */
 export function sendToPds(
   deps: PdsDependencies,
   session: Session,
-  pathname: string,
-  init: RequestInit,
+  { path, init }: PdsRequest,
   nonce?: string,
 ): Promise<DpopAnswer> {
   const { http, dpop } = deps
   const { aud, access_token: accessToken } = session.tokenSet
-  const url = destination(http, aud, pathname)
+  const url = destination(http, aud, path)
   const method = init.method?.toUpperCase() ?? 'GET'
   const once = isStream(init.body)
   const request: RequestInit = { ...init, method, redirect: 'manual', ...(once && streamOptions()) }
@@ -49,9 +53,9 @@ export function sendToPds(
 }
 
 /** Compares after parsing, so that every spelling of another host is caught. */
-export function destination(http: Http, aud: string, pathname: string): URL {
+export function destination(http: Http, aud: string, path: string): URL {
   const pds = http.checkAddress(aud, 'A request to the PDS')
-  const url = parseUrl(pathname, aud)
+  const url = parseUrl(path, aud)
   if (url?.protocol === pds.protocol && url.host === pds.host && !url.username && !url.password) return url
   const message = `fetchHandler() sends its token to ${printable(pds.host)} alone. Give it a path, such as /xrpc/….`
   throw new OAuthError('destination_refused', message)

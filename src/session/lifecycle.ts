@@ -5,7 +5,7 @@ import { hasSameTokens, type Session } from '../host/stores.js'
 import { refreshTokens } from '../issuer/endpoints.js'
 import type { Tokens } from '../issuer/token-answer.js'
 import { isWorkerd } from '../util/environment.js'
-import { ignore, throwIfAborted, withDeadline } from '../util/waiting.js'
+import { ignore, type Signal, throwIfAborted, withDeadline } from '../util/waiting.js'
 import type { Dependencies } from './dependencies.js'
 import { isDue, isExpired } from './expiry.js'
 import { flush, save } from './flush.js'
@@ -19,12 +19,7 @@ type Step<T> = (given: T) => Promise<Refreshed>
 const EARLY_REFRESH_WAIT = { ms: 3000, step: 'Refreshing ahead of expiry' }
 
 /** The session to make a request with. With a good token this is one read and no lock. */
-export async function current(
-  deps: Dependencies,
-  sub: string,
-  mode: RefreshMode,
-  signal?: RequestInit['signal'],
-): Promise<Session> {
+export async function current(deps: Dependencies, sub: string, mode: RefreshMode, signal?: Signal): Promise<Session> {
   const session = await read(deps, sub)
   if (mode === false || (mode !== true && !(await isDue(session.tokenSet, deps.runtime)))) return session
   // A caller that has left may be shutting down, past its idle().
@@ -60,28 +55,27 @@ export function refresh(deps: Dependencies, bad: Session, forced = false): Promi
     const prepared = prepareRefresh(deps, stored)
     // A failed look-up is judged under the lock, like a refusal.
     await prepared.catch(ignore)
-    return ifStillStored(deps, slot, bad, (held) =>
-      exchange(deps, slot, stored, prepared).then(
-        async (next) => {
-          await save(deps, slot, held)
-          // Not in the store, and not for want of a write: a sign-out, a sign-in or another refresh has won.
-          const hasLost = slot.stored !== next.tokenSet && !slot.isUnsaved
-          return hasLost ? read(deps, slot.sub) : { ...next, justIssued: true }
-        },
-        (caught: unknown) => {
-          const error = refreshError(caught, slot.sub)
-          const stillWorks = forced && error.code === 'session_expired' && !isExpired(stored.tokenSet)
-          return fail(deps, stored, error, endsSession(error) && !stillWorks && held)
-        },
-      ),
-    )
+    return underLock(deps, slot, bad, async (held) => {
+      let next: Session
+      try {
+        next = await exchange(deps, slot, await prepared)
+      } catch (caught) {
+        const error = refreshError(caught, slot.sub)
+        const stillWorks = forced && error.code === 'session_expired' && !isExpired(stored.tokenSet)
+        return fail(deps, stored, error, endsSession(error) && !stillWorks ? held : undefined)
+      }
+      await save(deps, slot, held)
+      // Not in the store, and not for want of a write: a sign-out, a sign-in or another refresh has won.
+      const hasLost = slot.stored !== next.tokenSet && !slot.isUnsaved
+      return hasLost ? read(deps, slot.sub) : { ...next, justIssued: true }
+    })
   })
 }
 
 /** The PDS rejected a token just issued. Throws `cause` once the session is ended, unless another instance has refreshed. */
 export function reject(deps: Dependencies, rejected: Session, cause: OAuthError): Promise<Refreshed> {
   return once(deps, rejected, 'reject', (slot) =>
-    ifStillStored(deps, slot, rejected, (held) => fail(deps, rejected, cause, held)),
+    underLock(deps, slot, rejected, (held) => fail(deps, rejected, cause, held)),
   )
 }
 
@@ -97,12 +91,7 @@ function once(deps: Dependencies, session: Session, name: string, step: Step<Slo
 }
 
 /** Takes the lock and reads again. If the store has moved on, someone else did the work. */
-async function ifStillStored(
-  deps: Dependencies,
-  slot: Slot,
-  bad: Session,
-  step: Step<Transaction>,
-): Promise<Refreshed> {
+async function underLock(deps: Dependencies, slot: Slot, bad: Session, step: Step<Transaction>): Promise<Refreshed> {
   for (;;) {
     const result = await deps.lock.run(sessionLockName(slot.sub), async (held) => {
       const stored = await read(deps, slot.sub)
@@ -116,15 +105,9 @@ async function ifStillStored(
 }
 
 /** Sends the refresh token, and puts the answer in the slot, even one that comes after the deadline. */
-async function exchange(
-  deps: Dependencies,
-  slot: Slot,
-  from: Session,
-  prepared: Promise<PreparedRefresh>,
-): Promise<Session> {
-  const { credentials, tokenSet, complete } = await prepared
+function exchange(deps: Dependencies, slot: Slot, { credentials, from, complete }: PreparedRefresh): Promise<Session> {
   const advance = (tokens: Tokens): Session => slot.advance(from, complete(tokens), deps.updated)
-  return refreshTokens(deps, credentials, tokenSet, {
+  return refreshTokens(deps, credentials, from.tokenSet, {
     // Signing, or a nonce's round trip, can outlast a lease. So a read is the last thing before each attempt.
     async beforeSend() {
       if (hasSameTokens(await read(deps, slot.sub), from)) return
@@ -142,17 +125,13 @@ async function exchange(
   }).then(advance)
 }
 
-/** Gives the tokens of an instance that raced us, or throws `error`. A refusal can overtake the winner's save. */
-async function fail(
-  deps: Dependencies,
-  session: Session,
-  error: OAuthError,
-  endUnder: Transaction | false,
-): Promise<Session> {
+/** Gives the tokens of an instance that raced us, or throws `error`. With `ending`, the session is deleted first. */
+async function fail(deps: Dependencies, session: Session, error: OAuthError, ending?: Transaction): Promise<Session> {
   const { sub } = session.tokenSet
+  // A refusal can overtake the winner's save.
   const stored = await read(deps, sub, error.status === undefined ? undefined : session)
   if (!hasSameTokens(stored, session)) return stored
-  if (!endUnder) throw error
-  await end(deps, session, error, endUnder)
+  if (!ending) throw error
+  await end(deps, session, error, ending)
   return read(deps, sub)
 }

@@ -51,7 +51,7 @@ export class OAuthSession {
 
   /** `fetch` for a path on the account's PDS, signed, and refreshed when needed. */
   fetchHandler(pathname: string, init?: RequestInit): Promise<Response> {
-    return sessionFetch(this.#deps, this.sub, pathname, init ?? {})
+    return sessionFetch(this.#deps, this.sub, { path: pathname, init: init ?? {} })
   }
 
   /** Deletes the account's session and revokes its grant. It succeeds offline too. */

@@ -10,7 +10,7 @@ import { timeOf } from './expiry.js'
 
 export interface PreparedRefresh {
   credentials: Credentials
-  tokenSet: TokenSet & { refresh_token: string }
+  from: Session & { tokenSet: { refresh_token: string } }
   complete(answer: Tokens): Session
 }
 
@@ -31,7 +31,7 @@ export async function prepareRefresh(deps: IssuerDependencies, session: Session)
   const [audience, metadata] = await Promise.all([audienceOf(discovery, tokenSet), discovery.currentServer(iss)])
   return {
     credentials: { metadata, dpopKey, authMethod },
-    tokenSet: { ...tokenSet, refresh_token },
+    from: { ...session, tokenSet: { ...tokenSet, refresh_token } },
     complete: (answer) => ({ ...session, authMethod, tokenSet: { iss, client_id, ...audience, ...answer } }),
   }
 }

@@ -1,6 +1,6 @@
 // `fetchHandler`: sends a request, and decides what a refusal says about the token. http/refusals.ts has the table.
 import { clockError, type DpopAnswer } from '../dpop/dpop.js'
-import { destination, sendToPds } from '../dpop/pds-request.js'
+import { destination, type PdsRequest, sendToPds } from '../dpop/pds-request.js'
 import { hasCode, type OAuthError, printable, TokenInvalidError } from '../errors.js'
 import type { Session } from '../host/stores.js'
 import { reportOf } from '../http/answer.js'
@@ -17,42 +17,35 @@ import { type Refreshed, slotOf } from './slot.js'
 // A request can lose its token to a neighbour's refresh more than once, but not for ever.
 const MAX_TOKENS_PER_REQUEST = 5
 const TRUST_MS = 5 * 60_000
+const PROBE_PATH = '/xrpc/com.atproto.server.getSession'
 
-export async function sessionFetch(
-  deps: Dependencies,
-  sub: string,
-  path: string,
-  init: RequestInit,
-): Promise<Response> {
+export async function sessionFetch(deps: Dependencies, sub: string, request: PdsRequest): Promise<Response> {
+  const { path, init } = request
   const { signal, body } = init
   if (isStream(body) && !canSendStreams()) {
-    return sessionFetch(deps, sub, path, { ...init, body: await abortable(signal, () => readWhole(body)) })
+    return sessionFetch(deps, sub, { path, init: { ...init, body: await abortable(signal, () => readWhole(body)) } })
   }
   const session = await abortable(signal, () => current(deps, sub, 'auto', signal))
-  if (!isStream(body)) return (await sendUntilAccepted(deps, session, path, init)).response
+  if (!isStream(body)) return (await sendUntilAccepted(deps, session, request)).response
 
   // A stream gets one attempt, so a small request first proves the token, the nonce and the clock.
   destination(deps.http, session.tokenSet.aud, path)
-  const { response, nonce } = await sendUntilAccepted(deps, session, '/xrpc/com.atproto.server.getSession', { signal })
+  const { response, nonce } = await sendUntilAccepted(deps, session, { path: PROBE_PATH, init: { signal } })
   discard(response)
   const proven = await abortable(signal, () => current(deps, sub, false))
-  return (await sendToPds(deps, proven, path, init, nonce)).response
+  return (await sendToPds(deps, proven, request, nonce)).response
 }
 
-async function sendUntilAccepted(
-  deps: Dependencies,
-  first: Session,
-  path: string,
-  init: RequestInit,
-): Promise<DpopAnswer> {
+async function sendUntilAccepted(deps: Dependencies, first: Session, request: PdsRequest): Promise<DpopAnswer> {
+  const { signal } = request.init
   for (let tokens = 1, session: Refreshed = first; ; tokens++) {
-    const answer = await abortable(init.signal, () => sendToPds(deps, session, path, init))
+    const answer = await abortable(signal, () => sendToPds(deps, session, request))
     const { response, refusal } = answer
     const isUnauthorized = response.status === 401 || subjectOf(refusal?.error) === 'some token'
     if (!isUnauthorized || tokens === MAX_TOKENS_PER_REQUEST) return answer
     // Only a token that this loop asked for counts as just issued.
     const tried = tokens === 1 ? { ...session, justIssued: undefined } : session
-    const next = await abortable(init.signal, () => afterUnauthorized(deps, tried, answer)).catch((error: unknown) => {
+    const next = await abortable(signal, () => afterUnauthorized(deps, tried, answer)).catch((error: unknown) => {
       if (hasCode(error, 'token_invalid')) return undefined
       discard(response)
       throw error

@@ -1,6 +1,8 @@
 // Written without AbortSignal.timeout, .any and .throwIfAborted, which React Native may lack.
 import { OAuthError } from '../errors.js'
 
+export type Signal = AbortSignal | null | undefined
+
 export function ignore(): undefined {}
 
 export function sleep(ms: number): Promise<void> {
@@ -14,12 +16,12 @@ export function backgroundTimer(callback: () => void, ms: number): ReturnType<ty
   return timer
 }
 
-export function throwIfAborted(signal: AbortSignal | null | undefined): void {
+export function throwIfAborted(signal: Signal): void {
   if (signal?.aborted) throw abortReason(signal)
 }
 
 /** Ends the caller's wait when the signal fires. The work itself carries on. */
-export function abortable<T>(signal: AbortSignal | null | undefined, work: () => Promise<T>): Promise<T> {
+export function abortable<T>(signal: Signal, work: () => Promise<T>): Promise<T> {
   if (!signal) return work()
   return new Promise((resolve, reject) => {
     throwIfAborted(signal)
