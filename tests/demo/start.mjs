@@ -14,7 +14,7 @@ if (!existsSync('dist/index.js')) stop('The package is not built. Run npm instal
 if (account === undefined || isDemo) {
   // npm writes this file last, so an interrupted install is taken up again.
   if (!existsSync('tests/node_modules/.package-lock.json')) {
-    console.log('Installing the reference PDS, and Node 24 to run it, under tests/. This happens once.')
+    console.log('Installing the reference PDS under tests/. This happens once.')
     npm('run --silent setup:tests')
   }
   npm(`--prefix tests run --silent node -- demo/${isDemo ? 'web' : 'local'}.ts`)

@@ -6,6 +6,7 @@ import { tmpdir } from 'node:os'
 import { join } from 'node:path'
 import { text } from 'node:stream/consumers'
 import { afterAll, beforeAll, describe, expect, test } from 'vitest'
+import { nodePath } from '../../.ci/node.mjs'
 import { approve } from '../support/approve.ts'
 import { useReferencePds } from '../support/reference-pds.ts'
 import { commit, installInNewApp, pack, ROOT, run } from './npm.ts'
@@ -55,12 +56,10 @@ describe('the tarball', () => {
   test('signs in through import', () => expectSignIn(app, 'import'))
 
   test(
-    'loads through require() on the oldest Node that "engines" allows, and signs in',
+    'loads through require() on the oldest minor version of Node that "engines" allows, and signs in',
     async () => {
-      const version = `${manifest.engines.node.replace('>=', '')}.0`
-      const host = await installInNewApp(join(scratch, 'node'), [`node@${version}`], { allowScripts: { node: true } })
-      const node = join(host, 'node_modules/node/bin/node')
-      expect(await run(app, node, '--version')).toBe('v20.19.0')
+      const node = nodePath('oldest')
+      expect(await run(app, node, '--version')).toContain(`v${manifest.engines.node.replace('>=', '')}.`)
       for (const entry of Object.keys(manifest.exports)) {
         const names = await run(app, node, '-p', `Object.keys(require('atproto-oauth-core${entry.slice(1)}')).length`)
         expect(Number(names), entry).toBeGreaterThan(0)

@@ -44,9 +44,9 @@ export async function commit(folder: string): Promise<string> {
   return `git+file://${folder}`
 }
 
-export async function installInNewApp(folder: string, npmArgs: string[], manifest = {}): Promise<string> {
+export async function installInNewApp(folder: string, npmArgs: string[]): Promise<string> {
   await mkdir(folder)
-  await writeFile(join(folder, 'package.json'), JSON.stringify({ private: true, ...manifest }))
+  await writeFile(join(folder, 'package.json'), JSON.stringify({ private: true }))
   await cp(new URL('./app.cjs', import.meta.url), join(folder, 'app.cjs'))
   await run(folder, 'npm', 'install', '--no-audit', '--no-fund', ...npmArgs)
   return folder

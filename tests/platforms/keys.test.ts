@@ -3,6 +3,7 @@ import { generateKeyPairSync, verify } from 'node:crypto'
 import { join } from 'node:path'
 import { bytesToMultibase } from '@atproto/crypto'
 import { expect, test } from 'vitest'
+import { nodePath } from '../../.ci/node.mjs'
 import { run } from './support/run.ts'
 import { CURRENT, startWorker } from './support/workerd.ts'
 
@@ -28,14 +29,14 @@ function check({ jwts, byHost }, expectedByHost: string[]) {
 }
 
 test.each([
-  ['Node 20', ['P-256', 'secp256k1'], 'node-20/bin/node', []],
-  ['Node 22', ['P-256', 'secp256k1'], 'node-22/bin/node', []],
-  ['Bun', ['P-256'], '.bin/bun', ['--no-install']],
-  ['Deno', ['P-256', 'secp256k1'], '.bin/deno', ['run', '--no-lock', '--cached-only']],
+  ['Node 20', ['P-256', 'secp256k1'], nodePath(20), []],
+  ['Node 22', ['P-256', 'secp256k1'], nodePath(22), []],
+  ['Bun', ['P-256'], here('node_modules/.bin/bun'), ['--no-install']],
+  ['Deno', ['P-256', 'secp256k1'], here('node_modules/.bin/deno'), ['run', '--no-lock', '--cached-only']],
 ])('%s takes every form of key, and its node:crypto signs on %j', async (_name, byHost, command, flags) => {
   const env = { ...process.env, DENO_NO_UPDATE_CHECK: '1', DO_NOT_TRACK: '1' }
   const args = [...flags, here('scenario/keys-in-process.js'), inputs]
-  check(JSON.parse(await run(here(`node_modules/${command}`), args, { env })), byHost)
+  check(JSON.parse(await run(command, args, { env })), byHost)
 })
 
 test.each([

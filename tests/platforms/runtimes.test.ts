@@ -1,5 +1,6 @@
 import { join } from 'node:path'
 import { expect, onTestFinished, test } from 'vitest'
+import { nodePath } from '../../.ci/node.mjs'
 import { useReferencePds } from '../support/reference-pds.ts'
 import { bundle } from './support/bundle.ts'
 import { servePage, useChromium } from './support/chromium.ts'
@@ -12,8 +13,8 @@ const newPage = useChromium()
 const here = (path: string) => join(import.meta.dirname, path)
 
 test.each([
-  ['node 20', here('node_modules/node-20/bin/node'), []],
-  ['node 22', here('node_modules/node-22/bin/node'), []],
+  ['node 20', nodePath(20), []],
+  ['node 22', nodePath(22), []],
   ['node 24', process.execPath, []],
   ['bun 1', here('node_modules/.bin/bun'), ['--no-install']],
   ['deno 2', here('node_modules/.bin/deno'), ['run', '--no-lock', '--cached-only', '--allow-net=localhost,127.0.0.1']],

@@ -1,5 +1,6 @@
 import { join } from 'node:path'
 import { expect, test } from 'vitest'
+import { nodePath } from '../../.ci/node.mjs'
 import { run } from './support/run.ts'
 import { CURRENT, OLD, startWorker } from './support/workerd.ts'
 
@@ -8,12 +9,12 @@ const EXPECTED = ['Hello, kim.example.com', 'sign_in']
 const SCRIPT = "import('./scenario/test-network.js').then(({ run }) => run()).then(JSON.stringify).then(console.log)"
 
 test.each([
-  ['node-20/bin/node', ['-e']],
-  ['.bin/bun', ['--no-install', '-e']],
-  ['.bin/deno', ['eval', '--no-lock', '--cached-only']],
-])('/testing runs on %s', async (command, flags) => {
+  ['Node 20', nodePath(20), ['-e']],
+  ['Bun', here('node_modules/.bin/bun'), ['--no-install', '-e']],
+  ['Deno', here('node_modules/.bin/deno'), ['eval', '--no-lock', '--cached-only']],
+])('/testing runs on %s', async (_name, command, flags) => {
   const env = { ...process.env, DENO_NO_UPDATE_CHECK: '1', DO_NOT_TRACK: '1' }
-  const output = await run(here(`node_modules/${command}`), [...flags, SCRIPT], { env, cwd: here('.') })
+  const output = await run(command, [...flags, SCRIPT], { env, cwd: here('.') })
   expect(JSON.parse(output)).toEqual(EXPECTED)
 })
 

@@ -10,6 +10,7 @@ import { sqliteStores } from 'atproto-oauth-core/sqlite'
 import pg from 'pg'
 import { createClient } from 'redis'
 import { describe, expect, onTestFinished, test } from 'vitest'
+import { nodePath } from '../../.ci/node.mjs'
 import { run } from '../platforms/support/run.ts'
 import { failureOf } from '../support/app.ts'
 import { freePort } from '../support/ports.ts'
@@ -27,8 +28,8 @@ const visitAt = (port: number) =>
   visit({ origin: `http://127.0.0.1:${port}`, handle: (request) => fetch(request, { redirect: 'manual' }) })
 
 describe.each([
-  ['Node 20', installed('node-20/bin/node'), []],
-  ['Node 22', installed('node-22/bin/node'), []],
+  ['Node 20', nodePath(20), []],
+  ['Node 22', nodePath(22), []],
   ['Bun', installed('.bin/bun'), ['--no-install']],
   ['Deno', installed('.bin/deno'), ['run', '--no-lock', '--cached-only', '--allow-net=localhost,127.0.0.1']],
 ])('%s', (_name, command, flags) => {

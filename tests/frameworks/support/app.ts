@@ -2,11 +2,10 @@
 import { cp, mkdtemp, readFile, rm, writeFile } from 'node:fs/promises'
 import { tmpdir } from 'node:os'
 import { basename, delimiter, dirname, join } from 'node:path'
+import { nodePath } from '../../../.ci/node.mjs'
 import { ROOT, run as runIn } from '../../package/npm.ts'
 import { run } from '../../platforms/support/run.ts'
 import { startServerProcess } from '../../support/server-process.ts'
-
-const NODE_22 = join(ROOT, 'tests/platforms/node_modules/node-22/bin/node')
 
 /** For a test that installs or builds an app. */
 export const SLOW_MS = 500_000
@@ -27,7 +26,7 @@ const OFFLINE = {
 
 export type App = Awaited<ReturnType<typeof createApp>>
 
-export async function createApp(node = NODE_22) {
+export async function createApp(node = nodePath(22)) {
   const home = await mkdtemp(join(tmpdir(), 'oauth-app-'))
   const folder = join(home, 'app')
   const PATH = [dirname(node), join(folder, 'node_modules/.bin'), process.env.PATH].join(delimiter)
