@@ -8,7 +8,8 @@ import { run } from './support/run.ts'
 import { CURRENT, startWorker } from './support/workerd.ts'
 
 const here = (path: string) => join(import.meta.dirname, path)
-const [p256, k256] = ['P-256', 'secp256k1'].map((namedCurve) => generateKeyPairSync('ec', { namedCurve }).privateKey)
+const newKey = (namedCurve: string) => generateKeyPairSync('ec', { namedCurve }).privateKey
+const [p256, otherP256, k256] = ['P-256', 'P-256', 'secp256k1'].map(newKey)
 const secret = Buffer.from(p256.export({ format: 'jwk' }).d!, 'base64url')
 const samples = [
   { key: p256, input: p256.export({ format: 'jwk' }) },
@@ -17,15 +18,18 @@ const samples = [
   { key: p256, input: bytesToMultibase(Uint8Array.of(0x86, 0x26, ...secret), 'base58btc') },
   { key: k256, input: k256.export({ format: 'jwk' }) },
 ]
-const inputs = JSON.stringify(samples.map(({ input }) => input))
+// Its public half is that of the last key checked, which a host could have kept.
+const mismatched = { ...p256.export({ format: 'jwk' }), d: otherP256.export({ format: 'jwk' }).d }
+const inputs = JSON.stringify({ inputs: samples.map(({ input }) => input), mismatched })
 
-function check({ jwts, byHost }, expectedByHost: string[]) {
+function check({ jwts, byHost, signedMismatched }, expectedByHost: string[]) {
   const verified = jwts.map((jwt: string, index: number) => {
     const [header, payload, signature] = jwt.split('.')
     const key = { key: samples[index].key, dsaEncoding: 'ieee-p1363' } as const
     return verify('sha256', Buffer.from(`${header}.${payload}`), key, Buffer.from(signature, 'base64url'))
   })
   expect({ verified, byHost }).toEqual({ verified: samples.map(() => true), byHost: expectedByHost })
+  expect(signedMismatched).toBe(false)
 }
 
 test.each([

@@ -1,7 +1,7 @@
 // Imports keys and signs with them. Gives the JWTs for the test to verify, and the curves that node:crypto signed on.
 import { jsonStore, WebKey } from 'atproto-oauth-core/web'
 
-export async function useKeys(inputs) {
+export async function useKeys({ inputs, mismatched }) {
   const jwts = []
   const byHost = new Set()
   const nodeCrypto = globalThis.process?.getBuiltinModule?.('node:crypto')
@@ -29,5 +29,10 @@ export async function useKeys(inputs) {
     jwts.push(await dpopKey.createJwt({ alg: dpopKey.alg }, {}))
     if (hostSignatures > 0) byHost.add(dpopKey.crv)
   }
-  return { jwts, byHost: [...byHost] }
+  hostSignatures = 0
+  // Whether WebCrypto then refuses the key is up to the host.
+  await WebKey.fromImportable(mismatched)
+    .then((key) => key.createJwt({ alg: 'ES256' }, {}))
+    .catch(() => {})
+  return { jwts, byHost: [...byHost], signedMismatched: hostSignatures > 0 }
 }
