@@ -19,6 +19,9 @@ function textOf(value: unknown, seen: Set<unknown>): string {
   if (seen.has(value) || seen.size > 1000) return ''
   seen.add(value)
   if (ArrayBuffer.isView(value)) return new TextDecoder().decode(value)
+  // A logger prints these, though they are not properties of the object's own.
+  const isCollection = value instanceof Map || value instanceof Set || value instanceof URLSearchParams
+  const inner = isCollection ? [...value] : value instanceof Error && value.message
   const members = Object.entries(Object.getOwnPropertyDescriptors(value))
-  return members.map(([name, member]) => `${name}:${textOf(member.value, seen)}`).join('\n')
+  return [textOf(inner, seen), ...members.map(([name, member]) => `${name}:${textOf(member.value, seen)}`)].join('\n')
 }

@@ -90,6 +90,8 @@ async function overwrite(
       hasRead = true
       // An earlier try failed, and still landed.
       if (stored && next && hasSameTokens(stored, next)) return
+      // A sign-out since the last try may have ended this very grant.
+      if (!stored && next && (displaced.length > 0 || findSlot(next)?.ended)) throw new TokenRevokedError(sub)
       const live = newestOf(stored)
       if (live && ![next, ...displaced].some((seen) => seen && grantId(seen) === grantId(live))) displaced.push(live)
       await sessions.replaceOrThrow(sub, stored, next)

@@ -31,8 +31,8 @@ export async function prepareRefresh(deps: IssuerDependencies, session: Session)
   const [audience, metadata] = await Promise.all([audienceOf(discovery, tokenSet), discovery.currentServer(iss)])
   return {
     credentials: { metadata, dpopKey, authMethod },
-    from: { ...session, tokenSet: { ...tokenSet, refresh_token } },
-    complete: (answer) => ({ ...session, authMethod, tokenSet: { iss, client_id, ...audience, ...answer } }),
+    from: session as PreparedRefresh['from'],
+    complete: (answer) => ({ ...session, dpopKey, authMethod, tokenSet: { iss, client_id, ...audience, ...answer } }),
   }
 }
 

@@ -44,7 +44,7 @@ async function sendUntilAccepted(deps: Dependencies, first: Session, request: Pd
     const isUnauthorized = response.status === 401 || subjectOf(refusal?.error) === 'some token'
     if (!isUnauthorized || tokens === MAX_TOKENS_PER_REQUEST) return answer
     // Only a token that this loop asked for counts as just issued.
-    const tried = tokens === 1 ? { ...session, justIssued: undefined } : session
+    const tried = tokens === 1 && session.justIssued ? { ...session, justIssued: undefined } : session
     const next = await abortable(signal, () => afterUnauthorized(deps, tried, answer)).catch((error: unknown) => {
       if (hasCode(error, 'token_invalid')) return undefined
       discard(response)

@@ -140,8 +140,10 @@ export function newestOf(stored: Session | undefined): Session | undefined {
 export const underWay = (): TaskGroup => processWide('work', () => new TaskGroup())
 
 /** Flushes are not in `underWay`: in an outage, the retries of many accounts would never leave a gap. */
-export async function idle(): Promise<void> {
+export async function idle(tried = new WeakSet<Session | Slot>()): Promise<void> {
   await underWay().drained()
-  await Promise.all([...slots().pinned.values()].map((slot) => slot.flush.wait().then(() => slot.retry?.flush())))
-  await underWay().drained()
+  const untried = [...slots().pinned.values()].filter((slot) => !tried.has(slot.newest ?? slot))
+  for (const slot of untried) tried.add(slot.newest ?? slot)
+  await Promise.all(untried.map((slot) => slot.flush.wait().then(() => slot.retry?.flush())))
+  if (untried.length > 0) await idle(tried) // for the refreshes that began meanwhile
 }

@@ -4,6 +4,7 @@ import { writeFile } from 'node:fs/promises'
 import { join } from 'node:path'
 import { afterAll, beforeAll, expect, onTestFinished, test } from 'vitest'
 import { ROOT } from '../package/npm.ts'
+import { busyConnection } from '../support/busy-connection.ts'
 import { freePort } from '../support/ports.ts'
 import { useReferencePds } from '../support/reference-pds.ts'
 import { type App, createApp, SLOW_MS } from './support/app.ts'
@@ -67,6 +68,8 @@ test('the guide compiles, passes its test, and posts as a confidential client af
   await pds.registerClient(metadata)
   await visitor.signIn(user)
 
+  const proxy = await busyConnection(port)
+  proxy.carryOn()
   await first.stop('SIGTERM')
   await serve(deploy)
   expect((await visitor.get('/')).text).toContain(`Hello, ${user.handle}`)

@@ -1,10 +1,13 @@
 // Stores, locks and processes that misbehave around a real grant.
+import { EventEmitter } from 'node:events'
+import { createServer } from 'node:http'
 import { inspect } from 'node:util'
 import { Agent } from '@atproto/api'
 import * as library from 'atproto-oauth-core'
 import { jsonStore } from 'atproto-oauth-core/web'
 import { describe, expect, onTestFinished, test, vi } from 'vitest'
 import { fail, failureOf, GET_SESSION, never, TextRecords } from '../support/app.ts'
+import { busyConnection } from '../support/busy-connection.ts'
 import { hostedMetadata } from '../support/client-metadata.ts'
 import {
   anotherCopy,
@@ -17,6 +20,7 @@ import {
   times,
 } from '../support/faults.ts'
 import { signIn, useReferencePds } from '../support/reference-pds.ts'
+import { runExample } from '../unit/testing-manual.ts'
 
 const pds = useReferencePds()
 const SHORT = { timeouts: { store: 500, lock: 2000 } }
@@ -137,6 +141,23 @@ describe('idle()', () => {
     setTimeout(answer.release, 200)
     await copy.client.idle()
     await expectSurvivesRestart(Object.assign(new TextRecords(), { texts: new Map(sessions.texts) }), did)
+  })
+
+  test("ends the manual's shutdown after the save, although a proxy goes on using its connection", async () => {
+    const { client, sessions, did, intercept } = await pds.signedIn()
+    const server = createServer((_request, response) => response.end()).listen(0, '127.0.0.1')
+    await EventEmitter.once(server, 'listening')
+    const [answer, exited] = [heldAnswer(), Promise.withResolvers<Map<string, string>>()]
+    const process = Object.assign(new EventEmitter(), { exit: () => exited.resolve(new Map(sessions.texts)) })
+    await runExample('sessions.md', 'SIGTERM', { process, server, client })
+    intercept('refresh', answer.interceptor)
+    client.restore(did, true)
+    await answer.arrived
+    const proxy = await busyConnection(server.address().port)
+    proxy.carryOn()
+    process.emit('SIGTERM')
+    server.on('close', () => setTimeout(answer.release, 200))
+    await expectSurvivesRestart(Object.assign(new TextRecords(), { texts: await exited.promise }), did)
   })
 
   test('makes one last try at what is unsaved, and resolves even if that fails', async () => {
@@ -282,6 +303,9 @@ describe("a store's error", () => {
   const QUOTES = {
     'in its message': (text: string) => new Error(`Failed query: insert … params: ${text}`),
     'in a property of its cause': (text: string) => new Error('Failed', { cause: { params: [Buffer.from(text)] } }),
+    'behind a getter': (text: string) => new DOMException(`Cannot clone ${text}`),
+    'in a Map': (text: string) => Object.assign(new Error('Failed'), { params: new Map([['value', text]]) }),
+    'in a form': (text: string) => Object.assign(new Error('Failed'), { body: new URLSearchParams({ text }) }),
     'by value alone': (text: string) => new Error(`Too long: ${JSON.parse(text).tokenSet.refresh_token.slice(0, 20)}`),
   }
 
@@ -305,7 +329,7 @@ describe("a store's error", () => {
       sessions.set = set
       await client.idle()
     }
-  })
+  }, 90_000)
 
   test('that keeps a save from landing is warned of once, without onError', async () => {
     const warn = vi.spyOn(console, 'warn').mockImplementation(() => {})

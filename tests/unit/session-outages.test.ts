@@ -85,6 +85,58 @@ test(
 )
 
 test(
+  'idle() makes a last try for a refresh that began while it was trying for another',
+  inVirtualTime(async (time, account) => {
+    const [first, second] = [await account(), await account()]
+    const [setFirst, setSecond] = [first.store.set, second.store.set]
+    first.store.set = second.store.set = fail
+    await first.client.restore(first.did, true)
+    first.store.set = (...args) => time.sleep(300).then(() => setFirst(...args))
+    const idle = first.client.idle()
+    await time.sleep(50)
+    // Back after the save's own retries, and before its timer.
+    second.client.restore(second.did, true).then(() => Object.assign(second.store, { set: setSecond }))
+    await idle
+    expect(second.store.get(second.did).tokenSet.refresh_token).toBe(second.network.server.grants[0].refreshToken)
+  }),
+)
+
+test(
+  'a sign-in whose write landed unanswered is not written again over a sign-out',
+  inVirtualTime(async (time, account) => {
+    const { store, network, did, anotherClient } = await account()
+    const [{ set }, elsewhere] = [store, anotherClient({ library: await anotherProcess() })]
+    const landed = Promise.withResolvers<void>()
+    store.set = (...args) => {
+      Object.assign(store, { set }).set(...args)
+      landed.resolve()
+      return never()
+    }
+    const signingIn = failureOf(network.signIn(anotherClient()))
+    await landed.promise
+    await elsewhere.client.revoke(did)
+    expect((await signingIn).code).toBe('session_revoked')
+    await time.sleep(60_000)
+    expect(store.records.size).toBe(0)
+  }),
+)
+
+test(
+  "a record whose fields are inherited, as an ORM's getters are, is refreshed",
+  inVirtualTime(async (time, account) => {
+    const { session, store, network, refreshes } = await account()
+    const { get } = store
+    const inherit = (fields: object) => Object.create(fields)
+    store.get = (key) => inherit({ ...get(key), tokenSet: inherit(get(key).tokenSet) })
+    await time.sleep(120_000)
+    network.server.grants[0].expiresAt = 0
+    expect((await session.fetchHandler(GET_SESSION)).status).toBe(200)
+    await time.sleep(3_600_000)
+    expect([(await session.fetchHandler(GET_SESSION)).status, refreshes()]).toEqual([200, 2])
+  }),
+)
+
+test(
   'clients made for each request do not wait out a silent server one after another',
   inVirtualTime(async (time, account) => {
     const { did, anotherClient } = await account()
