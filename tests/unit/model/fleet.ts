@@ -59,10 +59,11 @@ export class Fleet {
     this.referee = new Referee(Object.assign(this.#network.server, { clock: () => time.now, tokenLifetime }), hasLease)
     this.#store = new FaultyStore({
       ...{ time, referee: this.referee, isConditional, latency: () => this.#latency() },
-      // Across processes, nothing can make up for a stale read under the lock.
+      // Only a process's memory makes up for a stale read under the lock, and an exit takes that away.
       mayLag: (process) =>
-        (this.#isOneProcess && !this.referee.counts.exits) || (!this.#isOneProcess && !leases.isInside(process)),
-      isUnguarded: (process) => !this.#isOneProcess && (leases.isBroken || !leases.isInside(process)),
+        this.#isOneProcess ? !this.referee.counts.exits && !this.#isClosing : !leases.isInside(process),
+      isUnguarded: (process) =>
+        this.#isOneProcess ? this.referee.isSigningOutUnlocked : leases.isBroken || !leases.isInside(process),
     })
     for (const machine of machines) this.#start(machine)
   }
@@ -140,6 +141,10 @@ export class Fleet {
     this.#networkFaults.clear()
   }
 
+  get #isClosing(): boolean {
+    return [...this.#running.values()].some(({ closing }) => closing.signal.aborted)
+  }
+
   #processOf(index: number): Running {
     return this.#running.get(this.#layout.instances[index][0])!
   }
@@ -169,6 +174,7 @@ export class Fleet {
         stateStore: { get: states.get.bind(states), set: states.set.bind(states), del: states.delete.bind(states) },
         sessionStore: this.#store.seenFrom(process),
         fetch: (url: string, init: RequestInit) => this.#fetch(process, url, init),
+        onError: ({ code }) => code === 'lock_failed' && this.referee.lockDenied(),
       })
       process.clients.set(index, client)
     }

@@ -25,6 +25,7 @@ export class Referee {
   /** Processes whose last read failed. */
   readonly #blind = new Set<Process>()
   #signOuts = 0
+  isSigningOutUnlocked = false
 
   constructor(server: FakeOAuthServer, hasLease: boolean) {
     this.#server = server
@@ -43,7 +44,13 @@ export class Referee {
 
   duringSignOut(signOut: () => Promise<void>) {
     this.#signOuts++
-    return signOut().finally(() => this.#signOuts--)
+    return signOut().finally(() => {
+      if (--this.#signOuts === 0) this.isSigningOutUnlocked = false
+    })
+  }
+
+  lockDenied() {
+    this.isSigningOutUnlocked = this.isSigningOut
   }
 
   excuse(token: string) {

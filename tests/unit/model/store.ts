@@ -91,9 +91,17 @@ export class FaultyStore {
     if (fault === 'lost') return true
     // The command is on the wire, so it lands whatever becomes of the process.
     if (fault in LANDS_AFTER)
-      time.on(undefined, () => setTimeout(() => act(LANDS_AFTER[fault] > 0), LANDS_AFTER[fault]))
+      time.on(undefined, () => setTimeout(() => this.#land(() => act(LANDS_AFTER[fault] > 0)), LANDS_AFTER[fault]))
     if (fault.startsWith('hangs')) await new Promise(() => {})
     throw new Error(`injected ${method} fault`)
+  }
+
+  /** No process remembers a sign-in that it was told had failed, so none could make up for a replica that hides it. */
+  #land(write: () => unknown) {
+    const keyOf = () => this.#around.referee.stored?.dpopKey
+    const before = keyOf()
+    write()
+    if (keyOf() && keyOf() !== before) this.#replica = undefined
   }
 }
 
