@@ -63,7 +63,7 @@ export class Fleet {
       mayLag: (process) =>
         this.#isOneProcess ? !this.referee.counts.exits && !this.#isClosing : !leases.isInside(process),
       isUnguarded: (process) =>
-        this.#isOneProcess ? this.referee.isSigningOutUnlocked : leases.isBroken || !leases.isInside(process),
+        this.referee.isSigningOutUnlocked || (!this.#isOneProcess && (leases.isBroken || !leases.isInside(process))),
     })
     for (const machine of machines) this.#start(machine)
   }
@@ -97,13 +97,14 @@ export class Fleet {
   async restart(index: number) {
     const process = this.#processOf(index)
     if (process.closing.signal.aborted || process.stoppedUntil > this.#time.now) return
+    const start = this.#time.now
     await this.#time.on(process, async () => {
       process.closing.abort()
       await Promise.all(process.calls)
       await process.clients.get(index).idle()
     })
+    this.referee.exited(process, process.stoppedUntil > start + 60_000)
     Object.assign(process, { stoppedSince: this.#time.now, stoppedUntil: Number.POSITIVE_INFINITY })
-    this.referee.exited(process)
     this.#start(this.#layout.instances[index][0])
   }
 

@@ -24,6 +24,9 @@ export class Referee {
   readonly #failedSaves = new Map<string, number>()
   /** Processes whose last read failed. */
   readonly #blind = new Set<Process>()
+  /** Grants that have been in the store. */
+  readonly #seen = new Set<Grant | undefined>()
+  #wasSignedOut = false
   #signOuts = 0
   isSigningOutUnlocked = false
 
@@ -81,18 +84,21 @@ export class Referee {
   revoked() {
     const grant = this.#grantOf(this.stored)
     if (this.#signOuts && grant && !grant.live) this.#doomed.add(grant)
+    // A sign-in that finds a sign-out between two tries revokes its own grant, whose first write may still land.
+    if (!this.#wasSignedOut) return
+    for (const other of this.#server.grants) if (!other.live && !this.#seen.has(other)) this.#doomed.add(other)
   }
 
   withdrawAccess() {
     for (const grant of this.#server.liveGrants()) this.#doomed.add(Object.assign(grant, { live: false }))
   }
 
-  /** After `idle()`, a process takes no tokens with it that the store would have taken. */
-  exited(process: Process) {
+  /** After `idle()`, a process takes no tokens with it that the store would have taken, unless it slept through the wait. */
+  exited(process: Process, frozeForAMinute: boolean) {
     this.counts.exits++
     const grant = this.#grantOf(this.stored)
     if (this.#spenders.get(this.#token) !== process || this.#doomed.has(grant!) || !grant?.live) return
-    if (this.#failedSaves.has(this.#token)) this.excuse(this.#token)
+    if (frozeForAMinute || this.#failedSaves.has(this.#token)) this.excuse(this.#token)
     else this.breaches.push('A process exited in good order with unsaved tokens')
   }
 
@@ -115,6 +121,8 @@ export class Referee {
   write(record: any, process: Process, { isSignOut, isUnfenced }: Record<string, boolean>) {
     const [before, after] = [this.#grantOf(this.stored), this.#grantOf(record)]
     this.stored = record
+    this.#seen.add(after)
+    this.#wasSignedOut = !record && isSignOut
     if (isUnfenced) {
       this.counts.lateWrites++
       if (after && this.#ended.has(after)) this.#doomed.add(after)
@@ -123,6 +131,8 @@ export class Referee {
         this.#failedSaves.set(token, 0)
         this.excuse(token)
       }
+      // A refresh that is on its way takes the older record for a rival's win.
+      if (this.#isStoredSpent) this.excuse(after!.refreshToken!)
       if (before && before !== after) this.#doomed.add(before)
       return
     }
