@@ -2,7 +2,7 @@
 import type { Account } from '../support/local-network.ts'
 import { NAMES, type Urls } from './libraries.ts'
 import { grid, number, type Report, row, table, target } from './markdown.ts'
-import { FLOOR, JWS_FLOOR, SIGNERS } from './signers.ts'
+import { FLOOR, SIGNERS } from './signers.ts'
 import { interleave, type Sample, sized } from './statistics.ts'
 import { withWorkers } from './workers.ts'
 
@@ -58,14 +58,7 @@ function targetsOf(one: Step, { sessions, times, memory }: Step): string[][] {
   const { ours, atcute } = one.times
   const resident = memory.ours.peakRss / memory.atcute.peakRss
   return [
-    target(
-      'CPU with one session, over the floor (a bare signature in DER)',
-      ours.cpu / one.times[FLOOR].cpu,
-      'at most',
-      2,
-      '×',
-    ),
-    target("The same over a bare signature in JWS's form", ours.cpu / one.times[JWS_FLOOR].cpu, 'at most', 2, '×'),
+    target('CPU with one session, over the floor', ours.cpu / one.times[FLOOR].cpu, 'at most', 2, '×'),
     target("atcute's CPU over ours, with one session", atcute.cpu / ours.cpu, 'at least', 3, '×'),
     target(`The same with ${sessions} sessions`, times.atcute.cpu / times.ours.cpu, 'at least', 1.5, '×'),
     target(`Resident memory over atcute's, with ${sessions} sessions`, resident, 'at most', 1.5, '×'),

@@ -4,14 +4,13 @@ import { generateKeyPairSync, sign } from 'node:crypto'
 const newKey = () => generateKeyPairSync('ec', { namedCurve: 'P-256' }).privateKey
 
 export const FLOOR = '`node:crypto`, in DER'
-export const JWS_FLOOR = "`node:crypto`, in JWS's form"
 
 export const SIGNERS = {
   async [FLOOR]() {
     const key = newKey()
     return (data: Uint8Array) => sign('sha256', data, key)
   },
-  async [JWS_FLOOR]() {
+  async "`node:crypto`, in JWS's form"() {
     const options = { key: newKey(), dsaEncoding: 'ieee-p1363' } as const
     return (data: Uint8Array) => sign('sha256', data, options)
   },
