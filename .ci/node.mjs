@@ -41,16 +41,17 @@ function install(version, folder) {
   const run = (command) => {
     console.error(`Installing Node ${version} under tests/ with ${command.split(' ')[0]}. This happens once.`)
     const { status } = spawnSync(command, { cwd: folder, env, shell: true, stdio: ['ignore', 'ignore', 'inherit'] })
-    if (status !== 0) throw new Error(`Could not install Node ${version}: \`${command}\` failed.`)
+    return status === 0
   }
 
-  if (spawnSync('micromamba', ['--version']).error?.code !== 'ENOENT') {
-    run(`micromamba create --yes --prefix ./env --override-channels -c conda-forge nodejs==${version}`)
+  const conda = `micromamba create --yes --prefix ./env --override-channels -c conda-forge nodejs==${version}`
+  if (spawnSync('micromamba', ['--version']).status === 0 && run(conda)) {
     return join(folder, isWindows ? 'env' : 'env/bin', NODE)
   }
   // The npm package is a third party's copy of Node, so it is the second choice.
   writeFileSync(join(folder, 'package.json'), JSON.stringify({ allowScripts: { node: true } }))
-  run(`npm install --loglevel error --no-audit node@${version}`)
+  const npm = `npm install --loglevel error --no-audit node@${version}`
+  if (!run(npm)) throw new Error(`Could not install Node ${version}: \`${npm}\` failed.`)
   return join(folder, 'node_modules/node/bin', NODE)
 }
 

@@ -39,6 +39,8 @@ export async function signIn(deps: Dependencies, session: Session): Promise<void
       slotOf(old).end(replaced)
       afterwards(() => revoke(deps, old))
     }
+    const signedOut = findSlot(session)?.ended
+    if (signedOut) throw signedOut
     deps.endings.delete(sub)
     afterwards(() => deps.updated(session))
   }
@@ -88,10 +90,8 @@ async function overwrite(
     await retrying(async () => {
       const stored = await sessions.get(sub)
       hasRead = true
-      // An earlier try failed, and still landed.
-      if (stored && next && hasSameTokens(stored, next)) return
-      // A sign-out since the last try may have ended this very grant.
-      if (!stored && next && (displaced.length > 0 || findSlot(next)?.ended)) throw new TokenRevokedError(sub)
+      // An earlier try failed, and still landed. A sign-out may have ended it since.
+      if (next && (findSlot(next)?.ended || (stored && hasSameTokens(stored, next)))) return
       const live = newestOf(stored)
       if (live && ![next, ...displaced].some((seen) => seen && grantId(seen) === grantId(live))) displaced.push(live)
       await sessions.replaceOrThrow(sub, stored, next)

@@ -306,6 +306,8 @@ describe("a store's error", () => {
     'behind a getter': (text: string) => new DOMException(`Cannot clone ${text}`),
     'in a Map': (text: string) => Object.assign(new Error('Failed'), { params: new Map([['value', text]]) }),
     'in a form': (text: string) => Object.assign(new Error('Failed'), { body: new URLSearchParams({ text }) }),
+    'behind more than can be read': (text: string) =>
+      Object.assign(new Error('Failed'), { cache: Array.from({ length: 20_000 }, () => ({})), params: [text] }),
     'by value alone': (text: string) => new Error(`Too long: ${JSON.parse(text).tokenSet.refresh_token.slice(0, 20)}`),
   }
 

@@ -105,8 +105,7 @@ test(
   'a sign-in whose write landed unanswered is not written again over a sign-out',
   inVirtualTime(async (time, account) => {
     const { store, network, did, anotherClient } = await account()
-    const [{ set }, elsewhere] = [store, anotherClient({ library: await anotherProcess() })]
-    const landed = Promise.withResolvers<void>()
+    const [{ set }, landed] = [store, Promise.withResolvers<void>()]
     store.set = (...args) => {
       Object.assign(store, { set }).set(...args)
       landed.resolve()
@@ -114,12 +113,30 @@ test(
     }
     const signingIn = failureOf(network.signIn(anotherClient()))
     await landed.promise
-    await elsewhere.client.revoke(did)
+    await anotherClient().client.revoke(did)
     expect((await signingIn).code).toBe('session_revoked')
     await time.sleep(60_000)
-    expect(store.records.size).toBe(0)
+    expect([store.records.size, network.server.liveGrants()]).toEqual([0, []])
   }),
 )
+
+const unreadable = Object.defineProperty(new Error(), 'message', { get: fail })
+for (const [name, error] of Object.entries({
+  'a plain error': new Error('Closed'),
+  'an error that cannot be read': unreadable,
+})) {
+  test(
+    `a sign-in outlasts a write that deletes the old record, and then throws ${name}`,
+    inVirtualTime(async (_time, account) => {
+      const { store, network, did, anotherClient } = await account()
+      vi.spyOn(store, 'set')
+        .mockImplementationOnce(() => store.del(did) && Promise.reject(error))
+        .mockRejectedValueOnce(error)
+      const session = await network.signIn(anotherClient())
+      expect([(await session.fetchHandler(GET_SESSION)).status, network.server.liveGrants().length]).toEqual([200, 1])
+    }),
+  )
+}
 
 test(
   "a record whose fields are inherited, as an ORM's getters are, is refreshed",

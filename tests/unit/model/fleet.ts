@@ -62,8 +62,7 @@ export class Fleet {
       // Only a process's memory makes up for a stale read under the lock, and an exit takes that away.
       mayLag: (process) =>
         this.#isOneProcess ? !this.referee.counts.exits && !this.#isClosing : !leases.isInside(process),
-      isUnguarded: (process) =>
-        this.referee.isSigningOutUnlocked || (!this.#isOneProcess && (leases.isBroken || !leases.isInside(process))),
+      isUnguarded: (process) => !this.#isOneProcess && (leases.isBroken || !leases.isInside(process)),
     })
     for (const machine of machines) this.#start(machine)
   }
@@ -103,7 +102,7 @@ export class Fleet {
       await Promise.all(process.calls)
       await process.clients.get(index).idle()
     })
-    this.referee.exited(process, process.stoppedUntil > start + 60_000)
+    this.referee.exited(process, process.stoppedSince >= start && process.stoppedUntil - process.stoppedSince > 60_000)
     Object.assign(process, { stoppedSince: this.#time.now, stoppedUntil: Number.POSITIVE_INFINITY })
     this.#start(this.#layout.instances[index][0])
   }

@@ -5,6 +5,8 @@ import type { Process } from './virtual-time.ts'
 
 // The library retries a store for three seconds.
 const SHORT_OUTAGE_MS = 2900
+// The slowest read, and the three writes of a store that refuses our fields.
+const READ_TO_WRITE_MS = 300
 
 export class Referee {
   stored: any
@@ -24,11 +26,9 @@ export class Referee {
   readonly #failedSaves = new Map<string, number>()
   /** Processes whose last read failed. */
   readonly #blind = new Set<Process>()
-  /** Grants that have been in the store. */
-  readonly #seen = new Set<Grant | undefined>()
-  #wasSignedOut = false
   #signOuts = 0
-  isSigningOutUnlocked = false
+  #isLockDenied = false
+  #unlockedDeleteAt = 0
 
   constructor(server: FakeOAuthServer, hasLease: boolean) {
     this.#server = server
@@ -45,15 +45,20 @@ export class Referee {
     return this.#signOuts > 0
   }
 
+  /** A write that lands now may follow a read from before a sign-out that had no lock. */
+  get overlapsUnlockedSignOut(): boolean {
+    return this.#server.clock() - this.#unlockedDeleteAt <= READ_TO_WRITE_MS
+  }
+
   duringSignOut(signOut: () => Promise<void>) {
     this.#signOuts++
     return signOut().finally(() => {
-      if (--this.#signOuts === 0) this.isSigningOutUnlocked = false
+      if (--this.#signOuts === 0) this.#isLockDenied = false
     })
   }
 
   lockDenied() {
-    this.isSigningOutUnlocked = this.isSigningOut
+    this.#isLockDenied = this.isSigningOut
   }
 
   excuse(token: string) {
@@ -84,9 +89,6 @@ export class Referee {
   revoked() {
     const grant = this.#grantOf(this.stored)
     if (this.#signOuts && grant && !grant.live) this.#doomed.add(grant)
-    // A sign-in that finds a sign-out between two tries revokes its own grant, whose first write may still land.
-    if (!this.#wasSignedOut) return
-    for (const other of this.#server.grants) if (!other.live && !this.#seen.has(other)) this.#doomed.add(other)
   }
 
   withdrawAccess() {
@@ -121,8 +123,7 @@ export class Referee {
   write(record: any, process: Process, { isSignOut, isUnfenced }: Record<string, boolean>) {
     const [before, after] = [this.#grantOf(this.stored), this.#grantOf(record)]
     this.stored = record
-    this.#seen.add(after)
-    this.#wasSignedOut = !record && isSignOut
+    if (!record && this.#isLockDenied) this.#unlockedDeleteAt = this.#server.clock()
     if (isUnfenced) {
       this.counts.lateWrites++
       if (after && this.#ended.has(after)) this.#doomed.add(after)

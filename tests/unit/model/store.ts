@@ -53,7 +53,8 @@ export class FaultyStore {
       return this.#call(process, next ? 'set' : 'del', (isLate) => {
         if (isExpected && !isExpected()) return false
         // "No record" is also what a sign-out leaves, so that condition cannot tell a first sign-in that it is late.
-        const isUnfenced = isExpected ? isLate && !referee.stored : !isConditional && (isLate || isUnguarded(process))
+        const isRacing = isLate || isUnguarded(process) || (next && referee.overlapsUnlockedSignOut)
+        const isUnfenced = isExpected ? isLate && !referee.stored : !isConditional && isRacing
         referee.write(copyOf(next), process, { isSignOut, isUnfenced })
         return true
       })
