@@ -6,7 +6,7 @@ import { delimiter, dirname, join, relative } from 'node:path'
 import { fileURLToPath } from 'node:url'
 
 // Each must be both on conda-forge and on npm. `oldest` is the nearest such version to "engines" in package.json.
-const VERSIONS = { oldest: '20.19.3', 20: '20.20.2', 22: '22.22.3', 24: '24.16.0' }
+const VERSIONS = { oldest: '20.19.3', 20: '20.20.2', 22: '22.22.3', 24: '24.16.0', 26: '26.10.0' }
 const CACHE = fileURLToPath(new URL('../tests/node_modules/.cache/node', import.meta.url))
 const isWindows = process.platform === 'win32'
 const NODE = isWindows ? 'node.exe' : 'node'

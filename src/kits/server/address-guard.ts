@@ -3,20 +3,19 @@ import { findOAuthError, OAuthError } from '../../errors.js'
 import type { Fetch } from '../../host/runtime.js'
 import { isPrivateHost } from '../../util/private-host.js'
 import { abortable } from '../../util/waiting.js'
-import { type Address, type Dns, fetchAgentClass, lookUp } from './node-builtins.js'
+import { type Address, createDispatcher, type Dns, lookUp } from './node-builtins.js'
 
 type LookupDone = (error: unknown, address?: string | Address[], family?: number) => void
 
 /** `trusted` holds the origins that the app configured, which may be private. */
 export function guardFetch(dns: Dns, ownFetch: Fetch | undefined, trusted: string[]): Fetch {
-  const Agent = fetchAgentClass()
   // The socket connects to the very addresses that were checked, so a second DNS answer cannot differ.
   const lookup = (hostname: string, options: { all?: boolean }, done: LookupDone): void => {
     lookUp(dns, hostname, options)
       .then((found) => check(hostname, found))
       .then((found) => (options.all ? done(null, found) : done(null, found[0]?.address, found[0]?.family)), done)
   }
-  let dispatcher = Agent && new Agent({ connect: { lookup } })
+  let dispatcher = createDispatcher({ connect: { lookup } })
 
   return async (input, init) => {
     // Read at each call, as frameworks replace it.

@@ -38,19 +38,24 @@ export function isAbsent(error: unknown): boolean {
   return ['ENOTFOUND', 'ENODATA'].includes((error as { code?: string } | undefined)?.code ?? '')
 }
 
-type Agent = new (options: { connect: { lookup: unknown } }) => object
+type DispatcherClass = new (optionsOrAgent: object) => object
 
 /**
- * The class behind Node's `fetch`, which Node exports nowhere else. Nothing on other hosts, or if the app sends
- * its requests through a proxy, which an agent of ours would bypass.
+ * An agent for Node's `fetch`, made from the class of its global dispatcher, which Node exports nowhere else. Nothing
+ * on other hosts, or if the app sends its requests through a proxy, which an agent of ours would bypass.
  */
-export function fetchAgentClass(): Agent | undefined {
-  const { bun, deno } = hostProcess()?.versions ?? {}
+export function createDispatcher(options: { connect: { lookup: unknown } }): object | undefined {
+  const { bun, deno, undici = '' } = hostProcess()?.versions ?? {}
   if (bun || deno) return undefined
   // Node loads its fetch, and so the dispatcher, on first use.
   void new Headers()
-  const dispatcher = [2, 1]
-    .map((n) => Reflect.get(globalThis, Symbol.for(`undici.globalDispatcher.${n}`)))
-    .find(Boolean)
-  return dispatcher?.constructor?.name === 'Agent' ? dispatcher.constructor : undefined
+  const [Legacy, Current] = [1, 2].map(
+    (api): DispatcherClass | undefined =>
+      Reflect.get(globalThis, Symbol.for(`undici.globalDispatcher.${api}`))?.constructor,
+  )
+  const Used = Number.parseInt(undici, 10) >= 8 ? Current : Legacy
+  if (Used?.name === 'Agent') return new Used(options)
+  // The app has loaded undici 8, whose agent an older fetch can use only through this adapter.
+  if (Used?.name === 'Dispatcher1Wrapper' && Current?.name === 'Agent') return new Used(new Current(options))
+  return undefined
 }
