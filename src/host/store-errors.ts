@@ -22,10 +22,10 @@ export function safeCause(error: unknown, secrets: (string | undefined)[]): unkn
 function textOf(value: unknown, seen: Set<unknown>): string {
   if (typeof value !== 'object' || !value) return typeof value === 'string' ? value : ''
   if (seen.has(value)) return ''
-  if (ArrayBuffer.isView(value)) return new TextDecoder().decode(value)
   // A logger prints these, though they are not properties of the object's own.
   const isCollection = value instanceof Map || value instanceof Set || value instanceof URLSearchParams
   if (seen.add(value).size + (isCollection ? value.size : 0) > MAX_OBJECTS) throw new RangeError()
+  if (ArrayBuffer.isView(value)) return new TextDecoder().decode(value)
   const inner = isCollection ? [...value] : value instanceof Error && value.message
   const members = Object.entries(Object.getOwnPropertyDescriptors(value))
   return [textOf(inner, seen), ...members.map(([name, member]) => `${name}:${textOf(member.value, seen)}`)].join('\n')

@@ -36,7 +36,7 @@ export function hostSigner(jwk: JWK): Signer | undefined {
   return withNodeCrypto((nodeCrypto) => {
     if (jwk.crv === 'P-256' && !halvesMatch(nodeCrypto, jwk)) return undefined
     const key = nodeCrypto.createPrivateKey({ key: jwk, format: 'jwk' })
-    // Not `dsaEncoding`: on Node 24.21, any options beside the key add a third to the cost.
+    // Not `dsaEncoding`: on Node 24.21, any options beside the key double the cost.
     const sign = (data: Uint8Array): Uint8Array => jwsSignatureOf(nodeCrypto.sign('sha256', data, key))
     if (!provenCurves.has(jwk.crv)) sign(new Uint8Array(1))
     provenCurves.add(jwk.crv)
