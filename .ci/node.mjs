@@ -11,6 +11,11 @@ const CACHE = fileURLToPath(new URL('../tests/node_modules/.cache/node', import.
 const isWindows = process.platform === 'win32'
 const NODE = isWindows ? 'node.exe' : 'node'
 
+// npm tells its scripts where their project is, and an npm started from one would go there.
+export const userEnv = Object.fromEntries(
+  Object.entries(process.env).filter(([name]) => !/^npm_config_\w*prefix$/i.test(name)),
+)
+
 /** Installs that Node at first use. It is alone in its folder, so that on PATH it hides no npm or openssl. */
 export function nodePath(name) {
   const version = VERSIONS[name]
@@ -36,11 +41,14 @@ export function nodePath(name) {
 }
 
 function install(version, folder) {
-  // npm tells its scripts where their project is, and an npm started from one would go there.
-  const env = Object.fromEntries(Object.entries(process.env).filter(([name]) => !/^npm_config_\w*prefix$/i.test(name)))
   const run = (command) => {
     console.error(`Installing Node ${version} under tests/ with ${command.split(' ')[0]}. This happens once.`)
-    const { status } = spawnSync(command, { cwd: folder, env, shell: true, stdio: ['ignore', 'ignore', 'inherit'] })
+    const { status } = spawnSync(command, {
+      cwd: folder,
+      env: userEnv,
+      shell: true,
+      stdio: ['ignore', 'ignore', 'inherit'],
+    })
     return status === 0
   }
 

@@ -68,8 +68,7 @@ test('the guide compiles, passes its test, and posts as a confidential client af
   await pds.registerClient(metadata)
   await visitor.signIn(user)
 
-  const proxy = await busyConnection(port)
-  proxy.carryOn()
+  await busyConnection(port)
   await first.stop('SIGTERM')
   await serve(deploy)
   expect((await visitor.get('/')).text).toContain(`Hello, ${user.handle}`)

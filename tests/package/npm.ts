@@ -4,13 +4,9 @@ import { cp, mkdir, symlink, writeFile } from 'node:fs/promises'
 import { basename, join } from 'node:path'
 import { fileURLToPath } from 'node:url'
 import { promisify } from 'node:util'
+import { userEnv } from '../../.ci/node.mjs'
 
 export const ROOT = fileURLToPath(new URL('../..', import.meta.url))
-
-// npm tells its scripts where their project is, and an npm started from one would go there.
-export const userEnv = Object.fromEntries(
-  Object.entries(process.env).filter(([name]) => !/^npm_config_\w*prefix$/i.test(name)),
-)
 
 export async function run(cwd: string, command: string, ...args: string[]): Promise<string> {
   try {

@@ -153,8 +153,7 @@ describe('idle()', () => {
     intercept('refresh', answer.interceptor)
     client.restore(did, true)
     await answer.arrived
-    const proxy = await busyConnection(server.address().port)
-    proxy.carryOn()
+    await busyConnection(server.address().port)
     process.emit('SIGTERM')
     server.on('close', () => setTimeout(answer.release, 200))
     await expectSurvivesRestart(Object.assign(new TextRecords(), { texts: await exited.promise }), did)

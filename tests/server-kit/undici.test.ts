@@ -14,4 +14,12 @@ describe.each([22, 24, 26])('on Node %i, the guard passes a public name and refu
     const output = await run(nodePath(version), [SCRIPT, ...order])
     expect(JSON.parse(output)).toEqual({ codes: ['server_unavailable', 'address_refused'], unguarded: [] })
   })
+
+  test('behind a proxy, which it does not bypass', async () => {
+    const output = await run(nodePath(version), [SCRIPT], { env: { ...process.env, THROUGH_PROXY: '1' } })
+    expect(JSON.parse(output)).toEqual({
+      codes: ['network_failed', 'address_refused'],
+      unguarded: ['proxy to public.example.com:443'],
+    })
+  })
 })

@@ -11,20 +11,31 @@ const server = createServer((_request, response) => response.writeHead(503).end(
 await once(server, 'listening')
 
 const ADDRESSES = { 'public.example.com': '203.0.113.7', 'private.example.com': '10.0.0.1' }
-const unguarded = []
+const unguarded = new Set()
 dns.lookup = (name, _options, done) => done(null, [{ address: ADDRESSES[name], family: 4 }])
 tls.connect = ({ host, lookup }) => {
   const socket = new Socket()
   const connect = () => socket.connect(server.address().port, '127.0.0.1', () => socket.emit('secureConnect'))
   if (lookup) lookup(host, { all: true }, (refusal) => (refusal ? socket.destroy(refusal) : connect()))
-  else connect(unguarded.push(host))
+  else {
+    unguarded.add(host)
+    connect()
+  }
   return socket
 }
 
 for (const name of process.argv.slice(2)) await (name === "Node's own" ? new Headers() : import(name))
+if (process.env.THROUGH_PROXY) {
+  const { ProxyAgent, setGlobalDispatcher } = await import('undici_v8')
+  setGlobalDispatcher(new ProxyAgent(`http://127.0.0.1:${server.address().port}`))
+  server.on('connect', ({ url }, socket) => {
+    unguarded.add(`proxy to ${url}`)
+    socket.end('HTTP/1.1 502 Bad Gateway\r\n\r\n')
+  })
+}
 const client = await createAuth({ origin: 'http://127.0.0.1:3000' }).client
 const codes = []
 for (const host of Object.keys(ADDRESSES))
   await client.authorize(`https://${host}`).catch(({ code }) => codes.push(code))
-console.log(JSON.stringify({ codes, unguarded }))
+console.log(JSON.stringify({ codes, unguarded: [...unguarded] }))
 process.exit()
