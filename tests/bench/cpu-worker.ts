@@ -1,5 +1,6 @@
 // Serves requests for many sessions, with the PDS's answer stubbed. A signer's name does the least that any client must.
 import { randomBytes, randomInt } from 'node:crypto'
+import { setImmediate } from 'node:timers/promises'
 import { LIBRARIES, memoryTexts, type Name, signIn, stubbedFetch } from './libraries.ts'
 import { copiesOf, didOf } from './many-sessions.ts'
 import { SIGNERS } from './signers.ts'
@@ -46,6 +47,8 @@ serveCommands({
     const picked = Array.from({ length: requests }, () => didOf(randomInt(sessionCount)))
     const before = cpuMicroseconds()
     for (const did of picked) await serve(did)
+    // V8 leaves some collections to the event loop.
+    await setImmediate()
     return { cpu: (cpuMicroseconds() - before) / requests }
   },
 

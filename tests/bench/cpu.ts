@@ -7,9 +7,11 @@ import { interleave, type Sample, sized } from './statistics.ts'
 import { withWorkers } from './workers.ts'
 
 const SESSION_COUNTS = sized([1, 1000, 10_000, 100_000], [1, 200])
-const WARM_UP = sized(5000, 100)
+// V8 is still compiling after 5,000 requests, and its threads count.
+const WARM_UP = sized(20_000, 100)
 const ROUNDS = sized(11, 1)
-const REQUESTS = sized(400, 50)
+// Enough that every turn has a garbage collection in it, or the median would leave those out.
+const REQUESTS = sized(2000, 50)
 // It has no cache of keys to fill, and would take minutes to serve every session once.
 const OFFICIAL_SERVES_UP_TO = 10_000
 

@@ -11,7 +11,7 @@ async function kilobytesOf(source: string, bundle: typeof startOf): Promise<Reco
 export async function measureSize(): Promise<Report> {
   const core = await kilobytesOf('bundledClient', bundleOf)
   const page = await kilobytesOf('bundledPage', startOf)
-  const own = (await bundleOf(LIBRARIES.ours.bundledClient, { external: ['@atproto/*', 'zod'] })).gzipBytes / 1000
+  const own = (await bundleOf(LIBRARIES.ours.bundledClient, { external: ['@atproto*', 'zod'] })).gzipBytes / 1000
   const cell = (kilobytes?: number) => (kilobytes ? `${number(kilobytes, 1)} kB` : 'not measured')
   const rows = [
     row('`import { OAuthClient }`', core, cell),

@@ -7,8 +7,11 @@ export interface Worker {
   close(): Promise<unknown>
 }
 
+// A worker that waits for its turn looks idle, so V8 would shrink its heap and drop the code that it has optimised.
+const FLAGS = ['--expose-gc', '--no-memory-reducer']
+
 export async function startWorker(file: string, settings: object): Promise<Worker> {
-  const child = fork(new URL(file, import.meta.url), [JSON.stringify(settings)], { execArgv: ['--expose-gc'] })
+  const child = fork(new URL(file, import.meta.url), [JSON.stringify(settings)], { execArgv: FLAGS })
   const exited = once(child, 'exit')
   const answer = async () => {
     const [message] = await Promise.race([once(child, 'message'), exited])
