@@ -11,7 +11,7 @@ interface Ecdh {
 interface NodeCrypto {
   createPrivateKey(input: { key: JWK; format: 'jwk' }): object
   createECDH(curve: string): Ecdh
-  sign(hash: string, text: string, key: object): Uint8Array
+  sign(hash: string, data: Uint8Array, key: object): Uint8Array
   createHash(name: string): { update(data: Uint8Array): { digest(): Uint8Array } }
 }
 
@@ -37,8 +37,8 @@ export function hostSigner(jwk: JWK): Signer | undefined {
     if (jwk.crv === 'P-256' && !halvesMatch(nodeCrypto, jwk)) return undefined
     const key = nodeCrypto.createPrivateKey({ key: jwk, format: 'jwk' })
     // Not `dsaEncoding`: on Node 24.21, any options beside the key double the cost.
-    const sign = (text: string): Uint8Array => jwsSignatureOf(nodeCrypto.sign('sha256', text, key))
-    if (!provenCurves.has(jwk.crv)) sign('.')
+    const sign = (data: Uint8Array): Uint8Array => jwsSignatureOf(nodeCrypto.sign('sha256', data, key))
+    if (!provenCurves.has(jwk.crv)) sign(new Uint8Array(1))
     provenCurves.add(jwk.crv)
     return sign
   })

@@ -24,10 +24,8 @@ export async function normalize(given: JWK, kid: string | undefined): Promise<Jw
   // Node imports other lengths, but a server need not take them (RFC 7518 §6.2.1.2).
   if (x.length !== 43 || y.length !== 43) throw keyError('The JWK is damaged: its "x" and "y" must be 32 bytes each.')
   const id = kid || given.kid || (await thumbprint({ crv, kty, x, y }))
-  const members: Record<string, unknown> = { kty, crv, x, y, d, alg, kid: id, key_ops: ['sign'], exp, nbf, revoked }
-  const jwk: Record<string, unknown> = {}
-  for (const name in members) if (members[name] !== undefined && members[name] !== null) jwk[name] = members[name]
-  return jwk as Jwk
+  const members = Object.entries({ kty, crv, x, y, d, alg, kid: id, key_ops: ['sign'], exp, nbf, revoked })
+  return Object.fromEntries(members.filter(([, value]) => value !== undefined && value !== null)) as unknown as Jwk
 }
 
 /** RFC 7638: the required members, which must be in alphabetical order. */

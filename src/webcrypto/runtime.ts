@@ -2,7 +2,6 @@ import { OAuthError } from '../errors.js'
 import type { RuntimeImplementation, RuntimeLock } from '../host/runtime.js'
 import { checkOptionNames } from '../util/option-names.js'
 import { hostDigest } from './host-crypto.js'
-import { getRandomValues } from './random.js'
 import { WebKey } from './web-key.js'
 
 export interface WebRuntimeOptions {
@@ -20,7 +19,7 @@ export function createWebRuntime(options: WebRuntimeOptions = {}): RuntimeImplem
   }
   return {
     createKey: (algs) => WebKey.generate(algs),
-    getRandomValues,
+    getRandomValues: (length) => crypto.getRandomValues(new Uint8Array(length)),
     digest: async (data, { name }) =>
       new Uint8Array(hostDigest(name, data) ?? (await crypto.subtle.digest(`SHA-${name.slice(3)}`, data))),
     requestLock: options.requestLock ?? webLock(),

@@ -6,7 +6,7 @@ import type { Signer } from './signers.js'
 
 export function signer(d: string): Signer {
   const secret = bytesOfBase64(d)
-  return (text) => signAsync(new TextEncoder().encode(text), secret)
+  return (data) => signAsync(data, secret)
 }
 
 export function verify({ x = '', y = '' }: JWK, signature: Uint8Array, data: Uint8Array): Promise<boolean> {

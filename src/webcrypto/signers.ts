@@ -1,17 +1,16 @@
 import type { Jwk } from '@atproto/jwk'
 import type { JWK } from 'jose'
-import { utf8 } from '../util/encoding.js'
 import type { Awaitable } from '../util/key-value.js'
 import { hostSigner } from './host-crypto.js'
 
 /** Gives a JWS signature: r and s, 32 bytes each. */
-export type Signer = (text: string) => Awaitable<Uint8Array>
+export type Signer = (data: Uint8Array<ArrayBuffer>) => Awaitable<Uint8Array>
 
 export const P256 = { name: 'ECDSA', namedCurve: 'P-256' }
 const ECDSA = { name: 'ECDSA', hash: 'SHA-256' }
 
 export function webCryptoSigner(privateKey: CryptoKey): Signer {
-  return async (text) => new Uint8Array(await crypto.subtle.sign(ECDSA, privateKey, utf8(text)))
+  return async (data) => new Uint8Array(await crypto.subtle.sign(ECDSA, privateKey, data))
 }
 
 export async function jwkSigner(jwk: Jwk): Promise<Signer> {
@@ -32,8 +31,8 @@ export function importPublicHalf(jwk: Jwk): Promise<CryptoKey> {
 /** Whether the JWK's public half verifies what `sign` signs. Some hosts import a key without checking that. */
 export async function signsFor(sign: Signer, jwk: Jwk): Promise<boolean> {
   const { crv } = jwk as JWK
-  const data = utf8('.')
-  const signature = new Uint8Array(await sign('.'))
+  const data = new Uint8Array(1)
+  const signature = new Uint8Array(await sign(data))
   if (crv === 'P-256') return crypto.subtle.verify(ECDSA, await importPublicHalf(jwk), signature, data)
   return (await import('./secp256k1.js')).verify(jwk as JWK, signature, data)
 }

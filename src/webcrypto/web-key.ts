@@ -8,7 +8,7 @@ import {
   type VerifyResult,
 } from '@atproto/jwk'
 import type { JWK, JWTVerifyOptions } from 'jose'
-import { base64url, base64urlText, isObject } from '../util/encoding.js'
+import { base64url, base64urlText, isObject, utf8 } from '../util/encoding.js'
 import { ignore } from '../util/waiting.js'
 import { hostSigner } from './host-crypto.js'
 import { keyError, normalize } from './jwk.js'
@@ -110,7 +110,7 @@ export class WebKey extends Key {
 
   async createJwt(header: JwtHeader, payload: JwtPayload): Promise<SignedJwt> {
     const signed = `${this.#encodeHeader(header)}.${encodeJson(payload)}`
-    return `${signed}.${base64url(await this.#sign(signed))}` as SignedJwt
+    return `${signed}.${base64url(await this.#sign(utf8(signed)))}` as SignedJwt
   }
 
   async verifyJwt<C extends string = never>(token: SignedJwt, options?: VerifyOptions<C>): Promise<VerifyResult<C>> {
