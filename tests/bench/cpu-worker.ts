@@ -1,7 +1,7 @@
 // Serves requests for many sessions, with the PDS's answer stubbed. A signer's name does the least that any client must.
 import { randomBytes, randomInt } from 'node:crypto'
 import { setImmediate } from 'node:timers/promises'
-import { LIBRARIES, memoryTexts, type Name, signIn, stubbedFetch } from './libraries.ts'
+import { LIBRARIES, memoryTexts, type Name, signIn, stubbedAnswer, stubbedFetch } from './libraries.ts'
 import { copiesOf, didOf } from './many-sessions.ts'
 import { SIGNERS } from './signers.ts'
 import { cpuMicroseconds } from './statistics.ts'
@@ -14,7 +14,7 @@ async function floor(createSigner: () => Promise<(data: Uint8Array) => unknown>)
   const [sign, proof] = [await createSigner(), randomBytes(450)]
   return async (_did: string) => {
     await sign(proof)
-    return new Response()
+    return stubbedAnswer()
   }
 }
 

@@ -120,9 +120,16 @@ export async function expectOk(pending: Promise<Response>): Promise<void> {
   if (!response.ok) throw new Error(`The PDS answered ${response.status} ${body}`)
 }
 
+const NONCE = 'n'.repeat(43)
+
+/** With the headers that a PDS sends each time, and that a client has to read. */
+export function stubbedAnswer(): Response {
+  return new Response(null, { headers: { date: new Date().toUTCString(), 'dpop-nonce': NONCE } })
+}
+
 /** A `fetch` that answers `request()` itself, so that the library's own work is all there is to measure. */
 export function stubbedFetch(input: any, init?: RequestInit): Promise<Response> {
-  return String(input.url ?? input).endsWith(PATH) ? Promise.resolve(new Response()) : fetch(input, init)
+  return String(input.url ?? input).endsWith(PATH) ? Promise.resolve(stubbedAnswer()) : fetch(input, init)
 }
 
 /** Kept as bytes, so that each read gives a new string, as a database's does. */

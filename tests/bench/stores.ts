@@ -11,9 +11,9 @@ import { ROUND_TRIP_MS } from './wire.ts'
 import { withWorkers } from './workers.ts'
 
 const DATABASES = ['SQLite', 'Redis']
-const WARM_UP = sized(4000, 50)
+const WARM_UP = sized(20_000, 50)
 const ROUNDS = sized(11, 1)
-const REQUESTS = sized(400, 50)
+const REQUESTS = sized(2000, 50)
 const STARTS = sized(5, 1)
 
 export async function measureStores(urls: Urls, person: Account): Promise<Report> {

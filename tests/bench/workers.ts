@@ -8,10 +8,12 @@ export interface Worker {
 }
 
 // A worker that waits for its turn looks idle, so V8 would shrink its heap and drop the code that it has optimised.
-const FLAGS = ['--expose-gc', '--no-memory-reducer']
+const FOR_TIMES = ['--no-memory-reducer']
+const FOR_MEMORY = ['--expose-gc']
 
 export async function startWorker(file: string, settings: object): Promise<Worker> {
-  const child = fork(new URL(file, import.meta.url), [JSON.stringify(settings)], { execArgv: FLAGS })
+  const execArgv = 'measuresMemory' in settings ? FOR_MEMORY : FOR_TIMES
+  const child = fork(new URL(file, import.meta.url), [JSON.stringify(settings)], { execArgv })
   const exited = once(child, 'exit')
   const answer = async () => {
     const [message] = await Promise.race([once(child, 'message'), exited])
