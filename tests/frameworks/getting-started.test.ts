@@ -49,6 +49,7 @@ test("the README's app is ten lines, and signs in", { timeout: SLOW_MS }, async 
   expect((await visitor.get('/')).headers.get('location')).toBe('/oauth/sign-in')
   await visitor.signIn(user)
   expect((await visitor.get('/')).text).toBe(`Hello, ${user.handle}`)
+  await expect(app.run('node server.js')).rejects.toThrow('EADDRINUSE')
 })
 
 test('the guide compiles, passes its test, and posts as a confidential client after a restart', {
@@ -71,7 +72,14 @@ test('the guide compiles, passes its test, and posts as a confidential client af
   await busyConnection(port)
   await first.stop('SIGTERM')
   await serve(deploy)
+  await expect(app.run(deploy)).rejects.toThrow('EADDRINUSE')
+  await pds.setDirectoryRunning(false)
+  expect((await visitor.get('/')).text).toContain(`Hello, ${user.did}`)
+  await pds.setDirectoryRunning(true)
   expect((await visitor.get('/')).text).toContain(`Hello, ${user.handle}`)
   expect((await visitor.post('/post', {}, 'https://other.lab.internal')).status).toBe(403)
   expect((await visitor.post('/post')).text).toBe('Posted.')
+
+  await pds.revokeSessions(user.did)
+  expect((await visitor.post('/post')).headers.get('location')).toBe('/oauth/sign-in')
 })

@@ -25,7 +25,7 @@ export function welcomePage(): Html {
 export async function homePage(session: OAuthSession, { posted, problem, draft }: Outcome): Promise<Awaited<Html>> {
   return layout(html`
     <form class="account" method="post" action="/oauth/sign-out">
-      <p>Signed in as <strong>${(await session.getHandle()) ?? session.did}</strong></p>
+      <p>Signed in as <strong>${(await session.getHandle().catch(() => undefined)) ?? session.did}</strong></p>
       <button>Sign out</button>
     </form>
     <form method="post" action="/">

@@ -18,7 +18,7 @@ export default async function Home() {
     <>
       <form className="account" method="post" action="/oauth/sign-out">
         <p>
-          Signed in as <strong>{(await session.getHandle()) ?? session.did}</strong>
+          Signed in as <strong>{(await session.getHandle().catch(() => undefined)) ?? session.did}</strong>
         </p>
         <button type="submit">Sign out</button>
       </form>
