@@ -86,7 +86,9 @@ export class OAuthError extends Error {
     const brand = (value as Record<symbol, unknown> | undefined)?.[BRAND]
     if (!brand) return false
     // An app's subclass only inherits its brand, and is not told from its parent by it.
-    return this === OAuthError || (brand === this.brand && brand !== Object.getPrototypeOf(this).brand)
+    return (
+      this === OAuthError || (brand === this.brand && brand !== Object.getPrototypeOf(this).brand)
+    )
   }
   // biome-ignore-end lint/complexity/noThisInStatic: see above
 
@@ -138,8 +140,13 @@ export class OAuthResponseError extends OAuthError {
   declare readonly headers: Headers
   declare readonly payload: unknown
 
-  constructor(response: Response, payload: unknown, options: CodedOptions & { message?: string } = {}) {
-    const { code = 'request_refused', message = `The server answered ${response.status}.` } = options
+  constructor(
+    response: Response,
+    payload: unknown,
+    options: CodedOptions & { message?: string } = {},
+  ) {
+    const { code = 'request_refused', message = `The server answered ${response.status}.` } =
+      options
     super(code, message, { ...options, status: response.status })
     keepOutOfLogs(this, { response, payload, headers: response.headers })
   }
@@ -200,7 +207,11 @@ export class TokenInvalidError extends OAuthError {
   override name = 'TokenInvalidError'
   readonly sub: string
 
-  constructor(sub: string, message = `The tokens of ${sub} are invalid. Sign in again.`, options?: OAuthErrorOptions) {
+  constructor(
+    sub: string,
+    message = `The tokens of ${sub} are invalid. Sign in again.`,
+    options?: OAuthErrorOptions,
+  ) {
     super('token_invalid', message, options)
     this.sub = sub
   }
@@ -220,7 +231,10 @@ export function asOAuthError(cause: unknown, code: OAuthErrorCode, message: stri
   return cause instanceof OAuthError ? cause : new OAuthError(code, message, { cause })
 }
 
-export function hasCode<C extends OAuthErrorCode>(error: unknown, ...codes: C[]): error is OAuthError & { code: C } {
+export function hasCode<C extends OAuthErrorCode>(
+  error: unknown,
+  ...codes: C[]
+): error is OAuthError & { code: C } {
   return error instanceof OAuthError && codes.includes(error.code as C)
 }
 

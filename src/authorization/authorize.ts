@@ -24,7 +24,10 @@ const PASSED_ON = [
   'authorization_details',
 ] as const
 
-export type AuthorizeOptions = Pick<OAuthAuthorizationRequestParameters, (typeof PASSED_ON)[number]> & {
+export type AuthorizeOptions = Pick<
+  OAuthAuthorizationRequestParameters,
+  (typeof PASSED_ON)[number]
+> & {
   /** The app's own value, which `callback()` gives back. It is stored, and never sent. */
   state?: string
   /** Default: the scope of the client metadata. */
@@ -37,12 +40,20 @@ export type AuthorizeOptions = Pick<OAuthAuthorizationRequestParameters, (typeof
 }
 
 /** The first half of signing in. Gives the URL to send the person to. */
-export async function authorize(deps: SignInDependencies, input: string, options: AuthorizeOptions): Promise<URL> {
+export async function authorize(
+  deps: SignInDependencies,
+  input: string,
+  options: AuthorizeOptions,
+): Promise<URL> {
   const { clientMetadata, runtime } = deps
   const { signal, redirect_uri: redirectUri = clientMetadata.redirect_uris[0] } = options
   const scope = options.scope === undefined ? clientMetadata.scope : joinScopes(options.scope)
-  if (!hasAtprotoScope(scope)) throw new OAuthError('argument_invalid', 'The scope option must include "atproto".')
-  if (typeof redirectUri !== 'string' || !isRegisteredRedirect(redirectUri, clientMetadata.redirect_uris)) {
+  if (!hasAtprotoScope(scope))
+    throw new OAuthError('argument_invalid', 'The scope option must include "atproto".')
+  if (
+    typeof redirectUri !== 'string' ||
+    !isRegisteredRedirect(redirectUri, clientMetadata.redirect_uris)
+  ) {
     const message = `The redirect_uri ${printable(String(redirectUri))} is not in clientMetadata.redirect_uris. Add it there.`
     throw new OAuthError('argument_invalid', message)
   }

@@ -44,15 +44,26 @@ export async function callback(
   }
 }
 
-async function pendingOf(deps: SignInDependencies, params: URLSearchParams): Promise<InternalStateData> {
+async function pendingOf(
+  deps: SignInDependencies,
+  params: URLSearchParams,
+): Promise<InternalStateData> {
   const repeated = ['state', 'iss', 'code', 'error'].find((name) => params.getAll(name).length > 1)
-  if (repeated) throw new OAuthError('callback_invalid', `The callback repeats "${repeated}". ${AGAIN}`)
+  if (repeated)
+    throw new OAuthError('callback_invalid', `The callback repeats "${repeated}". ${AGAIN}`)
   const state = params.get('state')
-  if (!state) throw new OAuthError('callback_invalid', `The callback has no "state". Check responseMode. ${AGAIN}`)
+  if (!state)
+    throw new OAuthError(
+      'callback_invalid',
+      `The callback has no "state". Check responseMode. ${AGAIN}`,
+    )
   // Anything else is none of ours, and is kept away from the store and the lock.
   const pending = /^[\w-]{1,128}$/.test(state) ? await takePending(deps, state) : undefined
   if (pending) return pending
-  throw new OAuthError('state_unknown', `This sign-in is unknown, expired or already completed. ${AGAIN}`)
+  throw new OAuthError(
+    'state_unknown',
+    `This sign-in is unknown, expired or already completed. ${AGAIN}`,
+  )
 }
 
 async function redeem(
@@ -64,7 +75,8 @@ async function redeem(
   const { discovery, clientAuth, clientMetadata } = deps
   const { iss, dpopKey, expectedSub } = pending
   const authMethod = clientAuth.resume(pending.authMethod)
-  const redirect_uri = pending.redirectUri ?? options.redirect_uri ?? clientMetadata.redirect_uris[0]
+  const redirect_uri =
+    pending.redirectUri ?? options.redirect_uri ?? clientMetadata.redirect_uris[0]
 
   // When the account is known, its check runs alongside the exchange.
   const earlyCheck = expectedSub ? audienceOf(discovery, expectedSub, iss) : undefined
@@ -81,7 +93,11 @@ async function redeem(
       throw new OAuthError('account_mismatch', message)
     }
     const aud = await (earlyCheck ?? audienceOf(discovery, sub, iss))
-    session = { dpopKey, authMethod, tokenSet: { iss, aud, client_id: clientMetadata.client_id, ...tokens } }
+    session = {
+      dpopKey,
+      authMethod,
+      tokenSet: { iss, aud, client_id: clientMetadata.client_id, ...tokens },
+    }
     await options.beforeSave?.(sub, grantId(session))
   } catch (error) {
     await revoke(deps, { dpopKey, authMethod, tokenSet: { iss, ...tokens } })
@@ -97,23 +113,38 @@ async function audienceOf(discovery: Discovery, sub: string, iss: string): Promi
     if (!hasCode(error, 'did_not_found', 'server_not_found')) throw error
   })
   if (pds && (await discovery.speaksFor(iss, pds))) return `${pds}/`
-  throw new OAuthError('issuer_mismatch', `${printable(iss)} does not speak for ${printable(sub)}. ${AGAIN}`)
+  throw new OAuthError(
+    'issuer_mismatch',
+    `${printable(iss)} does not speak for ${printable(sub)}. ${AGAIN}`,
+  )
 }
 
 function codeOf(params: URLSearchParams, pending: InternalStateData): string {
-  if (isExpiredState(pending)) throw new OAuthError('state_expired', `This sign-in began over an hour ago. ${AGAIN}`)
+  if (isExpiredState(pending))
+    throw new OAuthError('state_expired', `This sign-in began over an hour ago. ${AGAIN}`)
   const issuer = printable(pending.iss)
   // RFC 9207 §2.4: checked before `error`, which could be another server's too.
   if (params.get('iss') !== pending.iss) {
-    throw new OAuthError('issuer_mismatch', `The callback's "iss" is missing, or is not ${issuer}. ${AGAIN}`)
+    throw new OAuthError(
+      'issuer_mismatch',
+      `The callback's "iss" is missing, or is not ${issuer}. ${AGAIN}`,
+    )
   }
   const error = params.get('error')
   if (error !== null) {
     const description = params.get('error_description')
-    const report = { error: printable(error), errorDescription: description ? printable(description) : undefined }
-    throw new OAuthError('authorization_denied', `${issuer} answered ${describeReport(report)}. ${AGAIN}`, report)
+    const report = {
+      error: printable(error),
+      errorDescription: description ? printable(description) : undefined,
+    }
+    throw new OAuthError(
+      'authorization_denied',
+      `${issuer} answered ${describeReport(report)}. ${AGAIN}`,
+      report,
+    )
   }
   const code = params.get('code')
-  if (!code) throw new OAuthError('callback_invalid', `The callback from ${issuer} has no "code". ${AGAIN}`)
+  if (!code)
+    throw new OAuthError('callback_invalid', `The callback from ${issuer} has no "code". ${AGAIN}`)
   return code
 }

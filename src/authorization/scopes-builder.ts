@@ -16,15 +16,22 @@ const SERVICE: Rule = [
   { test: (text) => /^[\w.:%-]+#[\w.-]+$/.test(text) && isAtprotoDidRefAbsolute(text) },
   'a DID with a service id, such as did:web:api.bsky.app#bsky_appview',
 ]
-const MEDIA_TYPE: Rule = [/^(?:\*\/\*|[\w.+-]+\/(?:\*|[\w.+-]+))$/, 'a media type such as image/png or image/*']
+const MEDIA_TYPE: Rule = [
+  /^(?:\*\/\*|[\w.+-]+\/(?:\*|[\w.+-]+))$/,
+  'a media type such as image/png or image/*',
+]
 
 /** Builds the scopes of atproto's permissions. Throws `argument_invalid` for one that a server would ignore. */
 export const scopes = {
   /** Writing records. Default: all three actions. */
-  repo(collection: OneOrMore<Nsid | '*'>, action?: OneOrMore<'create' | 'update' | 'delete'>): string {
+  repo(
+    collection: OneOrMore<Nsid | '*'>,
+    action?: OneOrMore<'create' | 'update' | 'delete'>,
+  ): string {
     return format('repo', {
       collection: many('collection', collection, NSID, '*'),
-      action: action === undefined ? [] : many('action', action, oneOf('create', 'update', 'delete')),
+      action:
+        action === undefined ? [] : many('action', action, oneOf('create', 'update', 'delete')),
     })
   },
 
@@ -37,7 +44,9 @@ export const scopes = {
 
   /** Uploading files. */
   blob(accept: OneOrMore<`${string}/${string}`>): string {
-    return format('blob', { accept: many('media type', accept, MEDIA_TYPE).map((type) => type.toLowerCase()) })
+    return format('blob', {
+      accept: many('media type', accept, MEDIA_TYPE).map((type) => type.toLowerCase()),
+    })
   },
 
   /** Reading, or also managing, a part of the account. */
@@ -72,7 +81,9 @@ function oneOf(...words: string[]): Rule {
 
 function one(name: string, value: unknown, [pattern, expected]: Rule, wildcard?: '*'): string {
   if (typeof value === 'string' && (value === wildcard || pattern.test(value))) return value
-  throw invalid(`${name} must be ${wildcard ? '"*" or ' : ''}${expected}, not ${printable(String(value))}`)
+  throw invalid(
+    `${name} must be ${wildcard ? '"*" or ' : ''}${expected}, not ${printable(String(value))}`,
+  )
 }
 
 function many(name: string, given: unknown, rule: Rule, wildcard?: '*'): string[] {
@@ -88,7 +99,8 @@ function format(resource: string, parameters: Record<string, string[]>): string 
   const query: string[] = []
   for (const [index, [name, values]] of Object.entries(parameters).entries()) {
     if (index === 0 && values.length === 1) head += `:${values[0]}`
-    else query.push(...values.map((value) => `${name}=${value.replace(/[%#+]/g, encodeURIComponent)}`))
+    else
+      query.push(...values.map((value) => `${name}=${value.replace(/[%#+]/g, encodeURIComponent)}`))
   }
   return query.length ? `${head}?${query.join('&')}` : head
 }

@@ -9,7 +9,10 @@ export type Scopes = string | readonly string[]
 export function joinScopes(scope: Scopes): string {
   if (typeof scope === 'string') return scope
   if (!Array.isArray(scope) || scope.some((value) => typeof value !== 'string')) {
-    throw new OAuthError('argument_invalid', 'The scope option must be a string or a list of strings.')
+    throw new OAuthError(
+      'argument_invalid',
+      'The scope option must be a string or a list of strings.',
+    )
   }
   return [...new Set(scope.join(' ').match(/\S+/g))].join(' ')
 }

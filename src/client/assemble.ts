@@ -30,7 +30,11 @@ export function assemble(
     http,
     dpop: new Dpop(runtime, http.clocks, options.dpopNonceCache),
     discovery: new Discovery(http, options),
-    clientAuth: new ClientAuth(runtime, clientId, authMethod === 'private_key_jwt' ? keyset : undefined),
+    clientAuth: new ClientAuth(
+      runtime,
+      clientId,
+      authMethod === 'private_key_jwt' ? keyset : undefined,
+    ),
     lock: new CheckedLock(runtime, http.timeouts.lock),
     sessions: new CheckedStore(sessionStore, SESSION_RULES, http.timeouts.store),
     states: new CheckedStore(stateStore, STATE_RULES, http.timeouts.store),

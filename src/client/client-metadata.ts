@@ -1,5 +1,9 @@
 import type { Keyset } from '@atproto/jwk'
-import type { OAuthClientIdDiscoverable, OAuthClientIdLoopback, OAuthClientMetadata } from '@atproto/oauth-types'
+import type {
+  OAuthClientIdDiscoverable,
+  OAuthClientIdLoopback,
+  OAuthClientMetadata,
+} from '@atproto/oauth-types'
 import { isRegisteredRedirect } from '../authorization/redirect-uri.js'
 import { printable } from '../errors.js'
 import type { Fetch } from '../host/runtime.js'
@@ -11,16 +15,25 @@ import { checkSigningKeys, publicJwks } from './client-keys.js'
 import { clientIdFault, redirectUriFault, scopeFault } from './client-uris.js'
 import { metadataSchema } from './metadata-schema.js'
 
-export type ClientMetadata = OAuthClientMetadata & { client_id: OAuthClientIdDiscoverable | OAuthClientIdLoopback }
+export type ClientMetadata = OAuthClientMetadata & {
+  client_id: OAuthClientIdDiscoverable | OAuthClientIdLoopback
+}
 
-export type OAuthClientFetchMetadataOptions = { clientId: string; fetch?: Fetch; signal?: AbortSignal }
+export type OAuthClientFetchMetadataOptions = {
+  clientId: string
+  fetch?: Fetch
+  signal?: AbortSignal
+}
 
-export async function fetchClientMetadata(options: OAuthClientFetchMetadataOptions): Promise<OAuthClientMetadata> {
+export async function fetchClientMetadata(
+  options: OAuthClientFetchMetadataOptions,
+): Promise<OAuthClientMetadata> {
   const { clientId, fetch, signal } = options
   checkClientId('clientId', clientId)
   const step = `Fetching the client metadata at ${new URL(clientId).host}`
   const document = await new Http({ fetch }).getMetadata(step, clientId, { trusted: true, signal })
-  if (document.client_id !== clientId) throw configError(`The document at ${clientId} must give that URL as client_id.`)
+  if (document.client_id !== clientId)
+    throw configError(`The document at ${clientId} must give that URL as client_id.`)
   return parseMetadata(document, 'none')
 }
 
@@ -31,26 +44,34 @@ export function checkClientMetadata(input: unknown, keyset: Keyset | undefined):
   metadata.dpop_bound_access_tokens ??= true
   need(hasAtprotoScope(metadata.scope), 'scope must include "atproto"')
   need(metadata.response_types.includes('code'), 'response_types must include "code"')
-  need(metadata.grant_types.includes('authorization_code'), 'grant_types must include "authorization_code"')
+  need(
+    metadata.grant_types.includes('authorization_code'),
+    'grant_types must include "authorization_code"',
+  )
   need(metadata.dpop_bound_access_tokens || isLoopback, 'dpop_bound_access_tokens must be true')
 
   if (isLoopback) checkLoopback(metadata)
   else checkClientId('clientMetadata.client_id', metadata.client_id)
 
-  if (metadata.token_endpoint_auth_method === 'private_key_jwt') completeConfidential(metadata, keyset)
+  if (metadata.token_endpoint_auth_method === 'private_key_jwt')
+    completeConfidential(metadata, keyset)
   else {
     need(
       metadata.token_endpoint_auth_method === 'none',
       'token_endpoint_auth_method must be "none" or "private_key_jwt"',
     )
-    need(!metadata.token_endpoint_auth_signing_alg, 'token_endpoint_auth_signing_alg is for "private_key_jwt" only')
+    need(
+      !metadata.token_endpoint_auth_signing_alg,
+      'token_endpoint_auth_signing_alg is for "private_key_jwt" only',
+    )
   }
   return metadata as ClientMetadata
 }
 
 function parseMetadata(input: unknown, defaultAuthMethod: string): OAuthClientMetadata {
   if (!isObject(input)) throw configError('clientMetadata must be an object.')
-  if (Array.isArray(input.redirect_uris)) for (const uri of input.redirect_uris) checkRedirectSpelling(String(uri))
+  if (Array.isArray(input.redirect_uris))
+    for (const uri of input.redirect_uris) checkRedirectSpelling(String(uri))
   const token_endpoint_auth_method = input.token_endpoint_auth_method ?? defaultAuthMethod
   const { data, error } = metadataSchema.safeParse({ ...input, token_endpoint_auth_method })
   if (data) return data
@@ -68,7 +89,10 @@ function checkRedirectSpelling(uri: string): void {
   const right = uri
     .replace(/^http:\/\/localhost(?=[:/?]|$)/i, 'http://127.0.0.1')
     .replace(/^([a-z][\w+-]*\.[\w+.-]*):\/{2,}/i, '$1:/')
-  need(right === uri, `redirect_uris has ${printable(uri)}, which servers refuse. Use ${printable(right)}`)
+  need(
+    right === uri,
+    `redirect_uris has ${printable(uri)}, which servers refuse. Use ${printable(right)}`,
+  )
 }
 
 // A server builds a loopback client's metadata from the id alone, so the id must allow a sign-in with the defaults.
@@ -96,7 +120,10 @@ function carries(clientId: string, scope: string, redirectUri: string): boolean 
     Boolean(match && hasNothingElse && !scopeFault(carried)) &&
     uris.every(isLoopbackRedirect) &&
     scope.split(' ').every((value) => carried.split(' ').includes(value)) &&
-    isRegisteredRedirect(redirectUri, uris.length > 0 ? uris : ['http://127.0.0.1/', 'http://[::1]/'])
+    isRegisteredRedirect(
+      redirectUri,
+      uris.length > 0 ? uris : ['http://127.0.0.1/', 'http://[::1]/'],
+    )
   )
 }
 
@@ -112,7 +139,9 @@ function completeConfidential(metadata: OAuthClientMetadata, keyset: Keyset | un
   if (metadata.jwks_uri) return
   metadata.jwks ??= publicJwks(keyset) as OAuthClientMetadata['jwks']
   for (const { kid } of keyset.list({ usage: 'sign' })) {
-    const isPublished = metadata.jwks?.keys.some((published) => published.kid === kid && !published.revoked)
+    const isPublished = metadata.jwks?.keys.some(
+      (published) => published.kid === kid && !published.revoked,
+    )
     need(isPublished || !kid, `jwks lacks the key "${kid}". Leave jwks out to have it filled in`)
   }
 }

@@ -1,12 +1,17 @@
 // React Native may lack EventTarget, Event and CustomEvent. These stand in without patching a global.
 
 export type Listener<E = Event> = ((event: E) => unknown) | { handleEvent(event: E): unknown }
-export type ListenerOptions = boolean | { capture?: boolean; once?: boolean; passive?: boolean; signal?: AbortSignal }
+export type ListenerOptions =
+  boolean | { capture?: boolean; once?: boolean; passive?: boolean; signal?: AbortSignal }
 
 class MinimalEventTarget {
   readonly #listeners = new Map<string, Map<(event: Event) => void, { once?: boolean }>>()
 
-  addEventListener(type: string, listener: (event: Event) => void, options?: ListenerOptions): void {
+  addEventListener(
+    type: string,
+    listener: (event: Event) => void,
+    options?: ListenerOptions,
+  ): void {
     const { once, signal } = typeof options === 'object' ? options : {}
     if (!listener || signal?.aborted) return
     this.#listeners.set(type, (this.#listeners.get(type) ?? new Map()).set(listener, { once }))
@@ -29,10 +34,14 @@ class MinimalEventTarget {
 
 // The host's EventTarget dispatches only the host's events.
 export const HostEventTarget = (
-  typeof EventTarget === 'function' && typeof Event === 'function' ? EventTarget : MinimalEventTarget
+  typeof EventTarget === 'function' && typeof Event === 'function'
+    ? EventTarget
+    : MinimalEventTarget
 ) as typeof EventTarget
 
 export function createEvent(type: string, detail: unknown): Event {
   if (typeof CustomEvent === 'function') return new CustomEvent(type, { detail })
-  return Object.assign(typeof Event === 'function' ? new Event(type) : ({ type } as Event), { detail })
+  return Object.assign(typeof Event === 'function' ? new Event(type) : ({ type } as Event), {
+    detail,
+  })
 }

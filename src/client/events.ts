@@ -3,7 +3,12 @@ import { asOAuthError, OAuthError } from '../errors.js'
 import type { Session } from '../host/stores.js'
 import type { Dependencies } from '../session/dependencies.js'
 import { ignore } from '../util/waiting.js'
-import { createEvent, HostEventTarget, type Listener, type ListenerOptions } from './event-target.js'
+import {
+  createEvent,
+  HostEventTarget,
+  type Listener,
+  type ListenerOptions,
+} from './event-target.js'
 
 /** Hooks run after the store was written, outside the lock, and are not awaited. */
 export interface SessionHooks {
@@ -39,8 +44,16 @@ export class SessionEventTarget extends HostEventTarget {
     listener: Listener<OAuthClientEventMap[K]> | null,
     options?: ListenerOptions,
   ): void
-  override addEventListener(type: string, listener: Listener | null, options?: ListenerOptions): void
-  override addEventListener(type: string, listener: Listener | null, options?: ListenerOptions): void {
+  override addEventListener(
+    type: string,
+    listener: Listener | null,
+    options?: ListenerOptions,
+  ): void
+  override addEventListener(
+    type: string,
+    listener: Listener | null,
+    options?: ListenerOptions,
+  ): void {
     if (listener) super.addEventListener(type, this.#guarded(listener), options)
   }
 
@@ -49,8 +62,16 @@ export class SessionEventTarget extends HostEventTarget {
     listener: Listener<OAuthClientEventMap[K]> | null,
     options?: ListenerOptions,
   ): void
-  override removeEventListener(type: string, listener: Listener | null, options?: ListenerOptions): void
-  override removeEventListener(type: string, listener: Listener | null, options?: ListenerOptions): void {
+  override removeEventListener(
+    type: string,
+    listener: Listener | null,
+    options?: ListenerOptions,
+  ): void
+  override removeEventListener(
+    type: string,
+    listener: Listener | null,
+    options?: ListenerOptions,
+  ): void {
     if (listener) super.removeEventListener(type, this.#guarded(listener), options)
   }
 
@@ -79,13 +100,17 @@ export function createObserver(
       for (const name of ['onUpdate', 'onSessionUpdated'] as const) {
         runHook(onError, name, () => hooks[name]?.(sub, copyOf(session)))
       }
-      runHook(onError, 'dispatchEvent', () => target.dispatchEvent(createEvent('updated', { sub, ...copyOf(session) })))
+      runHook(onError, 'dispatchEvent', () =>
+        target.dispatchEvent(createEvent('updated', { sub, ...copyOf(session) })),
+      )
     },
     deleted(sub, cause) {
       for (const name of ['onDelete', 'onSessionDeleted'] as const) {
         runHook(onError, name, () => hooks[name]?.(sub as AtprotoDid, cause))
       }
-      runHook(onError, 'dispatchEvent', () => target.dispatchEvent(createEvent('deleted', { sub, cause })))
+      runHook(onError, 'dispatchEvent', () =>
+        target.dispatchEvent(createEvent('deleted', { sub, cause })),
+      )
     },
     report: (error, sub) =>
       report(onError, asOAuthError(error, 'runtime_failed', 'An unexpected fault occurred.'), sub),
@@ -109,7 +134,10 @@ function copyOf(session: Session): Session {
 
 function runHook(onError: SessionHooks['onError'], name: string, hook: () => unknown): void {
   attempt(hook).catch((cause: unknown) => {
-    report(onError, new OAuthError('hook_failed', `${name} threw. The session is not affected.`, { cause }))
+    report(
+      onError,
+      new OAuthError('hook_failed', `${name} threw. The session is not affected.`, { cause }),
+    )
   })
 }
 

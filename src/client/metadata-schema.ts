@@ -8,7 +8,8 @@ import { redirectUriFault, scopeFault, webUriFault } from './client-uris.js'
 const RESPONSE_TYPE = /^(none|token|id_token( token)?|code( id_token)?( token)?)$/
 const GRANT_TYPE =
   /^(authorization_code|refresh_token|implicit|password|client_credentials|urn:ietf:params:oauth:grant-type:(jwt|saml2)-bearer)$/
-const AUTH_METHOD = /^(none|private_key_jwt|client_secret_(basic|jwt|post)|(self_signed_)?tls_client_auth)$/
+const AUTH_METHOD =
+  /^(none|private_key_jwt|client_secret_(basic|jwt|post)|(self_signed_)?tls_client_auth)$/
 
 function textWithout(faultOf: (text: string) => string | undefined): ZodType<string> {
   return z.string().superRefine((value, context) => {
@@ -17,7 +18,8 @@ function textWithout(faultOf: (text: string) => string | undefined): ZodType<str
   })
 }
 
-const oneOf = (values: RegExp): ZodType<string> => z.string().regex(values, 'servers know no such value')
+const oneOf = (values: RegExp): ZodType<string> =>
+  z.string().regex(values, 'servers know no such value')
 const text = z.string().optional()
 const flag = z.boolean().optional()
 const webUri = textWithout(webUriFault).optional()

@@ -1,6 +1,10 @@
 import { type AtprotoDid, isAtprotoDid } from '@atproto/did'
 import type { Jwks, Keyset } from '@atproto/jwk'
-import type { OAuthAuthorizationServerMetadata, OAuthClientMetadata, OAuthResponseMode } from '@atproto/oauth-types'
+import type {
+  OAuthAuthorizationServerMetadata,
+  OAuthClientMetadata,
+  OAuthResponseMode,
+} from '@atproto/oauth-types'
 import { type AuthorizeOptions, authorize } from '../authorization/authorize.js'
 import { type CallbackOptions, callback, type SignedIn } from '../authorization/callback.js'
 import type { SignInDependencies } from '../authorization/dependencies.js'
@@ -45,7 +49,12 @@ export class OAuthClient extends DeprecatedMembers {
     this.#keyset = createKeyset(options.keyset)
     this.clientMetadata = checkClientMetadata(options.clientMetadata, this.#keyset)
     this.responseMode = options.responseMode
-    this.#deps = assemble(options, this.clientMetadata, this.#keyset, createObserver(this, options, onError))
+    this.#deps = assemble(
+      options,
+      this.clientMetadata,
+      this.#keyset,
+      createObserver(this, options, onError),
+    )
   }
 
   // A getter, so that logging the client prints no private key.
@@ -87,7 +96,10 @@ export class OAuthClient extends DeprecatedMembers {
     options?: CallbackOptions,
   ): Promise<{ session: OAuthSession; state?: string }> {
     if (typeof params?.getAll !== 'function') {
-      throw new OAuthError('argument_invalid', 'callback() takes URLSearchParams, such as new URL(…).searchParams.')
+      throw new OAuthError(
+        'argument_invalid',
+        'callback() takes URLSearchParams, such as new URL(…).searchParams.',
+      )
     }
     // Simultaneous calls with the same parameters, as from an effect that runs twice, share one result.
     const { session, metadata, appState } = await underWay().run(() =>
@@ -100,7 +112,11 @@ export class OAuthClient extends DeprecatedMembers {
   async restore(sub: string, refresh: boolean | 'auto' = 'auto'): Promise<OAuthSession> {
     assertAccount(sub)
     const session = await current(this.#deps, sub, refresh)
-    return new OAuthSession(session, await this.#deps.discovery.describeServer(session.tokenSet.iss), this.#deps)
+    return new OAuthSession(
+      session,
+      await this.#deps.discovery.describeServer(session.tokenSet.iss),
+      this.#deps,
+    )
   }
 
   /** Deletes the account's session and revokes its grant. It succeeds offline, and when there is none. */
@@ -119,5 +135,6 @@ export class OAuthClient extends DeprecatedMembers {
 }
 
 function assertAccount(sub: string): asserts sub is AtprotoDid {
-  if (!isAtprotoDid(sub)) throw new OAuthError('argument_invalid', 'Name the session by its DID, as in session.did.')
+  if (!isAtprotoDid(sub))
+    throw new OAuthError('argument_invalid', 'Name the session by its DID, as in session.did.')
 }

@@ -37,7 +37,11 @@ export function checkOptions(options: OAuthClientOptions): void {
   if (!['query', 'fragment', 'form_post'].includes(options.responseMode)) {
     throw configError('responseMode must be "query", "fragment" or "form_post".')
   }
-  checkMethods('runtimeImplementation', options.runtimeImplementation, ['createKey', 'getRandomValues', 'digest'])
+  checkMethods('runtimeImplementation', options.runtimeImplementation, [
+    'createKey',
+    'getRandomValues',
+    'digest',
+  ])
   // Spreading a database's stores into the options type-checks, and would leave their lock unused.
   const { requestLock } = options
   if (requestLock && requestLock !== options.runtimeImplementation.requestLock) {
@@ -50,12 +54,15 @@ export function checkOptions(options: OAuthClientOptions): void {
   }
 
   const { handleResolver, plcDirectoryUrl } = options
-  if (handleResolver && !hasMethod(handleResolver, 'resolve')) checkUrl('handleResolver', handleResolver)
+  if (handleResolver && !hasMethod(handleResolver, 'resolve'))
+    checkUrl('handleResolver', handleResolver)
   if (plcDirectoryUrl !== undefined) checkUrl('plcDirectoryUrl', plcDirectoryUrl)
 
   for (const [name, ms] of Object.entries(options.timeouts ?? {})) {
     if (ms !== undefined && !(typeof ms === 'number' && ms > 0 && ms <= MAX_TIMEOUT_MS)) {
-      throw configError(`timeouts.${name} must be a positive number of milliseconds, a day at most.`)
+      throw configError(
+        `timeouts.${name} must be a positive number of milliseconds, a day at most.`,
+      )
     }
   }
 }
@@ -85,5 +92,6 @@ function checkMethods(name: string, value: unknown, methods: string[]): void {
 }
 
 function checkUrl(name: string, value: unknown): void {
-  if (!/^https?:$/.test(parseUrl(String(value))?.protocol ?? '')) throw configError(`${name} is not an https:// URL.`)
+  if (!/^https?:$/.test(parseUrl(String(value))?.protocol ?? ''))
+    throw configError(`${name} is not an https:// URL.`)
 }

@@ -21,13 +21,22 @@ const documentSchema = z.object({
   id: z.string(),
   alsoKnownAs: z.array(z.string().catch('')).catch([]),
   service: z
-    .array(z.object({ id: z.string(), type: z.string(), serviceEndpoint: z.string() }).nullable().catch(null))
+    .array(
+      z
+        .object({ id: z.string(), type: z.string(), serviceEndpoint: z.string() })
+        .nullable()
+        .catch(null),
+    )
     .nullish(),
 })
 
 /** What the document of each DID says. */
 export function createAccountCache(http: Http, options: DiscoveryOptions): Cache<Account> {
-  return new Cache({ load: (did) => loadDocument(http, options, did), check: readAccount, appCache: options.didCache })
+  return new Cache({
+    load: (did) => loadDocument(http, options, did),
+    check: readAccount,
+    appCache: options.didCache,
+  })
 }
 
 /** The one "not found" that ends a session: 410, or the PLC directory's words for a tombstone. Any proxy can say 404. */
@@ -39,12 +48,16 @@ export function isTombstone(error: unknown): boolean {
 async function loadDocument(http: Http, options: DiscoveryOptions, did: string): Promise<unknown> {
   const { identityResolver, didResolver, plcDirectoryUrl = 'https://plc.directory' } = options
   const resolving = `Resolving ${printable(did)}`
-  if (identityResolver) return (await askResolver(http, resolving, (how) => identityResolver.resolve(did, how)))?.didDoc
-  if (didResolver) return askResolver(http, resolving, (how) => didResolver.resolve(did as AtprotoDid, how))
+  if (identityResolver)
+    return (await askResolver(http, resolving, (how) => identityResolver.resolve(did, how)))?.didDoc
+  if (didResolver)
+    return askResolver(http, resolving, (how) => didResolver.resolve(did as AtprotoDid, how))
 
   assertSupported(did)
   const trusted = isDidPlc(did)
-  const url = trusted ? new URL(`/${did}`, plcDirectoryUrl) : new URL('/.well-known/did.json', didWebToUrl(did))
+  const url = trusted
+    ? new URL(`/${did}`, plcDirectoryUrl)
+    : new URL('/.well-known/did.json', didWebToUrl(did))
   const step = `${resolving} at ${printable(url.host)}`
   const answer = await http.get(step, url, { trusted })
   const { status, headers } = answer.response
@@ -63,10 +76,19 @@ function readAccount(document: unknown, did: string): Account {
   const step = `Reading the document of ${printable(did)}`
   const { id, alsoKnownAs, service } = checkShape(documentSchema, document, step)
   if (id !== did) throw invalidAnswer(step, `its "id" is ${printable(id)}`)
-  const claimedHandle = alsoKnownAs.map((alias) => alias.startsWith('at://') && asHandle(alias.slice(5))).find(Boolean)
-  const account = { did, didDoc: document as Account['didDoc'], claimedHandle: claimedHandle || undefined }
+  const claimedHandle = alsoKnownAs
+    .map((alias) => alias.startsWith('at://') && asHandle(alias.slice(5)))
+    .find(Boolean)
+  const account = {
+    did,
+    didDoc: document as Account['didDoc'],
+    claimedHandle: claimedHandle || undefined,
+  }
   try {
-    return { ...account, pds: extractPdsUrl({ id: did, service: service?.filter((entry) => entry !== null) }) }
+    return {
+      ...account,
+      pds: extractPdsUrl({ id: did, service: service?.filter((entry) => entry !== null) }),
+    }
   } catch {
     return { ...account, pds: undefined }
   }

@@ -28,7 +28,9 @@ export class Discovery {
     this.#servers = new Servers(http, options)
     this.identityResolver = options.identityResolver ?? {
       resolve: (identifier, { signal, noCache } = {}) =>
-        abortable(signal, () => this.#identities.describe(identifier, noCache ? 'fresh' : 'recent').catch(rethrow)),
+        abortable(signal, () =>
+          this.#identities.describe(identifier, noCache ? 'fresh' : 'recent').catch(rethrow),
+        ),
     }
   }
 
@@ -82,10 +84,20 @@ export class Discovery {
     } catch (error) {
       if (!hasCode(error, 'handle_not_found')) throw error
       // A bare host name looks like a handle. If it is no server either, the person meant a handle.
-      return { metadata: await this.#servers.ofOrigin(`https://${value}`).catch(() => Promise.reject(error)) }
+      return {
+        metadata: await this.#servers
+          .ofOrigin(`https://${value}`)
+          .catch(() => Promise.reject(error)),
+      }
     }
-    const { origin } = this.#http.checkAddress(pdsOf(account), `The PDS of ${printable(account.did)}`)
-    return { metadata: await this.#servers.ofPds(origin), account: { did: account.did, loginHint: value } }
+    const { origin } = this.#http.checkAddress(
+      pdsOf(account),
+      `The PDS of ${printable(account.did)}`,
+    )
+    return {
+      metadata: await this.#servers.ofPds(origin),
+      account: { did: account.did, loginHint: value },
+    }
   }
 }
 

@@ -12,16 +12,24 @@ const RESERVED = /\.(alt|arpa|example|invalid|onion)$/
 
 /** The DID that each handle points to. */
 export function createHandleCache(http: Http, options: DiscoveryOptions): Cache<AtprotoDid> {
-  return new Cache({ load: (handle) => loadDid(http, options, handle), check: checkDid, appCache: options.handleCache })
+  return new Cache({
+    load: (handle) => loadDid(http, options, handle),
+    check: checkDid,
+    appCache: options.handleCache,
+  })
 }
 
 async function loadDid(http: Http, options: DiscoveryOptions, handle: string): Promise<unknown> {
   const { identityResolver, handleResolver } = options
   const step = `Resolving ${handle}`
   if (!http.allowsPrivateHosts && (RESERVED.test(handle) || isPrivateHost(handle))) {
-    throw identityError('input_invalid', `${handle} is a private or reserved name. Give a public handle.`)
+    throw identityError(
+      'input_invalid',
+      `${handle} is a private or reserved name. Give a public handle.`,
+    )
   }
-  if (identityResolver) return (await askResolver(http, step, (how) => identityResolver.resolve(handle, how)))?.did
+  if (identityResolver)
+    return (await askResolver(http, step, (how) => identityResolver.resolve(handle, how)))?.did
   if (!handleResolver) {
     const message = `${step} needs the handleResolver option. Without it, only DIDs and https:// URLs work.`
     throw new OAuthError('handle_resolver_missing', message)
@@ -48,6 +56,13 @@ async function askService(http: Http, service: string | URL, handle: string): Pr
 
 function checkDid(did: unknown, handle: string): AtprotoDid {
   if (isAtprotoDid(did)) return did
-  if (!did) throw identityError('handle_not_found', `there is no such handle as ${handle}. Check the spelling.`)
-  throw identityError('did_unsupported', `${handle} does not point to a did:plc or did:web. Check the handle.`)
+  if (!did)
+    throw identityError(
+      'handle_not_found',
+      `there is no such handle as ${handle}. Check the spelling.`,
+    )
+  throw identityError(
+    'did_unsupported',
+    `${handle} does not point to a did:plc or did:web. Check the handle.`,
+  )
 }

@@ -38,9 +38,12 @@ export class Identities {
   async verifiedHandle(did: string, age: Age): Promise<string | undefined> {
     try {
       const { claimedHandle } = await this.byDid(did, age)
-      return claimedHandle && (await this.#handles[age](claimedHandle)) === did ? claimedHandle : undefined
+      return claimedHandle && (await this.#handles[age](claimedHandle)) === did
+        ? claimedHandle
+        : undefined
     } catch (error) {
-      if (hasCode(error, 'handle_not_found', 'input_invalid', 'did_unsupported', 'did_not_found')) return undefined
+      if (hasCode(error, 'handle_not_found', 'input_invalid', 'did_unsupported', 'did_not_found'))
+        return undefined
       throw error
     }
   }
@@ -48,10 +51,14 @@ export class Identities {
   /** For apps that show a handle. Signing in and refreshing need only the DID, and skip this check. */
   async describe(identifier: string, age: Age): Promise<IdentityInfo> {
     const { kind, value } = parseLoginInput(identifier)
-    if (kind === 'server') throw new OAuthError('input_invalid', 'This is a server. Give a handle or a DID.')
-    const { did, didDoc, claimedHandle } = await (kind === 'did' ? this.byDid(value, age) : this.byHandle(value, age))
+    if (kind === 'server')
+      throw new OAuthError('input_invalid', 'This is a server. Give a handle or a DID.')
+    const { did, didDoc, claimedHandle } = await (kind === 'did'
+      ? this.byDid(value, age)
+      : this.byHandle(value, age))
     const isVerified =
-      claimedHandle && (kind === 'handle' || (await this.#handles[age](claimedHandle).catch(ignore)) === did)
+      claimedHandle &&
+      (kind === 'handle' || (await this.#handles[age](claimedHandle).catch(ignore)) === did)
     return { did, didDoc, handle: isVerified ? claimedHandle : 'handle.invalid' }
   }
 }

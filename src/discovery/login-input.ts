@@ -1,4 +1,9 @@
-import { type OAuthErrorCode, type OAuthErrorOptions, OAuthResolverError, printable } from '../errors.js'
+import {
+  type OAuthErrorCode,
+  type OAuthErrorOptions,
+  OAuthResolverError,
+  printable,
+} from '../errors.js'
 import { parseUrl } from '../util/encoding.js'
 
 export type LoginInput = { kind: 'handle' | 'did' | 'server'; value: string }
@@ -6,12 +11,14 @@ export type LoginInput = { kind: 'handle' | 'did' | 'server'; value: string }
 const MAX_LENGTH = 2048
 const DID = /^did:[a-z]+:[a-zA-Z0-9._:%-]*[a-zA-Z0-9._-]$/
 const LABEL = /^[a-z0-9]([a-z0-9-]{0,61}[a-z0-9])?$/
-const ADVICE = 'Give a full handle with its domain, such as kim.example.com, or the URL of a server.'
+const ADVICE =
+  'Give a full handle with its domain, such as kim.example.com, or the URL of a server.'
 
 /** Understands what a person typed or pasted. It makes no request and guesses no domain. */
 export function parseLoginInput(input: unknown): LoginInput {
   if (typeof input !== 'string') throw mistyped(`Nothing was given to sign in with. ${ADVICE}`)
-  if (input.length > MAX_LENGTH) throw mistyped(`The input is over ${MAX_LENGTH} characters long. ${ADVICE}`)
+  if (input.length > MAX_LENGTH)
+    throw mistyped(`The input is over ${MAX_LENGTH} characters long. ${ADVICE}`)
   const text = input
     .normalize('NFKC')
     .replace(/\p{Default_Ignorable_Code_Point}/gu, '')
@@ -20,7 +27,8 @@ export function parseLoginInput(input: unknown): LoginInput {
   const linked = /^(?:at:\/\/|(?:https?:\/\/)?[^/@]+\/profile\/)([^/?#]+)/i.exec(text)?.[1]
   if (linked) return parseAccount(decodeSegment(linked))
   const isUrl = /^https?:\/\//i.test(text)
-  if (isUrl || /^[^/:@]+(:\d+\/?|\/)$/.test(text)) return parseServer(isUrl ? text : `https://${text}`)
+  if (isUrl || /^[^/:@]+(:\d+\/?|\/)$/.test(text))
+    return parseServer(isUrl ? text : `https://${text}`)
   return parseAccount(text)
 }
 
@@ -40,7 +48,10 @@ function parseAccount(text: string): LoginInput {
   const name = text.replace(/^@\s*/, '')
   if (name.length <= MAX_LENGTH && DID.test(name)) return { kind: 'did', value: name }
   if (/^[^@\s]+@[^@\s]+$/.test(name)) {
-    throw identityError('input_is_email', 'this is an email address. Give a handle or the URL of a server instead.')
+    throw identityError(
+      'input_is_email',
+      'this is an email address. Give a handle or the URL of a server instead.',
+    )
   }
   const handle = asHandle(toAscii(name).replace(/\.$/, ''))
   if (handle) return { kind: 'handle', value: handle }
@@ -51,13 +62,15 @@ function parseAccount(text: string): LoginInput {
 function parseServer(text: string): LoginInput {
   const url = parseUrl(text)
   if (!url) throw mistyped(`This is not a valid URL. ${ADVICE}`)
-  if (url.username || url.password) throw mistyped(`Give the URL of ${printable(url.host)} without credentials.`)
+  if (url.username || url.password)
+    throw mistyped(`Give the URL of ${printable(url.host)} without credentials.`)
   return { kind: 'server', value: url.origin }
 }
 
 // The URL parser does IDNA. It gets only what it cannot read as anything but a host name.
 function toAscii(name: string): string {
-  const isInternational = /[\u0080-\uffff]/.test(name) && /^[a-zA-Z0-9.\u0080-\uffff-]{1,512}$/.test(name)
+  const isInternational =
+    /[\u0080-\uffff]/.test(name) && /^[a-zA-Z0-9.\u0080-\uffff-]{1,512}$/.test(name)
   return (isInternational && parseUrl(`https://${name}`)?.hostname) || name
 }
 
@@ -71,7 +84,11 @@ function decodeSegment(segment: string): string {
 }
 
 /** Apps written for the official client know an unknown account by these first words. */
-export function identityError(code: OAuthErrorCode, reason: string, options?: OAuthErrorOptions): OAuthResolverError {
+export function identityError(
+  code: OAuthErrorCode,
+  reason: string,
+  options?: OAuthErrorOptions,
+): OAuthResolverError {
   return new OAuthResolverError(`Failed to resolve identity: ${reason}`, { ...options, code })
 }
 

@@ -1,5 +1,8 @@
 import type { AtprotoDid, AtprotoIdentityDidMethods, Did, DidDocument } from '@atproto/did'
-import type { OAuthAuthorizationServerMetadata, OAuthProtectedResourceMetadata } from '@atproto/oauth-types'
+import type {
+  OAuthAuthorizationServerMetadata,
+  OAuthProtectedResourceMetadata,
+} from '@atproto/oauth-types'
 import { OAuthError } from '../errors.js'
 import type { Http } from '../http/http.js'
 import type { SimpleStore } from '../util/key-value.js'
@@ -35,7 +38,10 @@ export interface IdentityResolver {
 export type HandleCache = SimpleStore<string, AtprotoDid | null>
 export type DidCache = SimpleStore<Did, DidDocument>
 export type AuthorizationServerMetadataCache = SimpleStore<string, OAuthAuthorizationServerMetadata>
-export type ProtectedResourceMetadataCache = SimpleStore<string, OAuthProtectedResourceMetadata | null>
+export type ProtectedResourceMetadataCache = SimpleStore<
+  string,
+  OAuthProtectedResourceMetadata | null
+>
 
 export interface DiscoveryOptions {
   /** The URL of a service that has `com.atproto.identity.resolveHandle`, or a resolver of your own. */
@@ -59,10 +65,14 @@ export async function askResolver<T>(
   resolve: (options: ResolveOptions) => Promise<T>,
 ): Promise<T> {
   try {
-    return await withDeadline({ ms: http.timeouts.discovery, step }, (signal) => resolve({ signal, noCache: true }))
+    return await withDeadline({ ms: http.timeouts.discovery, step }, (signal) =>
+      resolve({ signal, noCache: true }),
+    )
   } catch (cause) {
     if (cause instanceof OAuthError) throw cause
     // An identity resolver throws for an unknown account too.
-    throw identityError('resolver_failed', `${step} failed in the app's resolver. Try again.`, { cause })
+    throw identityError('resolver_failed', `${step} failed in the app's resolver. Try again.`, {
+      cause,
+    })
   }
 }

@@ -6,7 +6,9 @@ import type { Http } from '../http/http.js'
 import { Cache } from '../util/cache.js'
 import type { DiscoveryOptions } from './resolvers.js'
 
-export type ServerMetadata = OAuthAuthorizationServerMetadata & { pushed_authorization_request_endpoint: string }
+export type ServerMetadata = OAuthAuthorizationServerMetadata & {
+  pushed_authorization_request_endpoint: string
+}
 
 const optionalList = z
   .array(z.unknown())
@@ -18,7 +20,10 @@ const optionalList = z
 const listWith = (needed: string): z.ZodType<string[] | undefined, z.ZodTypeDef, unknown> =>
   optionalList.refine((items) => !items || items.includes(needed))
 
-const resourceSchema = z.object({ resource: z.string(), authorization_servers: z.tuple([z.string()]) })
+const resourceSchema = z.object({
+  resource: z.string(),
+  authorization_servers: z.tuple([z.string()]),
+})
 
 const serverSchema = z
   .object({
@@ -49,8 +54,12 @@ export function createIssuerCache(http: Http, options: DiscoveryOptions): Cache<
     check(document, pds) {
       const step = stepFor(pds)
       const { resource, authorization_servers } = checkShape(resourceSchema, document, step)
-      if (!isOrigin(resource, pds)) throw invalidAnswer(step, `its "resource" is ${printable(resource)}`)
-      const { origin } = http.checkAddress(authorization_servers[0], `The authorization server of ${printable(pds)}`)
+      if (!isOrigin(resource, pds))
+        throw invalidAnswer(step, `its "resource" is ${printable(resource)}`)
+      const { origin } = http.checkAddress(
+        authorization_servers[0],
+        `The authorization server of ${printable(pds)}`,
+      )
       if (!isOrigin(authorization_servers[0], origin))
         throw invalidAnswer(step, 'its authorization server is no origin')
       return origin
@@ -67,16 +76,26 @@ export function createServerCache(
   const stepFor = (issuer: string): string => `Reading the server metadata of ${printable(issuer)}`
   return new Cache({
     appCache: options.authorizationServerMetadataCache,
-    load: (issuer) => http.getMetadata(stepFor(issuer), `${issuer}/.well-known/oauth-authorization-server`),
+    load: (issuer) =>
+      http.getMetadata(stepFor(issuer), `${issuer}/.well-known/oauth-authorization-server`),
     check(document, issuer) {
       const step = stepFor(issuer)
       const metadata = checkShape(serverSchema, document, step)
-      if (metadata.issuer !== issuer) throw invalidAnswer(step, `its "issuer" is ${printable(metadata.issuer)}`)
-      for (const name of ['authorization', 'token', 'pushed_authorization_request', 'revocation'] as const) {
+      if (metadata.issuer !== issuer)
+        throw invalidAnswer(step, `its "issuer" is ${printable(metadata.issuer)}`)
+      for (const name of [
+        'authorization',
+        'token',
+        'pushed_authorization_request',
+        'revocation',
+      ] as const) {
         const endpoint = metadata[`${name}_endpoint`]
-        if (endpoint !== undefined) http.checkAddress(endpoint, `The ${name}_endpoint of ${printable(issuer)}`)
+        if (endpoint !== undefined)
+          http.checkAddress(endpoint, `The ${name}_endpoint of ${printable(issuer)}`)
       }
-      const given = Object.entries(metadata).filter(([, value]) => value !== null && value !== undefined)
+      const given = Object.entries(metadata).filter(
+        ([, value]) => value !== null && value !== undefined,
+      )
       // Frozen, because every session of this issuer hands the same object to the app.
       const checked = Object.freeze(Object.fromEntries(given)) as ServerMetadata
       onLoad(checked)

@@ -6,7 +6,12 @@ import { BoundedMap } from '../util/bounded-map.js'
 import { type Cache, isWithin } from '../util/cache.js'
 import { ignore, withDeadline } from '../util/waiting.js'
 import type { DiscoveryOptions } from './resolvers.js'
-import { createIssuerCache, createServerCache, isOrigin, type ServerMetadata } from './server-metadata.js'
+import {
+  createIssuerCache,
+  createServerCache,
+  isOrigin,
+  type ServerMetadata,
+} from './server-metadata.js'
 
 const DESCRIBE_WAIT_MS = 2000
 const DESCRIBE_PAUSE_MS = 30_000
@@ -34,7 +39,8 @@ export class Servers {
     if (!placeholder) {
       const wait = { ms: DESCRIBE_WAIT_MS, step: 'Reading the server metadata' }
       const known =
-        this.metadata.peek(issuer) ?? (await withDeadline(wait, () => this.metadata.known(issuer)).catch(ignore))
+        this.metadata.peek(issuer) ??
+        (await withDeadline(wait, () => this.metadata.known(issuer)).catch(ignore))
       if (known) return known
       placeholder = this.#placeholders.get(issuer) ?? { metadata: { issuer }, triedAt: Date.now() }
       this.#placeholders.set(issuer, placeholder)
@@ -51,7 +57,8 @@ export class Servers {
       await this.issuers.recent(origin)
     } catch (error) {
       // To a page, a 404 without CORS headers is a network failure.
-      if (hasCode(error, 'network_failed')) return this.metadata.recent(origin).catch(() => Promise.reject(error))
+      if (hasCode(error, 'network_failed'))
+        return this.metadata.recent(origin).catch(() => Promise.reject(error))
       if (!hasCode(error, 'unexpected_response', 'redirect_refused')) throw error
       return this.metadata.recent(origin).catch(notFound(origin, 'Check the spelling.'))
     }
@@ -69,7 +76,8 @@ export class Servers {
   /** False only if the PDS names another issuer. Throws if it cannot be told. */
   async speaksFor(issuer: string, pds: string): Promise<boolean> {
     // "No" ends a session, so it never rests on a cached copy.
-    if ((await this.issuers.recent(pds)) !== issuer && (await this.issuers.fresh(pds)) !== issuer) return false
+    if ((await this.issuers.recent(pds)) !== issuer && (await this.issuers.fresh(pds)) !== issuer)
+      return false
     await this.#listing(pds, await this.metadata.known(issuer))
     return true
   }
@@ -80,7 +88,10 @@ export class Servers {
       protected_resources?.some((resource) => isOrigin(resource, pds)) ?? true
     const metadata = lists(copy) ? copy : await this.metadata.fresh(copy.issuer)
     if (lists(metadata)) return metadata
-    throw invalidAnswer(`Checking ${printable(pds)}`, `${printable(metadata.issuer)} does not list it as its own`)
+    throw invalidAnswer(
+      `Checking ${printable(pds)}`,
+      `${printable(metadata.issuer)} does not list it as its own`,
+    )
   }
 }
 

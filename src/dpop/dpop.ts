@@ -45,7 +45,11 @@ export class Dpop {
   readonly #nonces: Nonces
   readonly #clocks: Clocks
 
-  constructor(runtime: RuntimeImplementation, clocks: Clocks, nonceCache: DpopNonceCache | undefined) {
+  constructor(
+    runtime: RuntimeImplementation,
+    clocks: Clocks,
+    nonceCache: DpopNonceCache | undefined,
+  ) {
     this.#runtime = runtime
     this.#nonces = new Nonces(nonceCache)
     this.#clocks = clocks
@@ -54,7 +58,9 @@ export class Dpop {
   async send(request: DpopRequest): Promise<DpopAnswer> {
     const { origin } = request.url
     let nonce = request.nonce ?? (await this.#nonces.get(origin))
-    let offset = request.needsTime ? await this.#clocks.measure(origin) : this.#clocks.offset(origin)
+    let offset = request.needsTime
+      ? await this.#clocks.measure(origin)
+      : this.#clocks.offset(origin)
     const knownOffset = this.#clocks.offset(origin)
     let wasOwnClockBlamed = false
     const tried: Correction[] = []
@@ -92,9 +98,12 @@ export class Dpop {
       // The page's host may be wrong too, so its time is not tried against a verdict on the grant.
       const page = serverTime || wantsNonce || subject === 'grant' ? undefined : pageOrigin()
       const time = page ? await this.#clocks.readPage(page) : serverTime
-      const isBlamed = subject !== 'grant' && TIME_WORDS.test(`${challenge?.description} ${body.errorDescription}`)
+      const isBlamed =
+        subject !== 'grant' && TIME_WORDS.test(`${challenge?.description} ${body.errorDescription}`)
       wasOwnClockBlamed ||= isBlamed && offset === 0
-      const mayBeTime = (subject === 'proof' || subject === 'client') && (isBlamed || (page && offset !== knownOffset))
+      const mayBeTime =
+        (subject === 'proof' || subject === 'client') &&
+        (isBlamed || (page && offset !== knownOffset))
       if (time && contradicts(time, offset) && !tried.includes('own clock')) {
         offset = time.low
         corrections.push('clock')

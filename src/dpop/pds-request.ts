@@ -56,7 +56,8 @@ export function sendToPds(
 export function destination(http: Http, aud: string, path: string): URL {
   const pds = http.checkAddress(aud, 'A request to the PDS')
   const url = parseUrl(path, aud)
-  if (url?.protocol === pds.protocol && url.host === pds.host && !url.username && !url.password) return url
+  if (url?.protocol === pds.protocol && url.host === pds.host && !url.username && !url.password)
+    return url
   const message = `fetchHandler() sends its token to ${printable(pds.host)} alone. Give it a path, such as /xrpc/….`
   throw new OAuthError('destination_refused', message)
 }

@@ -52,7 +52,11 @@ export function createProof(
 function prepare(key: Key): Prepared {
   // A key that names no "alg" or "use" lists its encryption algorithms first.
   const alg = key.algorithms.find((name) => ASYMMETRIC_SIGNATURE.test(name))
-  if (!alg) throw new OAuthError('key_invalid', 'The DPoP key has no asymmetric signing algorithm. Check createKey().')
+  if (!alg)
+    throw new OAuthError(
+      'key_invalid',
+      'The DPoP key has no asymmetric signing algorithm. Check createKey().',
+    )
   // Only these members are public. The header is frozen so that a key may keep its encoding.
   const { kty, crv, x, y, n, e } = key.jwk as Record<string, unknown>
   const jwk = Object.freeze(kty === 'RSA' ? { kty, n, e } : { kty, crv, x, y })

@@ -46,12 +46,14 @@ export class CheckedStore<V extends { dpopKey: Key }> {
     if (typeof record.dpopKey?.createJwt !== 'function') {
       throw this.#unreadable('whose dpopKey is not a Key. Wrap a store of JSON in jsonStore()')
     }
-    if (!this.#rules.isWhole(record, key)) throw this.#unreadable('that is incomplete, or belongs to another key')
+    if (!this.#rules.isWhole(record, key))
+      throw this.#unreadable('that is incomplete, or belongs to another key')
     return record
   }
 
   async set(key: string, record: V): Promise<void> {
-    const write = (value: V): Promise<void> => this.#call('set', () => this.#store.set(key, value), record)
+    const write = (value: V): Promise<void> =>
+      this.#call('set', () => this.#store.set(key, value), record)
     try {
       await write(record)
     } catch (error) {
@@ -70,14 +72,22 @@ export class CheckedStore<V extends { dpopKey: Key }> {
   async replace(key: string, read: V | undefined, next: V | undefined): Promise<boolean> {
     const store = this.#store
     if (store.compareAndSet)
-      return this.#call('compareAndSet', async () => !!(await store.compareAndSet?.(key, read, next)), read, next)
+      return this.#call(
+        'compareAndSet',
+        async () => !!(await store.compareAndSet?.(key, read, next)),
+        read,
+        next,
+      )
     await (next ? this.set(key, next) : this.del(key))
     return true
   }
 
   async replaceOrThrow(key: string, read: V | undefined, next: V | undefined): Promise<void> {
     if (await this.replace(key, read, next)) return
-    throw new OAuthError('store_failed', `The record of ${key} changed while it was being written. Try again.`)
+    throw new OAuthError(
+      'store_failed',
+      `The record of ${key} changed while it was being written. Try again.`,
+    )
   }
 
   // Every request comes through here, so it spares withDeadline()'s promises, and a signal that nobody reads.
@@ -91,7 +101,10 @@ export class CheckedStore<V extends { dpopKey: Key }> {
     return new Promise((resolve, reject) => {
       const options = Object.defineProperty({}, 'signal', LAZY_SIGNAL) as { signal: AbortSignal }
       const timer = setTimeout(() => {
-        const cause = new OAuthError('timeout', `${name}.${method}() took over ${timeoutMs} ms. Try again.`)
+        const cause = new OAuthError(
+          'timeout',
+          `${name}.${method}() took over ${timeoutMs} ms. Try again.`,
+        )
         reject(new OAuthError('store_failed', cause.message, { cause }))
         controllerOf(options).abort(cause)
       }, timeoutMs)
@@ -116,7 +129,10 @@ export class CheckedStore<V extends { dpopKey: Key }> {
   }
 
   #unreadable(fault: string): OAuthError {
-    return new OAuthError('record_unreadable', `${this.#rules.name} returned a record ${fault}. Nothing was deleted.`)
+    return new OAuthError(
+      'record_unreadable',
+      `${this.#rules.name} returned a record ${fault}. Nothing was deleted.`,
+    )
   }
 }
 

@@ -56,7 +56,11 @@ export class CheckedLock {
    * Once `work` has begun, a fault of the lock cannot change its result. If the lock is not granted, `onDenied` is
    * called, and unless that throws, as by default, `work` runs without it.
    */
-  async run<T>(name: string, work: (transaction: Transaction) => Promise<T>, onDenied = rethrow): Promise<T> {
+  async run<T>(
+    name: string,
+    work: (transaction: Transaction) => Promise<T>,
+    onDenied = rethrow,
+  ): Promise<T> {
     const runtime = this.#runtime
     const effects: (() => unknown)[] = []
     const afterwards = (effect: () => unknown): void => void effects.push(effect)
@@ -70,7 +74,9 @@ export class CheckedLock {
           granted(undefined)
           return begun
         }
-        released = Promise.resolve(runtime.requestLock ? runtime.requestLock(name, hold) : requestLocalLock(name, hold))
+        released = Promise.resolve(
+          runtime.requestLock ? runtime.requestLock(name, hold) : requestLocalLock(name, hold),
+        )
         released.then(granted, failed)
       })
     const fault = await withDeadline({ ms: this.#ms, step: 'Waiting for the lock' }, request).catch(

@@ -8,7 +8,10 @@ export type Fetch = (input: string | URL | Request, init?: RequestInit) => Promi
 export type DigestAlgorithm = { name: 'sha256' | 'sha384' | 'sha512' }
 export type RuntimeKeyFactory = (algs: string[]) => Awaitable<Key>
 export type RuntimeRandomValues = (length: number) => Awaitable<Uint8Array>
-export type RuntimeDigest = (data: Uint8Array<ArrayBuffer>, alg: DigestAlgorithm) => Awaitable<Uint8Array>
+export type RuntimeDigest = (
+  data: Uint8Array<ArrayBuffer>,
+  alg: DigestAlgorithm,
+) => Awaitable<Uint8Array>
 /** `fn` takes a `Lease`, and ignores whatever else a lock passes, as Redlock and Web Locks do. */
 export type RuntimeLock = <T>(name: string, fn: (lease?: unknown) => Promise<T>) => Awaitable<T>
 
@@ -45,13 +48,19 @@ export async function randomText(runtime: RuntimeImplementation, bytes: number):
 }
 
 export function sha256Text(runtime: RuntimeImplementation, text: string): Promise<string> {
-  return callRuntime('digest', async () => base64url(await runtime.digest(utf8(text), { name: 'sha256' })))
+  return callRuntime('digest', async () =>
+    base64url(await runtime.digest(utf8(text), { name: 'sha256' })),
+  )
 }
 
 export async function callRuntime<T>(name: string, call: () => Awaitable<T>): Promise<T> {
   try {
     return await call()
   } catch (cause) {
-    throw asOAuthError(cause, 'runtime_failed', `${name}() failed. Check runtimeImplementation and the keys.`)
+    throw asOAuthError(
+      cause,
+      'runtime_failed',
+      `${name}() failed. Check runtimeImplementation and the keys.`,
+    )
   }
 }

@@ -9,7 +9,8 @@ const MAX_OBJECTS = 10_000
 export function safeCause(error: unknown, secrets: (string | undefined)[]): unknown {
   try {
     const text = textOf(error, new Set())
-    const isQuoted = (secret?: string): unknown => secret && text.includes(secret.slice(0, SECRET_START))
+    const isQuoted = (secret?: string): unknown =>
+      secret && text.includes(secret.slice(0, SECRET_START))
     if (!QUOTED_RECORD.test(text) && !secrets.some(isQuoted)) return error
   } catch {
     // It is too large to read, or a getter threw.
@@ -23,10 +24,14 @@ function textOf(value: unknown, seen: Set<unknown>): string {
   if (typeof value !== 'object' || !value) return typeof value === 'string' ? value : ''
   if (seen.has(value)) return ''
   // A logger prints these, though they are not properties of the object's own.
-  const isCollection = value instanceof Map || value instanceof Set || value instanceof URLSearchParams
+  const isCollection =
+    value instanceof Map || value instanceof Set || value instanceof URLSearchParams
   if (seen.add(value).size + (isCollection ? value.size : 0) > MAX_OBJECTS) throw new RangeError()
   if (ArrayBuffer.isView(value)) return new TextDecoder().decode(value)
   const inner = isCollection ? [...value] : value instanceof Error && value.message
   const members = Object.entries(Object.getOwnPropertyDescriptors(value))
-  return [textOf(inner, seen), ...members.map(([name, member]) => `${name}:${textOf(member.value, seen)}`)].join('\n')
+  return [
+    textOf(inner, seen),
+    ...members.map(([name, member]) => `${name}:${textOf(member.value, seen)}`),
+  ].join('\n')
 }

@@ -55,7 +55,12 @@ export type StateStore = RecordStore<InternalStateData>
 export interface ExpiringStore {
   get(key: string): Promise<string | undefined>
   /** As in `RecordStore`. `next` expires after `ttlMs`, and expired text counts as none. */
-  compareAndSet(key: string, expected: string | undefined, next: string | undefined, ttlMs: number): Promise<boolean>
+  compareAndSet(
+    key: string,
+    expected: string | undefined,
+    next: string | undefined,
+    ttlMs: number,
+  ): Promise<boolean>
 }
 
 export const PENDING_SIGN_IN_MS = 3_600_000

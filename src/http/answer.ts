@@ -45,19 +45,34 @@ export function describeReport({ status, error, errorDescription }: ServerReport
 /** The error for an answer that is an outage, or is not the JSON that was due. */
 export function unusableAnswer(step: string, answer: Answer): OAuthError {
   const report = reportOf(answer)
-  const code: OAuthErrorCode = isOutage(answer.response.status) ? 'server_unavailable' : 'unexpected_response'
+  const code: OAuthErrorCode = isOutage(answer.response.status)
+    ? 'server_unavailable'
+    : 'unexpected_response'
   const body = answer.json ? '' : ' without JSON'
-  return new OAuthError(code, `${step} got ${describeReport(report)}${body}. ${retryAdvice(report)}`, report)
+  return new OAuthError(
+    code,
+    `${step} got ${describeReport(report)}${body}. ${retryAdvice(report)}`,
+    report,
+  )
 }
 
 /** Names the field at fault and never its value, which may be a secret. */
-export function checkShape<T>(schema: ZodType<T, ZodTypeDef, unknown>, document: unknown, step: string): T {
+export function checkShape<T>(
+  schema: ZodType<T, ZodTypeDef, unknown>,
+  document: unknown,
+  step: string,
+): T {
   const result = schema.safeParse(document)
   if (result.success) return result.data
-  const field = isObject(document) ? printable(result.error.issues[0]?.path.join('.') ?? '') : 'body'
+  const field = isObject(document)
+    ? printable(result.error.issues[0]?.path.join('.') ?? '')
+    : 'body'
   throw invalidAnswer(step, `"${field}" is missing or unusable`)
 }
 
 export function invalidAnswer(step: string, fault: string): OAuthError {
-  return new OAuthError('response_invalid', `${step} failed: ${fault}. The server's operator has to fix this.`)
+  return new OAuthError(
+    'response_invalid',
+    `${step} failed: ${fault}. The server's operator has to fix this.`,
+  )
 }

@@ -1,7 +1,11 @@
 import { ignore } from '../util/waiting.js'
 
 /** Reads a body as text. Gives `undefined`, and drops the rest, as soon as it passes `limit` bytes. */
-export async function readText(response: Response, limit: number, stop: AbortSignal): Promise<string | undefined> {
+export async function readText(
+  response: Response,
+  limit: number,
+  stop: AbortSignal,
+): Promise<string | undefined> {
   if (Number(response.headers.get('content-length')) > limit) return discard(response)
   if (typeof response.body?.getReader !== 'function') {
     // Without streams (React Native), the host has read it all already.

@@ -23,7 +23,9 @@ export function contradicts({ low, high }: Reading, offset: number): boolean {
 
 /** How far each origin's clock is from ours. */
 export class Clocks {
-  readonly #origins = new BoundedMap<{ offset: number; confirmedAt: number; refused?: number }>(1000)
+  readonly #origins = new BoundedMap<{ offset: number; confirmedAt: number; refused?: number }>(
+    1000,
+  )
   readonly #pageProbe = new SharedWork<Reading | undefined>()
   readonly #send: Send
   #page: { reading: Reading | undefined; readAt: number } | undefined
@@ -45,7 +47,8 @@ export class Clocks {
   learn(origin: string, response: Response, sentAt: number): Reading | undefined {
     const reading = ageOf(response) ? undefined : readClock(response, sentAt)
     const refused = this.#origins.get(origin)?.refused
-    if (!reading || (refused && this.#isConfirmed(origin) && !contradicts(reading, refused))) return undefined
+    if (!reading || (refused && this.#isConfirmed(origin) && !contradicts(reading, refused)))
+      return undefined
     // The lower bound, because servers forgive a proof from the past more than one from the future.
     this.set(origin, contradicts(reading, this.offset(origin)) ? reading.low : this.offset(origin))
     return reading
@@ -53,7 +56,11 @@ export class Clocks {
 
   /** Takes the time from a document. The host's `fetch` may have cached that, so it confirms our own clock at most. */
   learnFromDocument(origin: string, response: Response, sentAt: number): void {
-    if (!this.#isConfirmed(origin) && this.learn(origin, response, sentAt) && this.offset(origin) !== 0) {
+    if (
+      !this.#isConfirmed(origin) &&
+      this.learn(origin, response, sentAt) &&
+      this.offset(origin) !== 0
+    ) {
       this.set(origin, this.offset(origin), 0)
     }
   }
@@ -87,7 +94,14 @@ export class Clocks {
     // The query gets past service workers and most caches, which would repeat an old Date.
     const url = new URL(`/?clock=${sentAt}`, origin)
     return withDeadline({ ms: 3000, step: 'Reading the time' }, async (signal) =>
-      read(await this.#send(url, { method: 'HEAD', signal, ...(pageOrigin() && { cache: 'no-store' }) }), sentAt),
+      read(
+        await this.#send(url, {
+          method: 'HEAD',
+          signal,
+          ...(pageOrigin() && { cache: 'no-store' }),
+        }),
+        sentAt,
+      ),
     ).catch(ignore)
   }
 }
@@ -95,7 +109,9 @@ export class Clocks {
 /** `Date` is cut to the second, and was written between our sending and now, or up to `Age` earlier. */
 function readClock(response: Response, sentAt: number): Reading | undefined {
   const date = Date.parse(response.headers.get('date') ?? '')
-  return Number.isNaN(date) ? undefined : { low: date - Date.now(), high: date + 1000 + ageOf(response) - sentAt }
+  return Number.isNaN(date)
+    ? undefined
+    : { low: date - Date.now(), high: date + 1000 + ageOf(response) - sentAt }
 }
 
 function ageOf(response: Response): number {

@@ -44,7 +44,13 @@ export class Http {
   readonly #fetch: Fetch | undefined
 
   constructor({ fetch, timeouts, allowHttp, allowPrivateHosts }: HttpOptions) {
-    const { discovery = 10_000, token = 30_000, revocation = 5000, store = 30_000, lock = 30_000 } = timeouts ?? {}
+    const {
+      discovery = 10_000,
+      token = 30_000,
+      revocation = 5000,
+      store = 30_000,
+      lock = 30_000,
+    } = timeouts ?? {}
     this.timeouts = { discovery, token, revocation, store, lock }
     this.#policy = { allowHttp, allowPrivateHosts }
     this.allowsPrivateHosts = Boolean(allowHttp || allowPrivateHosts)
@@ -67,30 +73,59 @@ export class Http {
     try {
       const response = await this.fetch(url, { ...init, signal: stop })
       const { status } = response
-      if (response.redirected || response.type === 'opaqueredirect' || (status >= 300 && status < 400)) {
+      if (
+        response.redirected ||
+        response.type === 'opaqueredirect' ||
+        (status >= 300 && status < 400)
+      ) {
         discard(response)
-        throw new OAuthError('redirect_refused', `${step} got a redirect. The server has to answer there.`, { status })
+        throw new OAuthError(
+          'redirect_refused',
+          `${step} got a redirect. The server has to answer there.`,
+          { status },
+        )
       }
       const text = await readText(response, MAX_ANSWER_BYTES, stop)
       if (text === undefined) {
-        throw new OAuthError('response_too_large', `${step} got over 512 KiB. The server has to send less.`, { status })
+        throw new OAuthError(
+          'response_too_large',
+          `${step} got over 512 KiB. The server has to send less.`,
+          { status },
+        )
       }
       const json = parseJson(text)
       return { response, json: isObject(json) ? json : undefined }
     } catch (cause) {
-      throw asOAuthError(cause, 'network_failed', `${step} got no answer. Check the connection and try again.`)
+      throw asOAuthError(
+        cause,
+        'network_failed',
+        `${step} got no answer. Check the connection and try again.`,
+      )
     }
   }
 
-  async get(step: string, address: string | URL, { trusted, signal }: GetOptions = {}): Promise<Answer> {
+  async get(
+    step: string,
+    address: string | URL,
+    { trusted, signal }: GetOptions = {},
+  ): Promise<Answer> {
     const url = trusted ? new URL(address) : this.checkAddress(address, step)
     // A browser would answer from its own cache. Other hosts have none, and some throw on the option.
-    const init: RequestInit = { headers: { accept: 'application/json' }, ...(pageOrigin() && { cache: 'no-cache' }) }
-    return withDeadline({ ms: this.timeouts.discovery, step, signal }, (stop) => this.exchange(step, url, init, stop))
+    const init: RequestInit = {
+      headers: { accept: 'application/json' },
+      ...(pageOrigin() && { cache: 'no-cache' }),
+    }
+    return withDeadline({ ms: this.timeouts.discovery, step, signal }, (stop) =>
+      this.exchange(step, url, init, stop),
+    )
   }
 
   /** A metadata document: status 200 and `application/json`, as the atproto specification requires. */
-  async getMetadata(step: string, address: string, options?: GetOptions): Promise<Record<string, unknown>> {
+  async getMetadata(
+    step: string,
+    address: string,
+    options?: GetOptions,
+  ): Promise<Record<string, unknown>> {
     const sentAt = Date.now()
     const { response, json } = await this.get(step, address, options)
     this.clocks.learnFromDocument(new URL(address).origin, response, sentAt)

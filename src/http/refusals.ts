@@ -1,6 +1,7 @@
 // What a refusal means. A server is believed only about the thing that its error code names.
 
-export type Subject = 'grant' | 'token' | 'some token' | 'proof' | 'client' | 'request' | 'server' | 'unknown'
+export type Subject =
+  'grant' | 'token' | 'some token' | 'proof' | 'client' | 'request' | 'server' | 'unknown'
 
 /**
  * | Subject    | At a refresh (issuer/endpoint-error.ts) | From the PDS (session/session-fetch.ts)                |

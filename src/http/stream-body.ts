@@ -29,7 +29,10 @@ export async function readWhole(body: Stream): Promise<Blob> {
     const { done, value } = await ('read' in source ? source.read() : source.next())
     if (done) return new Blob(chunks)
     if (typeof value !== 'string' && !ArrayBuffer.isView(value)) {
-      throw new OAuthError('argument_invalid', 'A stream given to fetchHandler() must yield bytes or text.')
+      throw new OAuthError(
+        'argument_invalid',
+        'A stream given to fetchHandler() must yield bytes or text.',
+      )
     }
     // A Blob copies at once, and a source may reuse its buffer.
     chunks.push(new Blob([value as BlobPart]))

@@ -24,7 +24,11 @@ export class ClientAuth {
   choose(): ClientAuthMethod {
     if (!this.#keyset) return { method: 'none' }
     const kid = this.#keyset.find({ usage: 'sign', alg: 'ES256' })?.kid
-    if (!kid) throw new OAuthError('key_invalid', 'Every ES256 key of the keyset has expired. Add a new one.')
+    if (!kid)
+      throw new OAuthError(
+        'key_invalid',
+        'Every ES256 key of the keyset has expired. Add a new one.',
+      )
     return { method: 'private_key_jwt', kid }
   }
 
@@ -42,11 +46,18 @@ export class ClientAuth {
       : (key.jwk.exp ?? Number.POSITIVE_INFINITY) * 1000 <= Date.now()
         ? 'has expired. Extend its "exp"'
         : 'is revoked, not yet valid or unable to sign. Put that right'
-    throw new OAuthError('client_key_missing', `The client key "${printable(kid)}" ${fault}, or sign in again.`)
+    throw new OAuthError(
+      'client_key_missing',
+      `The client key "${printable(kid)}" ${fault}, or sign in again.`,
+    )
   }
 
   /** The form fields that authenticate one request. `now` is the server's time in milliseconds. */
-  async fields(recorded: ClientAuthMethod, server: ServerMetadata, now: number): Promise<Record<string, string>> {
+  async fields(
+    recorded: ClientAuthMethod,
+    server: ServerMetadata,
+    now: number,
+  ): Promise<Record<string, string>> {
     const client_id = this.clientId
     const method = this.resume(recorded)
     const keyset = this.#keyset
@@ -56,7 +67,11 @@ export class ClientAuth {
     const client_assertion = await callRuntime('createJwt', () => {
       const { kid } = method
       const allowed = server.token_endpoint_auth_signing_alg_values_supported
-      const { key, alg } = keyset.findPrivateKey({ kid, usage: 'sign', alg: allowed && ['ES256', ...allowed] })
+      const { key, alg } = keyset.findPrivateKey({
+        kid,
+        usage: 'sign',
+        alg: allowed && ['ES256', ...allowed],
+      })
       return key.createJwt(
         { alg, kid },
         { iss: client_id, sub: client_id, aud: server.issuer, jti, iat, exp: iat + 60 },

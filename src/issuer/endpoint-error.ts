@@ -6,7 +6,11 @@ import { isOutage, subjectOf } from '../http/refusals.js'
 const SECRET_FIELDS = ['code', 'code_verifier', 'refresh_token', 'token', 'client_assertion']
 
 /** The error for an OAuth endpoint's answer to `form` that is no success. http/refusals.ts has the table. */
-export function endpointError(step: string, answer: DpopAnswer, form: Record<string, string>): OAuthError {
+export function endpointError(
+  step: string,
+  answer: DpopAnswer,
+  form: Record<string, string>,
+): OAuthError {
   const { response, json, refusal } = answer
   const secrets = SECRET_FIELDS.flatMap((name) => form[name] || [])
   const report = reportOf(answer, secrets)
@@ -32,7 +36,8 @@ export function endpointError(step: string, answer: DpopAnswer, form: Record<str
     return failure('request_refused', 'Check the client metadata, the keys and the options.')
   }
   // Some servers have words of their own for a dead grant. A 401 is about the client (RFC 6749 §5.2).
-  const mayBeGrant = error && subject !== 'client' && subject !== 'request' && response.status === 400
+  const mayBeGrant =
+    error && subject !== 'client' && subject !== 'request' && response.status === 400
   if (mayBeGrant && refusal.clock === 'right') return failure('refresh_refused', 'Sign in again.')
   const advice = `If it lasts, check that the server can fetch and accepts the metadata and keys of ${form.client_id}.`
   return failure('refresh_unavailable', `The session is kept; try again later. ${advice}`)

@@ -61,7 +61,8 @@ export async function pushRequest(
   // The server first makes two look-ups of its own, for our metadata and our keys, and says why if they fail.
   const ms = 3 * deps.http.timeouts.discovery
   const { request_uri } = await post(deps, credentials, { endpoint, form, step, ms, signal })
-  if (typeof request_uri !== 'string' || !request_uri) throw invalidAnswer(step, 'the answer has no "request_uri"')
+  if (typeof request_uri !== 'string' || !request_uri)
+    throw invalidAnswer(step, 'the answer has no "request_uri"')
   return request_uri
 }
 
@@ -86,23 +87,41 @@ export function refreshTokens(
   const ms = deps.http.timeouts.token
   return withDeadline({ ms, step }, (stop) => {
     const beforeSend = (): Promise<void> => hooks.beforeSend().then(() => throwIfAborted(stop))
-    const call = { form, step, ms: Math.max(ms, 30_000) + LATE_ANSWER_MS, background: true, beforeSend }
+    const call = {
+      form,
+      step,
+      ms: Math.max(ms, 30_000) + LATE_ANSWER_MS,
+      background: true,
+      beforeSend,
+    }
     let isSettled = false
-    const answer = requestTokens(deps, credentials, call, previous).finally(() => (isSettled = true))
+    const answer = requestTokens(deps, credentials, call, previous).finally(
+      () => (isSettled = true),
+    )
     stop.addEventListener('abort', () => isSettled || hooks.onOverdue(answer))
     return answer
   })
 }
 
 /** RFC 7009. Never fails: the grant is useless without its DPoP key, which the caller is dropping. */
-export function revoke(deps: IssuerDependencies, { dpopKey, authMethod, tokenSet }: Revocable): Promise<void> {
-  const deadline = { step: `Revoking the grant at ${printable(tokenSet.iss)}`, ms: deps.http.timeouts.revocation }
+export function revoke(
+  deps: IssuerDependencies,
+  { dpopKey, authMethod, tokenSet }: Revocable,
+): Promise<void> {
+  const deadline = {
+    step: `Revoking the grant at ${printable(tokenSet.iss)}`,
+    ms: deps.http.timeouts.revocation,
+  }
   return withDeadline(deadline, async (signal) => {
     const metadata = await deps.discovery.knownServer(tokenSet.iss)
     const endpoint = metadata.revocation_endpoint
     if (!endpoint) return
     const form = { token: tokenSet.refresh_token ?? tokenSet.access_token }
-    await post(deps, { metadata, dpopKey, authMethod }, { ...deadline, endpoint, form, signal, bodiless: true })
+    await post(
+      deps,
+      { metadata, dpopKey, authMethod },
+      { ...deadline, endpoint, form, signal, bodiless: true },
+    )
   }).catch((error: unknown) => deps.report(error, tokenSet.sub))
 }
 
@@ -114,11 +133,18 @@ async function requestTokens(
 ): Promise<Tokens> {
   const { token_endpoint: endpoint, issuer: iss } = credentials.metadata
   const askedAt = Date.now()
-  const verdict = judgeTokenAnswer(await post(deps, credentials, { ...call, endpoint }), askedAt, previous)
+  const verdict = judgeTokenAnswer(
+    await post(deps, credentials, { ...call, endpoint }),
+    askedAt,
+    previous,
+  )
   if ('tokens' in verdict) return verdict.tokens
   if (!verdict.revocable) throw invalidAnswer(call.step, 'the answer holds no token')
   await revoke(deps, { ...credentials, tokenSet: { iss, access_token: verdict.revocable } })
-  throw new OAuthError('token_refused', `${call.step} got an answer that we refuse: ${verdict.fault}. Sign in again.`)
+  throw new OAuthError(
+    'token_refused',
+    `${call.step} got an answer that we refuse: ${verdict.fault}. Sign in again.`,
+  )
 }
 
 function post(
@@ -140,7 +166,11 @@ function post(
         form = { ...call.form, ...(await clientAuth.fields(authMethod, metadata, now)) }
         await call.beforeSend?.()
         throwIfAborted(stop)
-        const headers = { 'content-type': 'application/x-www-form-urlencoded', accept: 'application/json', dpop: proof }
+        const headers = {
+          'content-type': 'application/x-www-form-urlencoded',
+          accept: 'application/json',
+          dpop: proof,
+        }
         const body = new URLSearchParams(form).toString()
         return http.exchange(call.step, url, { method: 'POST', headers, body }, stop)
       },

@@ -22,23 +22,38 @@ const answerSchema = z.object({
 export type Verdict = { tokens: Tokens } | { fault: string; revocable: string | undefined }
 
 /** Judges a successful token answer. A refresh may leave out what has not changed since `previous`. */
-export function judgeTokenAnswer(json: Record<string, unknown>, askedAt: number, previous?: TokenSet): Verdict {
+export function judgeTokenAnswer(
+  json: Record<string, unknown>,
+  askedAt: number,
+  previous?: TokenSet,
+): Verdict {
   const answer = answerSchema.parse(json)
   const { access_token, expires_in, refresh_token = previous?.refresh_token } = answer
   const sub = answer.sub ?? previous?.sub
   const scope = answer.scope ?? previous?.scope
-  const refuse = (fault: string): Verdict => ({ fault, revocable: answer.refresh_token ?? access_token })
+  const refuse = (fault: string): Verdict => ({
+    fault,
+    revocable: answer.refresh_token ?? access_token,
+  })
 
   // Anything else could not go into a header, and the error for that would quote the token.
-  if (!access_token || !/^[!-~]+$/.test(access_token)) return refuse('it has no usable "access_token"')
+  if (!access_token || !/^[!-~]+$/.test(access_token))
+    return refuse('it has no usable "access_token"')
   if (answer.token_type?.toLowerCase() !== 'dpop') return refuse('its "token_type" is not DPoP')
   if (!hasAtprotoScope(scope)) return refuse('its "scope" lacks atproto')
   if (!isAtprotoDid(sub)) return refuse('its "sub" is not an atproto DID')
   if (previous && sub !== previous.sub) return refuse('its "sub" is another account')
 
-  const tokens: Tokens = { sub, scope, access_token, token_type: 'DPoP', issued_at: new Date(askedAt).toISOString() }
+  const tokens: Tokens = {
+    sub,
+    scope,
+    access_token,
+    token_type: 'DPoP',
+    issued_at: new Date(askedAt).toISOString(),
+  }
   if (refresh_token) tokens.refresh_token = refresh_token
-  if (expires_in) tokens.expires_at = new Date(askedAt + Math.min(expires_in, YEAR_SECONDS) * 1000).toISOString()
+  if (expires_in)
+    tokens.expires_at = new Date(askedAt + Math.min(expires_in, YEAR_SECONDS) * 1000).toISOString()
   return { tokens }
 }
 

@@ -23,7 +23,8 @@ export async function isDue(tokenSet: TokenSet, runtime: RuntimeImplementation):
   const left = expiresAt - Date.now()
   if (!(left < MAX_MARGIN_MS)) return false
   if (left <= 0) return true
-  const margin = Math.min(MAX_MARGIN_MS, (expiresAt - timeOf(tokenSet.issued_at)) / 5) || DEFAULT_MARGIN_MS
+  const margin =
+    Math.min(MAX_MARGIN_MS, (expiresAt - timeOf(tokenSet.issued_at)) / 5) || DEFAULT_MARGIN_MS
   if (left > margin) return false
   const [jitter = 0] = await randomBytes(runtime, 1)
   return left <= margin * (0.5 + jitter / 510)

@@ -11,7 +11,8 @@ import type { Slot } from './slot.js'
 
 const FIRST_RETRY_MS = 1000
 const LONGEST_RETRY_MS = 15_000
-const LOST_WRITE = 'sessionStore lost a write, or lags: it gave a spent token. It was written again.'
+const LOST_WRITE =
+  'sessionStore lost a write, or lags: it gave a spent token. It was written again.'
 
 /** Saves a refresh. It retries under the lock, so that no other instance reads the spent token. */
 export function save(deps: Dependencies, slot: Slot, transaction: Transaction): Promise<void> {
@@ -25,14 +26,19 @@ export function save(deps: Dependencies, slot: Slot, transaction: Transaction): 
 export function flush(deps: Dependencies, slot: Slot): Promise<void> {
   const attempt = async (): Promise<void> => {
     await slot.refresh.wait()
-    if (slot.needsFlush) await deps.lock.run(sessionLockName(slot.sub), (held) => write(deps, slot, held))
+    if (slot.needsFlush)
+      await deps.lock.run(sessionLockName(slot.sub), (held) => write(deps, slot, held))
   }
   const settle = (error?: unknown): void => schedule(deps, slot, error)
   return slot.pinDuring(slot.flush.run(() => attempt().then(settle, settle)))
 }
 
 /** The one write of refreshed tokens. It reads first, as a sign-out, a sign-in or another refresh may have won. */
-async function write(deps: Dependencies, slot: Slot, { lease, afterwards }: Transaction): Promise<void> {
+async function write(
+  deps: Dependencies,
+  slot: Slot,
+  { lease, afterwards }: Transaction,
+): Promise<void> {
   lease?.keepWhile(slot.needsLease)
   const stored = await deps.sessions.get(slot.sub)
   const found = stored && grantId(stored) === slot.id ? slot.observe(stored) : undefined
@@ -41,7 +47,8 @@ async function write(deps: Dependencies, slot: Slot, { lease, afterwards }: Tran
     slot.stored = undefined
     slot.missingSince ??= Date.now()
     // Missing twice, a timer apart, is no lagging replica: somebody ended the session, and never saw these tokens.
-    if (!newest || !onFirstSave || (!slot.ended && isWithin(slot.missingSince, FIRST_RETRY_MS / 2))) return
+    if (!newest || !onFirstSave || (!slot.ended && isWithin(slot.missingSince, FIRST_RETRY_MS / 2)))
+      return
     slot.end(notFound(slot.sub))
     return afterwards(() => revoke(deps, newest))
   }
@@ -49,7 +56,9 @@ async function write(deps: Dependencies, slot: Slot, { lease, afterwards }: Tran
   if (newest && slot.needsFlush && hasSameTokens(found, newest)) {
     await deps.sessions.replaceOrThrow(slot.sub, stored, newest)
     slot.stored = newest.tokenSet
-    afterwards(onFirstSave ?? (() => deps.report(new OAuthError('store_failed', LOST_WRITE), slot.sub)))
+    afterwards(
+      onFirstSave ?? (() => deps.report(new OAuthError('store_failed', LOST_WRITE), slot.sub)),
+    )
   }
   if (slot.onFirstSave === onFirstSave) slot.onFirstSave = undefined
 }

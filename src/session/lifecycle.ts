@@ -10,7 +10,12 @@ import type { Dependencies } from './dependencies.js'
 import { isDue, isExpired } from './expiry.js'
 import { flush, save } from './flush.js'
 import { end, read } from './records.js'
-import { endsSession, type PreparedRefresh, prepareRefresh, refreshError } from './refresh-checks.js'
+import {
+  endsSession,
+  type PreparedRefresh,
+  prepareRefresh,
+  refreshError,
+} from './refresh-checks.js'
 import { type Refreshed, type Slot, slotOf, underWay } from './slot.js'
 
 export type RefreshMode = boolean | 'auto'
@@ -19,9 +24,15 @@ type Step<T> = (given: T) => Promise<Refreshed>
 const EARLY_REFRESH_WAIT = { ms: 3000, step: 'Refreshing ahead of expiry' }
 
 /** The session to make a request with. With a good token this is one read and no lock. */
-export async function current(deps: Dependencies, sub: string, mode: RefreshMode, signal?: Signal): Promise<Session> {
+export async function current(
+  deps: Dependencies,
+  sub: string,
+  mode: RefreshMode,
+  signal?: Signal,
+): Promise<Session> {
   const session = await read(deps, sub)
-  if (mode === false || (mode !== true && !(await isDue(session.tokenSet, deps.runtime)))) return session
+  if (mode === false || (mode !== true && !(await isDue(session.tokenSet, deps.runtime))))
+    return session
   // A caller that has left may be shutting down, past its idle().
   throwIfAborted(signal)
   if (mode === true || isExpired(session.tokenSet)) return refresh(deps, session, mode === true)
@@ -31,13 +42,15 @@ export async function current(deps: Dependencies, sub: string, mode: RefreshMode
   // workerd cancels a request's work once it has answered, so there the caller that sends the token stays.
   const mustStay = isWorkerd() && !slot.refresh.isRunning
   const refreshing = refresh(deps, session)
-  return (mustStay ? refreshing : withDeadline(EARLY_REFRESH_WAIT, () => refreshing)).catch(async (error: unknown) => {
-    if (!slot.recentFailure(session)) slot.noteFailure(session, error)
-    const kept = await read(deps, sub)
-    if (isExpired(kept.tokenSet)) return refreshing
-    deps.report(error, sub)
-    return kept
-  })
+  return (mustStay ? refreshing : withDeadline(EARLY_REFRESH_WAIT, () => refreshing)).catch(
+    async (error: unknown) => {
+      if (!slot.recentFailure(session)) slot.noteFailure(session, error)
+      const kept = await read(deps, sub)
+      if (isExpired(kept.tokenSet)) return refreshing
+      deps.report(error, sub)
+      return kept
+    },
+  )
 }
 
 /** Gets past the token of `bad`. However many callers name it, it is refreshed once. */
@@ -49,8 +62,12 @@ export function refresh(deps: Dependencies, bad: Session, forced = false): Promi
     // A server that has refused, or has said how long to wait, is not asked again at once. Nor is one that failed
     // another client while this one queued: clients made for each request would wait out its time-outs in turn.
     const last = slot.failure?.error
-    const isShared = slot.failure !== earlier && last?.retryable && !hasCode(last, 'store_failed', 'lock_failed')
-    const pause = slot.recentFailure(bad, isShared || hasCode(last, 'refresh_refused') ? undefined : 0)
+    const isShared =
+      slot.failure !== earlier && last?.retryable && !hasCode(last, 'store_failed', 'lock_failed')
+    const pause = slot.recentFailure(
+      bad,
+      isShared || hasCode(last, 'refresh_refused') ? undefined : 0,
+    )
     if (pause) throw pause
     const prepared = prepareRefresh(deps, stored)
     // A failed look-up is judged under the lock, like a refusal.
@@ -73,25 +90,41 @@ export function refresh(deps: Dependencies, bad: Session, forced = false): Promi
 }
 
 /** The PDS rejected a token just issued. Throws `cause` once the session is ended, unless another instance has refreshed. */
-export function reject(deps: Dependencies, rejected: Session, cause: OAuthError): Promise<Refreshed> {
+export function reject(
+  deps: Dependencies,
+  rejected: Session,
+  cause: OAuthError,
+): Promise<Refreshed> {
   return once(deps, rejected, 'reject', (slot) =>
     underLock(deps, slot, rejected, (held) => fail(deps, rejected, cause, held)),
   )
 }
 
 /** One at a time for each grant. A result is shared within one client, as another may have other stores or keys. */
-function once(deps: Dependencies, session: Session, name: string, step: Step<Slot>): Promise<Refreshed> {
+function once(
+  deps: Dependencies,
+  session: Session,
+  name: string,
+  step: Step<Slot>,
+): Promise<Refreshed> {
   const slot = slotOf(session)
   const run = (): Promise<Refreshed> =>
     step(slot).catch((error: unknown) => {
       if (error !== slot.failure?.error) slot.noteFailure(session, error)
       throw error
     })
-  return slot.pinDuring(slot.refresh.run(() => underWay().run(run), deps, name, session.tokenSet.access_token))
+  return slot.pinDuring(
+    slot.refresh.run(() => underWay().run(run), deps, name, session.tokenSet.access_token),
+  )
 }
 
 /** Takes the lock and reads again. If the store has moved on, someone else did the work. */
-async function underLock(deps: Dependencies, slot: Slot, bad: Session, step: Step<Transaction>): Promise<Refreshed> {
+async function underLock(
+  deps: Dependencies,
+  slot: Slot,
+  bad: Session,
+  step: Step<Transaction>,
+): Promise<Refreshed> {
   for (;;) {
     const result = await deps.lock.run(sessionLockName(slot.sub), async (held) => {
       const stored = await read(deps, slot.sub)
@@ -105,13 +138,20 @@ async function underLock(deps: Dependencies, slot: Slot, bad: Session, step: Ste
 }
 
 /** Sends the refresh token, and puts the answer in the slot, even one that comes after the deadline. */
-function exchange(deps: Dependencies, slot: Slot, { credentials, from, complete }: PreparedRefresh): Promise<Session> {
+function exchange(
+  deps: Dependencies,
+  slot: Slot,
+  { credentials, from, complete }: PreparedRefresh,
+): Promise<Session> {
   const advance = (tokens: Tokens): Session => slot.advance(from, complete(tokens), deps.updated)
   return refreshTokens(deps, credentials, from.tokenSet, {
     // Signing, or a nonce's round trip, can outlast a lease. So a read is the last thing before each attempt.
     async beforeSend() {
       if (hasSameTokens(await read(deps, slot.sub), from)) return
-      throw new OAuthError('refresh_unavailable', 'Another instance has refreshed meanwhile. Try again.')
+      throw new OAuthError(
+        'refresh_unavailable',
+        'Another instance has refreshed meanwhile. Try again.',
+      )
     },
     onOverdue(answer) {
       const late = answer.then((tokens) => {
@@ -120,13 +160,20 @@ function exchange(deps: Dependencies, slot: Slot, { credentials, from, complete 
         void flush(deps, slot)
       })
       const holdBack = { ms: deps.http.timeouts.token, step: 'An overdue refresh' }
-      slot.pinDuring(slot.overdue.run(() => underWay().run(() => withDeadline(holdBack, () => late)))).catch(ignore)
+      slot
+        .pinDuring(slot.overdue.run(() => underWay().run(() => withDeadline(holdBack, () => late))))
+        .catch(ignore)
     },
   }).then(advance)
 }
 
 /** Gives the tokens of an instance that raced us, or throws `error`. With `ending`, the session is deleted first. */
-async function fail(deps: Dependencies, session: Session, error: OAuthError, ending?: Transaction): Promise<Session> {
+async function fail(
+  deps: Dependencies,
+  session: Session,
+  error: OAuthError,
+  ending?: Transaction,
+): Promise<Session> {
   const { sub } = session.tokenSet
   // A refusal can overtake the winner's save.
   const stored = await read(deps, sub, error.status === undefined ? undefined : session)

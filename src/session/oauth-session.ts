@@ -26,7 +26,11 @@ export class OAuthSession {
   readonly #deps: Dependencies
 
   /** Sessions come from `OAuthClient`'s `callback()` and `restore()`. */
-  constructor(session: Session, serverMetadata: OAuthAuthorizationServerMetadata, deps: Dependencies) {
+  constructor(
+    session: Session,
+    serverMetadata: OAuthAuthorizationServerMetadata,
+    deps: Dependencies,
+  ) {
     this.sub = session.tokenSet.sub
     this.grantId = grantId(session)
     this.serverMetadata = serverMetadata

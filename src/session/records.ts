@@ -29,7 +29,10 @@ export async function read(deps: Dependencies, sub: string, refused?: Session): 
 /** Writes a new sign-in over whatever is there, and revokes the grant that it replaces. */
 export async function signIn(deps: Dependencies, session: Session): Promise<void> {
   const { sub } = session.tokenSet
-  const replaced = new TokenRevokedError(sub, `The session was revoked: ${sub} has signed in anew. Sign in again.`)
+  const replaced = new TokenRevokedError(
+    sub,
+    `The session was revoked: ${sub} has signed in anew. Sign in again.`,
+  )
   // Only a runtime that hands out one key twice leaves a slot here.
   if (findSlot(session)) new Slot(session).pin()
   const work = async ({ afterwards }: Transaction): Promise<void> => {
@@ -57,14 +60,22 @@ export function signOut(deps: Dependencies, sub: string): Promise<void> {
     // Revoked even if the store fails to delete.
     transaction.afterwards(() => Promise.all(found.map((session) => revoke(deps, session))))
     const hasRead = await overwrite(deps, sub, undefined, found)
-    if (found.length > 0 || !hasRead) noteEnd(deps, sub, found, new TokenRevokedError(sub), transaction)
+    if (found.length > 0 || !hasRead)
+      noteEnd(deps, sub, found, new TokenRevokedError(sub), transaction)
   }
   // A full Redis grants no lock and still deletes. A refresh in flight reads again before it saves.
-  return underWay().run(() => deps.lock.run(sessionLockName(sub), work, (error) => deps.report(error, sub)))
+  return underWay().run(() =>
+    deps.lock.run(sessionLockName(sub), work, (error) => deps.report(error, sub)),
+  )
 }
 
 /** Deletes a session that its server has disowned, and throws `cause`. It returns only if the store has moved on. */
-export async function end(deps: Dependencies, dead: Session, cause: OAuthError, held: Transaction): Promise<void> {
+export async function end(
+  deps: Dependencies,
+  dead: Session,
+  cause: OAuthError,
+  held: Transaction,
+): Promise<void> {
   const { sub } = dead.tokenSet
   const isDeleted = await retrying(async () => {
     const stored = await deps.sessions.get(sub)
@@ -93,7 +104,8 @@ async function overwrite(
       // An earlier try failed, and still landed. A sign-out may have ended it since.
       if (next && (findSlot(next)?.ended || (stored && hasSameTokens(stored, next)))) return
       const live = newestOf(stored)
-      if (live && ![next, ...displaced].some((seen) => seen && grantId(seen) === grantId(live))) displaced.push(live)
+      if (live && ![next, ...displaced].some((seen) => seen && grantId(seen) === grantId(live)))
+        displaced.push(live)
       await sessions.replaceOrThrow(sub, stored, next)
     })
   } catch (error) {
@@ -105,7 +117,13 @@ async function overwrite(
   return hasRead
 }
 
-function noteEnd(deps: Dependencies, sub: string, ended: Session[], cause: OAuthError, held: Transaction): void {
+function noteEnd(
+  deps: Dependencies,
+  sub: string,
+  ended: Session[],
+  cause: OAuthError,
+  held: Transaction,
+): void {
   for (const session of ended) slotOf(session).end(cause)
   deps.endings.set(sub, cause)
   held.afterwards(() => deps.deleted(sub, cause))

@@ -19,24 +19,38 @@ const MAX_TOKENS_PER_REQUEST = 5
 const TRUST_MS = 5 * 60_000
 const PROBE_PATH = '/xrpc/com.atproto.server.getSession'
 
-export async function sessionFetch(deps: Dependencies, sub: string, request: PdsRequest): Promise<Response> {
+export async function sessionFetch(
+  deps: Dependencies,
+  sub: string,
+  request: PdsRequest,
+): Promise<Response> {
   const { path, init } = request
   const { signal, body } = init
   if (isStream(body) && !canSendStreams()) {
-    return sessionFetch(deps, sub, { path, init: { ...init, body: await abortable(signal, () => readWhole(body)) } })
+    return sessionFetch(deps, sub, {
+      path,
+      init: { ...init, body: await abortable(signal, () => readWhole(body)) },
+    })
   }
   const session = await abortable(signal, () => current(deps, sub, 'auto', signal))
   if (!isStream(body)) return (await sendUntilAccepted(deps, session, request)).response
 
   // A stream gets one attempt, so a small request first proves the token, the nonce and the clock.
   destination(deps.http, session.tokenSet.aud, path)
-  const { response, nonce } = await sendUntilAccepted(deps, session, { path: PROBE_PATH, init: { signal } })
+  const { response, nonce } = await sendUntilAccepted(deps, session, {
+    path: PROBE_PATH,
+    init: { signal },
+  })
   discard(response)
   const proven = await abortable(signal, () => current(deps, sub, false))
   return (await sendToPds(deps, proven, request, nonce)).response
 }
 
-async function sendUntilAccepted(deps: Dependencies, first: Session, request: PdsRequest): Promise<DpopAnswer> {
+async function sendUntilAccepted(
+  deps: Dependencies,
+  first: Session,
+  request: PdsRequest,
+): Promise<DpopAnswer> {
   const { signal } = request.init
   for (let tokens = 1, session: Refreshed = first; ; tokens++) {
     const answer = await abortable(signal, () => sendToPds(deps, session, request))
@@ -44,12 +58,15 @@ async function sendUntilAccepted(deps: Dependencies, first: Session, request: Pd
     const isUnauthorized = response.status === 401 || subjectOf(refusal?.error) === 'some token'
     if (!isUnauthorized || tokens === MAX_TOKENS_PER_REQUEST) return answer
     // Only a token that this loop asked for counts as just issued.
-    const tried = tokens === 1 && session.justIssued ? { ...session, justIssued: undefined } : session
-    const next = await abortable(signal, () => afterUnauthorized(deps, tried, answer)).catch((error: unknown) => {
-      if (hasCode(error, 'token_invalid')) return undefined
-      discard(response)
-      throw error
-    })
+    const tried =
+      tokens === 1 && session.justIssued ? { ...session, justIssued: undefined } : session
+    const next = await abortable(signal, () => afterUnauthorized(deps, tried, answer)).catch(
+      (error: unknown) => {
+        if (hasCode(error, 'token_invalid')) return undefined
+        discard(response)
+        throw error
+      },
+    )
     if (!next) return answer
     discard(response)
     session = next
@@ -88,7 +105,8 @@ async function afterUnauthorized(
   const slot = slotOf(session)
   if (session.justIssued) slot.unrelated401At = Date.now()
   try {
-    if (refresh_token && !isWithin(slot.unrelated401At, TRUST_MS)) return await refresh(deps, session)
+    if (refresh_token && !isWithin(slot.unrelated401At, TRUST_MS))
+      return await refresh(deps, session)
     const stored = await current(deps, sub, false)
     return stored.tokenSet.access_token === access_token ? undefined : stored
   } catch (fault) {

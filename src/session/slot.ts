@@ -56,7 +56,9 @@ export class Slot {
   }
 
   isSpent(tokens: TokenSet | undefined): boolean {
-    return this.#spent.some((token) => token === tokens?.refresh_token || token === tokens?.access_token)
+    return this.#spent.some(
+      (token) => token === tokens?.refresh_token || token === tokens?.access_token,
+    )
   }
 
   /** Notes what the store shows, and gives the session to use in its place, unless the grant has ended. */
@@ -72,10 +74,15 @@ export class Slot {
     // What the store holds comes last, so that no number of unsaved refreshes pushes it out.
     for (const old of [(this.newest ?? from).tokenSet, from.tokenSet, this.stored as TokenSet]) {
       // Where the server does not rotate refresh tokens, the access token tells the records apart.
-      const mark = old.refresh_token && old.refresh_token !== refresh_token ? old.refresh_token : old.access_token
+      const mark =
+        old.refresh_token && old.refresh_token !== refresh_token
+          ? old.refresh_token
+          : old.access_token
       this.#spent = [...this.#spent.filter((token) => token !== mark), mark]
     }
-    this.#spent = this.#spent.filter((token) => token !== access_token && token !== refresh_token).slice(-SPENT_TOKENS)
+    this.#spent = this.#spent
+      .filter((token) => token !== access_token && token !== refresh_token)
+      .slice(-SPENT_TOKENS)
     this.missingSince = undefined
     this.newest = next
     this.onFirstSave = () => onFirstSave(next)
@@ -83,7 +90,11 @@ export class Slot {
   }
 
   noteFailure({ tokenSet }: Session, error: unknown): void {
-    this.failure = { accessToken: tokenSet.access_token, error: error as OAuthError, at: Date.now() }
+    this.failure = {
+      accessToken: tokenSet.access_token,
+      error: error as OAuthError,
+      at: Date.now(),
+    }
   }
 
   /** Why this token's refresh failed, if that was within `ms`, or within the pause that the server asked for. */
@@ -102,7 +113,8 @@ export class Slot {
   pin(): void {
     const { recent, pinned } = slots()
     recent.set(this.id, this)
-    const isBusy = this.needsFlush || [this.refresh, this.overdue, this.flush].some((flight) => flight.isRunning)
+    const isBusy =
+      this.needsFlush || [this.refresh, this.overdue, this.flush].some((flight) => flight.isRunning)
     if (isBusy) pinned.set(this.id, this)
     else pinned.delete(this.id)
   }
@@ -114,7 +126,10 @@ export class Slot {
 }
 
 function slots(): { recent: BoundedMap<Slot>; pinned: Map<string, Slot> } {
-  return processWide('slots', () => ({ recent: new BoundedMap<Slot>(SAVED_SLOTS), pinned: new Map() }))
+  return processWide('slots', () => ({
+    recent: new BoundedMap<Slot>(SAVED_SLOTS),
+    pinned: new Map(),
+  }))
 }
 
 /** A grant that this process has only read needs no slot. */

@@ -11,7 +11,10 @@ export interface DatabaseCall {
 }
 
 /** Gives a command a deadline, as drivers queue them while the database is away, and an error that is safe to log. */
-export async function callDatabase<T>(call: DatabaseCall, send: (stop: AbortSignal) => Promise<T>): Promise<T> {
+export async function callDatabase<T>(
+  call: DatabaseCall,
+  send: (stop: AbortSignal) => Promise<T>,
+): Promise<T> {
   const { code, step, ms, carriesRecord = false } = call
   try {
     return await withDeadline({ ms, step: 'The command' }, send)
@@ -25,8 +28,12 @@ export async function callDatabase<T>(call: DatabaseCall, send: (stop: AbortSign
 /** The driver's own error. An ORM wraps it in one that lists the statement's parameters. */
 export function driverError(error: unknown): { message: string; code: unknown } {
   let inner = Object(error) as Record<string, unknown>
-  for (let depth = 0; depth < 5 && inner.cause instanceof Object; depth++) inner = inner.cause as typeof inner
-  return { message: String(inner.message || inner.code || inner.name || 'no reason given'), code: inner.code }
+  for (let depth = 0; depth < 5 && inner.cause instanceof Object; depth++)
+    inner = inner.cause as typeof inner
+  return {
+    message: String(inner.message || inner.code || inner.name || 'no reason given'),
+    code: inner.code,
+  }
 }
 
 /** Drivers attach the command or the failing row to their errors, so only the message and the code are copied. */

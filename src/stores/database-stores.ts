@@ -1,6 +1,9 @@
 // What /sqlite, /postgres and /redis give, built on the commands that each supplies.
 import type { Key } from '@atproto/jwk'
-import type { OAuthAuthorizationServerMetadata, OAuthProtectedResourceMetadata } from '@atproto/oauth-types'
+import type {
+  OAuthAuthorizationServerMetadata,
+  OAuthProtectedResourceMetadata,
+} from '@atproto/oauth-types'
 import type { RuntimeLock } from '../host/runtime.js'
 import {
   type ExpiringStore,
@@ -49,7 +52,11 @@ export function databaseStores(database: Database, settings: Settings): Database
   }
 }
 
-function recordsIn<V extends { dpopKey: Key }>(texts: Keyspace, { secrets }: Settings, ttlMs?: number): RecordStore<V> {
+function recordsIn<V extends { dpopKey: Key }>(
+  texts: Keyspace,
+  { secrets }: Settings,
+  ttlMs?: number,
+): RecordStore<V> {
   const { scope } = texts
   // jsonStore gets the whole key, so that an encrypted record opens under no other prefix or kind.
   const store = jsonStore<V>(
@@ -76,7 +83,8 @@ function loginsIn(texts: Keyspace): ExpiringStore {
     get: (key) => texts.get(texts.scope + key),
     async compareAndSet(key, expected, next, ttlMs) {
       const wholeMs = next === undefined ? 1 : Math.ceil(ttlMs)
-      if (!(Number.isSafeInteger(wholeMs) && wholeMs > 0)) throw invalid('ttlMs must be a positive number.')
+      if (!(Number.isSafeInteger(wholeMs) && wholeMs > 0))
+        throw invalid('ttlMs must be a positive number.')
       return texts.compareAndSet(texts.scope + key, expected, next, wholeMs)
     },
   }
@@ -84,11 +92,16 @@ function loginsIn(texts: Keyspace): ExpiringStore {
 
 function leasesIn(database: Database, { prefix, timeoutMs }: Settings): Leases {
   const scope = `${prefix}lock:`
-  const call: DatabaseCall = { code: 'lock_failed', step: `Locking in ${database.name}`, ms: timeoutMs }
+  const call: DatabaseCall = {
+    code: 'lock_failed',
+    step: `Locking in ${database.name}`,
+    ms: timeoutMs,
+  }
   const send = <T>(command: (leases: Leases) => Promise<T>): Promise<T> =>
     callDatabase(call, (stop) => command(database.commands(stop).lock))
   return {
-    claim: (name, owner, staleMark) => send((leases) => leases.claim(scope + name, owner, staleMark)),
+    claim: (name, owner, staleMark) =>
+      send((leases) => leases.claim(scope + name, owner, staleMark)),
     renew: (name, owner) => send((leases) => leases.renew(scope + name, owner)),
     release: (name, owner) => send((leases) => leases.release(scope + name, owner)),
   }

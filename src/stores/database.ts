@@ -19,7 +19,12 @@ export interface Texts {
   get(key: string): Promise<string | undefined>
   set(key: string, text: string, ttlMs?: number): Promise<unknown>
   del(key: string): Promise<unknown>
-  compareAndSet(key: string, expected: string | undefined, next: string | undefined, ttlMs?: number): Promise<boolean>
+  compareAndSet(
+    key: string,
+    expected: string | undefined,
+    next: string | undefined,
+    ttlMs?: number,
+  ): Promise<boolean>
   /** Some of the keys that begin with `scope`, which ends with a colon. */
   list(scope: string, cursor: string | undefined): Promise<Page>
   /** The keys that exist, with their text. */

@@ -14,7 +14,10 @@ export class IndexedDbConnection {
   }
 
   /** Runs `act` in a transaction, and gives its request's result once that has committed. */
-  async transact<T>(mode: IDBTransactionMode, act: (records: IDBObjectStore) => IDBRequest<T>): Promise<T> {
+  async transact<T>(
+    mode: IDBTransactionMode,
+    act: (records: IDBObjectStore) => IDBRequest<T>,
+  ): Promise<T> {
     try {
       const transaction = await this.#begin(mode)
       const request = act(transaction.objectStore(RECORDS))
@@ -24,13 +27,19 @@ export class IndexedDbConnection {
       })
     } catch (cause) {
       if ((cause as Error | null)?.name !== 'QuotaExceededError') throw unavailable(cause)
-      throw new OAuthError('store_failed', "The browser's storage is full. Free some space, and try again.", { cause })
+      throw new OAuthError(
+        'store_failed',
+        "The browser's storage is full. Free some space, and try again.",
+        { cause },
+      )
     }
   }
 
   async #begin(mode: IDBTransactionMode, isRetry = false): Promise<IDBTransaction> {
     const wasOpen = this.#database !== undefined
-    this.#database ??= withDeadline({ ms: OPEN_MS, step: 'Opening IndexedDB' }, () => open(this.#name))
+    this.#database ??= withDeadline({ ms: OPEN_MS, step: 'Opening IndexedDB' }, () =>
+      open(this.#name),
+    )
     const database = this.#database
     try {
       // Strict, because a refresh token that never reached the disk cannot be had again.
@@ -60,6 +69,7 @@ function open(name: string): Promise<IDBDatabase> {
 }
 
 function unavailable(cause: unknown): OAuthError {
-  const message = "The browser's storage is blocked or unavailable. Allow this site to store data, and try again."
+  const message =
+    "The browser's storage is blocked or unavailable. Allow this site to store data, and try again."
   return new OAuthError('store_failed', message, { cause })
 }

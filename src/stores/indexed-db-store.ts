@@ -38,7 +38,9 @@ export function indexedDbStore<V extends object>(name: string): IndexedDbStore<V
 
   const store: IndexedDbStore<V> = {
     async get(key) {
-      const entry = await database.transact<Entry | undefined>('readonly', (records) => records.get(key))
+      const entry = await database.transact<Entry | undefined>('readonly', (records) =>
+        records.get(key),
+      )
       return entry === undefined ? undefined : (recordOf(entry) as Promise<V>)
     },
     async set(key, record) {
@@ -63,7 +65,8 @@ export function indexedDbStore<V extends object>(name: string): IndexedDbStore<V
       })
       return isExpected
     },
-    keys: () => database.transact('readonly', (records) => records.getAllKeys()) as Promise<string[]>,
+    keys: () =>
+      database.transact('readonly', (records) => records.getAllKeys()) as Promise<string[]>,
     sweep,
   }
   // A wrapper such as `{ ...store, set }` must see every write, so it does not inherit this way around its `set`.
@@ -73,14 +76,23 @@ export function indexedDbStore<V extends object>(name: string): IndexedDbStore<V
 function entryOf({ dpopKey, ...rest }: { dpopKey?: Partial<WebKey> }): Entry {
   if (!dpopKey) return { rest }
   if (dpopKey.keyPair) return { rest, keyPair: dpopKey.keyPair }
-  throw new OAuthError('key_invalid', 'indexedDbStore() stores keys from WebKey.generate() or fromKeyPair() only.')
+  throw new OAuthError(
+    'key_invalid',
+    'indexedDbStore() stores keys from WebKey.generate() or fromKeyPair() only.',
+  )
 }
 
 async function recordOf(entry: Entry): Promise<object> {
   try {
     if (!isObject(entry.rest)) throw new TypeError('It has no "rest"')
-    return entry.keyPair ? { ...entry.rest, dpopKey: await WebKey.fromKeyPair(entry.keyPair) } : entry.rest
+    return entry.keyPair
+      ? { ...entry.rest, dpopKey: await WebKey.fromKeyPair(entry.keyPair) }
+      : entry.rest
   } catch (cause) {
-    throw new OAuthError('record_unreadable', 'The record in IndexedDB is damaged. Nothing was deleted.', { cause })
+    throw new OAuthError(
+      'record_unreadable',
+      'The record in IndexedDB is damaged. Nothing was deleted.',
+      { cause },
+    )
   }
 }

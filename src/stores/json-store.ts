@@ -18,7 +18,11 @@ export interface TextStore {
    * In one atomic step: if the store still holds `expected`, the text that `get` returned, it stores `next` and gives
    * true. `undefined` stands for no record, in both.
    */
-  compareAndSet?(key: string, expected: string | undefined, next: string | undefined): Awaitable<boolean>
+  compareAndSet?(
+    key: string,
+    expected: string | undefined,
+    next: string | undefined,
+  ): Awaitable<boolean>
 }
 
 export interface JsonStoreOptions {
@@ -34,8 +38,14 @@ export function jsonStore<V extends { dpopKey: Key }>(
   store: TextStore,
   options: JsonStoreOptions = {},
 ): RecordStore<V> {
-  const missing = (['get', 'set', 'del'] as const).find((method) => typeof store?.[method] !== 'function')
-  if (missing) throw new OAuthError('config_invalid', `The store given to jsonStore() needs a ${missing}() function.`)
+  const missing = (['get', 'set', 'del'] as const).find(
+    (method) => typeof store?.[method] !== 'function',
+  )
+  if (missing)
+    throw new OAuthError(
+      'config_invalid',
+      `The store given to jsonStore() needs a ${missing}() function.`,
+    )
   checkOptionNames(options, ['secrets'])
   const sealer = new Sealer(options.secrets)
   // Every request reads its session, and decrypting, parsing and importing its key cost more than signing.
@@ -52,13 +62,22 @@ export function jsonStore<V extends { dpopKey: Key }>(
     return record
   }
 
-  async function compareAndSet(key: string, expected: V | undefined, next: V | undefined): Promise<boolean> {
+  async function compareAndSet(
+    key: string,
+    expected: V | undefined,
+    next: V | undefined,
+  ): Promise<boolean> {
     const text = expected && readFrom.get(expected)
     if (expected && text === undefined) {
-      throw new OAuthError('config_invalid', 'compareAndSet() expects the very object that get() returned, not a copy.')
+      throw new OAuthError(
+        'config_invalid',
+        'compareAndSet() expects the very object that get() returned, not a copy.',
+      )
     }
     if (!next) lastRead.delete(key)
-    return Boolean(await store.compareAndSet?.(key, text, next && (await sealer.seal(serialize(next), key))))
+    return Boolean(
+      await store.compareAndSet?.(key, text, next && (await sealer.seal(serialize(next), key))),
+    )
   }
 
   const records: RecordStore<V> = {
@@ -67,7 +86,8 @@ export function jsonStore<V extends { dpopKey: Key }>(
       if (stored === undefined || stored === null) return undefined
       const last = lastRead.get(key)
       const record = copyOf(last?.text === stored ? last.record : await open(key, stored))
-      if (store.compareAndSet) readFrom.set(record, typeof stored === 'string' ? stored : JSON.stringify(stored))
+      if (store.compareAndSet)
+        readFrom.set(record, typeof stored === 'string' ? stored : JSON.stringify(stored))
       return record as V
     },
     async set(key, record) {
@@ -80,23 +100,36 @@ export function jsonStore<V extends { dpopKey: Key }>(
   }
   if (!store.compareAndSet) return records
   // Not enumerable: in `{ ...store, set: mine }` it would take the writes past `mine`.
-  return Object.defineProperty(records, 'compareAndSet', { value: compareAndSet, writable: true, configurable: true })
+  return Object.defineProperty(records, 'compareAndSet', {
+    value: compareAndSet,
+    writable: true,
+    configurable: true,
+  })
 }
 
 /** Decrypts and parses a stored record, without importing its key. */
-export async function parseRecord(stored: string | object, key: string, sealer: Sealer): Promise<StoredRecord> {
+export async function parseRecord(
+  stored: string | object,
+  key: string,
+  sealer: Sealer,
+): Promise<StoredRecord> {
   const record = typeof stored === 'string' ? parseJson(await sealer.open(stored, key)) : stored
-  if (!isObject(record) || !isObject(record.dpopJwk)) throw unreadable('is not JSON with a "dpopJwk"')
+  if (!isObject(record) || !isObject(record.dpopJwk))
+    throw unreadable('is not JSON with a "dpopJwk"')
   return record as StoredRecord
 }
 
 function serialize({ dpopKey, ...rest }: { dpopKey: Key }): string {
   const dpopJwk = dpopKey.privateJwk
   if (!dpopJwk || !('d' in dpopJwk)) {
-    throw new OAuthError('key_invalid', 'jsonStore() cannot store a non-extractable key. Keep those in IndexedDB.')
+    throw new OAuthError(
+      'key_invalid',
+      'jsonStore() cannot store a non-extractable key. Keep those in IndexedDB.',
+    )
   }
   // Better to fail the sign-in than to write a session that no read can open.
-  if (!algOf(dpopKey.crv)) throw new OAuthError('key_invalid', 'jsonStore() stores ES256 and ES256K keys only.')
+  if (!algOf(dpopKey.crv))
+    throw new OAuthError('key_invalid', 'jsonStore() stores ES256 and ES256K keys only.')
   return JSON.stringify({ ...rest, dpopJwk })
 }
 
@@ -117,5 +150,7 @@ function keyOf(dpopJwk: object): Promise<WebKey> {
 }
 
 function unreadable(fault: string, cause?: unknown): OAuthError {
-  return new OAuthError('record_unreadable', `The stored record ${fault}. Nothing was deleted.`, { cause })
+  return new OAuthError('record_unreadable', `The stored record ${fault}. Nothing was deleted.`, {
+    cause,
+  })
 }

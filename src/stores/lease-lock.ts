@@ -75,16 +75,28 @@ export class LeaseLock {
     const owner = crypto.randomUUID()
     const start = Date.now()
     let watched = { mark: '', silence: 0, at: start }
-    for (let pause = FIRST_POLL_MS; ; pause = Math.min(2 * pause, LONGEST_POLL_MS, this.#renewalMs)) {
+    for (
+      let pause = FIRST_POLL_MS;
+      ;
+      pause = Math.min(2 * pause, LONGEST_POLL_MS, this.#renewalMs)
+    ) {
       const patience = watched.mark.endsWith(` ${UNCONFIRMED}`) ? this.#renewalMs : leaseMs
       const mark = await this.#claim(name, owner, watched.silence >= patience ? watched.mark : '')
-      const hold = mark === true ? { owner, needs: new Set<() => boolean>() } : await this.#resume(name, mark)
+      const hold =
+        mark === true ? { owner, needs: new Set<() => boolean>() } : await this.#resume(name, mark)
       if (hold) return hold
       // A long gap between two looks may have been an outage, which is not the holder's silence.
       const gap = Math.min(Date.now() - watched.at, this.#renewalMs)
-      watched = { mark: String(mark), silence: mark === watched.mark ? watched.silence + gap : 0, at: Date.now() }
+      watched = {
+        mark: String(mark),
+        silence: mark === watched.mark ? watched.silence + gap : 0,
+        at: Date.now(),
+      }
       if (Date.now() - start >= waitMs) {
-        throw new OAuthError('lock_failed', `The lock did not come free within ${waitMs} ms (waitMs). Try again.`)
+        throw new OAuthError(
+          'lock_failed',
+          `The lock did not come free within ${waitMs} ms (waitMs). Try again.`,
+        )
       }
       await sleep(pause)
     }
@@ -106,7 +118,8 @@ export class LeaseLock {
   async #resume(name: string, mark: string): Promise<Hold | undefined> {
     const [owner = ''] = mark.split(' ')
     const kept = keptHolds().get(owner)
-    if (!kept || !(await this.#leases.renew(name, owner)) || keptHolds().get(owner) !== kept) return undefined
+    if (!kept || !(await this.#leases.renew(name, owner)) || keptHolds().get(owner) !== kept)
+      return undefined
     keptHolds().delete(owner)
     // The caller renews from here on: on workerd, the timer of an earlier request is gone.
     kept.isOver = true

@@ -21,16 +21,27 @@ export interface Maintenance {
 }
 
 /** Gives a record's next text, or `undefined` to delete it. Its stored text leaves it alone. */
-type Edit = (key: string, stored: string, record: Record<string, unknown>) => Awaitable<string | undefined>
+type Edit = (
+  key: string,
+  stored: string,
+  record: Record<string, unknown>,
+) => Awaitable<string | undefined>
 
 // A number of days, taken as milliseconds, would sign out nearly everybody.
 const SHORTEST_IDLE_MS = 3_600_000
 const LONGEST_TURN_MS = 20
 
-export function maintenance(sessions: Keyspace, states: Keyspace, secrets: readonly Secret[] | undefined): Maintenance {
+export function maintenance(
+  sessions: Keyspace,
+  states: Keyspace,
+  secrets: readonly Secret[] | undefined,
+): Maintenance {
   const sealer = new Sealer(secrets)
 
-  async function editAll(texts: Keyspace, edit: Edit): Promise<{ changed: number; unreadable: number }> {
+  async function editAll(
+    texts: Keyspace,
+    edit: Edit,
+  ): Promise<{ changed: number; unreadable: number }> {
     const counts = { changed: 0, unreadable: 0 }
     for await (const keys of pagesOf(texts)) {
       const changes: Change[] = []
@@ -39,7 +50,8 @@ export function maintenance(sessions: Keyspace, states: Keyspace, secrets: reado
           const next = await edit(key, stored, await parseRecord(stored, key, sealer))
           if (next !== stored) changes.push({ key, expected: stored, next })
         } catch (error) {
-          if (!hasCode(error, 'record_unreadable') && !hasCode(error, 'secret_mismatch')) throw error
+          if (!hasCode(error, 'record_unreadable') && !hasCode(error, 'secret_mismatch'))
+            throw error
           counts.unreadable++
         }
       }
@@ -52,20 +64,27 @@ export function maintenance(sessions: Keyspace, states: Keyspace, secrets: reado
   return {
     async *listDids() {
       for await (const keys of pagesOf(sessions)) {
-        yield* keys.map((key) => key.slice(sessions.scope.length)).filter((name) => name.startsWith('did:'))
+        yield* keys
+          .map((key) => key.slice(sessions.scope.length))
+          .filter((name) => name.startsWith('did:'))
       }
     },
     async reencrypt() {
       if (!secrets) throw invalid('reencrypt() needs stores that were given the secrets option.')
       const reseal: Edit = async (key, stored) => (await sealer.reseal(stored, key)) ?? stored
       const [pending, lasting] = [await editAll(states, reseal), await editAll(sessions, reseal)]
-      return { rewritten: pending.changed + lasting.changed, unreadable: pending.unreadable + lasting.unreadable }
+      return {
+        rewritten: pending.changed + lasting.changed,
+        unreadable: pending.unreadable + lasting.unreadable,
+      }
     },
     async dropIdleSessions(options) {
       checkOptionNames(options, ['idleMs'])
       const { idleMs } = options
       if (!(Number.isFinite(idleMs) && idleMs >= SHORTEST_IDLE_MS)) {
-        throw invalid(`idleMs must be a number of milliseconds, an hour (${SHORTEST_IDLE_MS}) or more.`)
+        throw invalid(
+          `idleMs must be a number of milliseconds, an hour (${SHORTEST_IDLE_MS}) or more.`,
+        )
       }
       const cutoff = Date.now() - idleMs
       // Using a session writes nothing until its token runs out, so that is the latest that it can have been used.

@@ -22,8 +22,12 @@ export class Sealer {
 
   constructor(secrets: readonly Secret[] | undefined) {
     const isStrong = (secret: Secret): boolean =>
-      (typeof secret === 'string' || ArrayBuffer.isView(secret)) && secret.length >= MIN_SECRET_LENGTH
-    if (secrets !== undefined && !(Array.isArray(secrets) && secrets.length > 0 && secrets.every(isStrong))) {
+      (typeof secret === 'string' || ArrayBuffer.isView(secret)) &&
+      secret.length >= MIN_SECRET_LENGTH
+    if (
+      secrets !== undefined &&
+      !(Array.isArray(secrets) && secrets.length > 0 && secrets.every(isStrong))
+    ) {
       const message = `secrets must list one or more secrets of ${MIN_SECRET_LENGTH} or more random characters or bytes.`
       throw new OAuthError('config_invalid', message)
     }
@@ -59,10 +63,15 @@ export class Sealer {
     for (const cipher of ciphers) {
       const opened = await cipher.decrypt(jwe)
       if (!opened) continue
-      if (opened.subject === recordKey) return { text: opened.text, isCurrent: cipher === ciphers[0] }
-      throw new OAuthError('record_unreadable', 'The record was encrypted for another key. Nothing was deleted.')
+      if (opened.subject === recordKey)
+        return { text: opened.text, isCurrent: cipher === ciphers[0] }
+      throw new OAuthError(
+        'record_unreadable',
+        'The record was encrypted for another key. Nothing was deleted.',
+      )
     }
-    const message = 'None of the secrets opens this encrypted record. Add the one that wrote it. Nothing was deleted.'
+    const message =
+      'None of the secrets opens this encrypted record. Add the one that wrote it. Nothing was deleted.'
     throw new OAuthError('secret_mismatch', message)
   }
 

@@ -16,12 +16,15 @@ export class AppCache {
   }
 
   get(key: string): Promise<unknown> {
-    return withDeadline({ ms: 1000, step: 'Reading a cache' }, async () => this.#store.get(key)).catch(ignore)
+    return withDeadline({ ms: 1000, step: 'Reading a cache' }, async () =>
+      this.#store.get(key),
+    ).catch(ignore)
   }
 
   /** Does not wait. `undefined` deletes. */
   put(key: string, value: unknown): void {
-    const write = async (): Promise<void> => (value === undefined ? this.#store.del(key) : this.#store.set(key, value))
+    const write = async (): Promise<void> =>
+      value === undefined ? this.#store.del(key) : this.#store.set(key, value)
     write().catch(ignore)
   }
 }
@@ -77,7 +80,10 @@ export class Cache<V> {
   peek(key: string): V | undefined {
     const entry = this.#entries.get(key)
     if (!entry) return undefined
-    if (!isWithin(entry.loadedAt, RECENT_MS) && !isWithin(entry.revalidatedAt ?? 0, REVALIDATE_PAUSE_MS)) {
+    if (
+      !isWithin(entry.loadedAt, RECENT_MS) &&
+      !isWithin(entry.revalidatedAt ?? 0, REVALIDATE_PAUSE_MS)
+    ) {
       entry.revalidatedAt = Date.now()
       this.fresh(key).catch(ignore)
     }

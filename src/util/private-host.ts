@@ -1,4 +1,5 @@
-const PRIVATE_NAME = /\.(localhost|local|localdomain|internal|intranet|private|corp|home|lan|home\.arpa)$/
+const PRIVATE_NAME =
+  /\.(localhost|local|localdomain|internal|intranet|private|corp|home|lan|home\.arpa)$/
 
 /** Takes a URL's `hostname`: the parser has turned octal, hexadecimal, short and full-width spellings into the usual one. */
 export function isPrivateHost(hostname: string): boolean {
@@ -26,6 +27,10 @@ function isPrivateIpv4([a = 0, b = 0, c = 0]: number[]): boolean {
 
 // Global unicast (2000::/3), less Teredo and 6to4, which carry an IPv4 address inside.
 function isPublicIpv6(address: string): boolean {
-  const [first = 0, second = 0] = address.split(':', 2).map((group) => Number.parseInt(group, 16) || 0)
-  return first >= 0x2000 && first < 0x4000 && first !== 0x2002 && !(first === 0x2001 && second === 0)
+  const [first = 0, second = 0] = address
+    .split(':', 2)
+    .map((group) => Number.parseInt(group, 16) || 0)
+  return (
+    first >= 0x2000 && first < 0x4000 && first !== 0x2002 && !(first === 0x2001 && second === 0)
+  )
 }

@@ -43,12 +43,16 @@ export interface Deadline {
 }
 
 /** Rejects at the deadline even if `work` ignores the signal that tells it to stop. */
-export async function withDeadline<T>(deadline: Deadline, work: (stop: AbortSignal) => Promise<T>): Promise<T> {
+export async function withDeadline<T>(
+  deadline: Deadline,
+  work: (stop: AbortSignal) => Promise<T>,
+): Promise<T> {
   const { ms, step, signal, background } = deadline
   const controller = new AbortController()
   let timer: ReturnType<typeof setTimeout> | undefined
   const expiry = new Promise<never>((_resolve, reject) => {
-    const expire = (): void => reject(new OAuthError('timeout', `${step} took over ${ms} ms. Try again.`))
+    const expire = (): void =>
+      reject(new OAuthError('timeout', `${step} took over ${ms} ms. Try again.`))
     timer = background ? backgroundTimer(expire, ms) : setTimeout(expire, ms)
   })
   try {
@@ -62,5 +66,7 @@ export async function withDeadline<T>(deadline: Deadline, work: (stop: AbortSign
 }
 
 function abortReason(signal: AbortSignal): unknown {
-  return signal.reason ?? Object.assign(new Error('The operation was aborted.'), { name: 'AbortError' })
+  return (
+    signal.reason ?? Object.assign(new Error('The operation was aborted.'), { name: 'AbortError' })
+  )
 }

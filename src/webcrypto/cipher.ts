@@ -12,16 +12,24 @@ export interface Cipher {
 const ALGORITHMS = { keyManagementAlgorithms: ['dir'], contentEncryptionAlgorithms: ['A256GCM'] }
 
 // Copied, as jose tests instanceof, and under jsdom a TextEncoder gives another realm's Uint8Array.
-const utf8 = (text: string): Uint8Array<ArrayBuffer> => new Uint8Array(new TextEncoder().encode(text))
+const utf8 = (text: string): Uint8Array<ArrayBuffer> =>
+  new Uint8Array(new TextEncoder().encode(text))
 
 export async function deriveCipher(secret: Uint8Array<ArrayBuffer>): Promise<Cipher> {
   const material = await crypto.subtle.importKey('raw', secret, 'HKDF', false, ['deriveKey'])
-  const hkdf = { name: 'HKDF', hash: 'SHA-256', salt: new Uint8Array(), info: utf8('atproto-oauth-core record v1') }
+  const hkdf = {
+    name: 'HKDF',
+    hash: 'SHA-256',
+    salt: new Uint8Array(),
+    info: utf8('atproto-oauth-core record v1'),
+  }
   const aes = { name: 'AES-GCM', length: 256 }
   const key = await crypto.subtle.deriveKey(hkdf, material, aes, false, ['encrypt', 'decrypt'])
   return {
     encrypt: (text, sub) =>
-      new CompactEncrypt(utf8(text)).setProtectedHeader({ alg: 'dir', enc: 'A256GCM', sub }).encrypt(key),
+      new CompactEncrypt(utf8(text))
+        .setProtectedHeader({ alg: 'dir', enc: 'A256GCM', sub })
+        .encrypt(key),
     async decrypt(jwe) {
       const opened = await compactDecrypt(jwe, key, ALGORITHMS).catch(() => undefined)
       return opened

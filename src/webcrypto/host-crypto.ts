@@ -37,7 +37,8 @@ export function hostSigner(jwk: JWK): Signer | undefined {
     if (jwk.crv === 'P-256' && !halvesMatch(nodeCrypto, jwk)) return undefined
     const key = nodeCrypto.createPrivateKey({ key: jwk, format: 'jwk' })
     // Not `dsaEncoding`: on Node 24.21, any options beside the key double the cost.
-    const sign = (data: Uint8Array): Uint8Array => jwsSignatureOf(nodeCrypto.sign('sha256', data, key))
+    const sign = (data: Uint8Array): Uint8Array =>
+      jwsSignatureOf(nodeCrypto.sign('sha256', data, key))
     if (!provenCurves.has(jwk.crv)) sign(new Uint8Array(1))
     provenCurves.add(jwk.crv)
     return sign
@@ -49,7 +50,10 @@ function halvesMatch(nodeCrypto: NodeCrypto, { x, y, d = '' }: JWK): boolean {
   ecdh ??= nodeCrypto.createECDH('prime256v1')
   ecdh.setPrivateKey(d, 'base64url')
   const point = ecdh.getPublicKey()
-  return point.toString('base64url', 1, 1 + INTEGER_BYTES) === x && point.toString('base64url', 1 + INTEGER_BYTES) === y
+  return (
+    point.toString('base64url', 1, 1 + INTEGER_BYTES) === x &&
+    point.toString('base64url', 1 + INTEGER_BYTES) === y
+  )
 }
 
 export function hostDigest(name: string, data: Uint8Array): Uint8Array | undefined {

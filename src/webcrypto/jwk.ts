@@ -16,19 +16,40 @@ export function algOf(curve: string | undefined): string | undefined {
 // Keeps the key material and its validity dates. Tools disagree on "use", "key_ops" and padding, so we set our own.
 export async function normalize(given: JWK, kid: string | undefined): Promise<Jwk> {
   const { kty, crv, exp, nbf, revoked } = given as JWK & Pick<Jwk, 'exp' | 'nbf' | 'revoked'>
-  const [x, y, d] = [given.x, given.y, given.d].map((text) => (typeof text === 'string' ? urlSafe(text) : undefined))
+  const [x, y, d] = [given.x, given.y, given.d].map((text) =>
+    typeof text === 'string' ? urlSafe(text) : undefined,
+  )
   const alg = algOf(crv)
   if (kty !== 'EC' || !alg || !x || !y) {
-    throw keyError('The key is not a whole P-256 key. ES256 needs "kty":"EC", "crv":"P-256", "x" and "y".')
+    throw keyError(
+      'The key is not a whole P-256 key. ES256 needs "kty":"EC", "crv":"P-256", "x" and "y".',
+    )
   }
   // Node imports other lengths, but a server need not take them (RFC 7518 §6.2.1.2).
-  if (x.length !== 43 || y.length !== 43) throw keyError('The JWK is damaged: its "x" and "y" must be 32 bytes each.')
+  if (x.length !== 43 || y.length !== 43)
+    throw keyError('The JWK is damaged: its "x" and "y" must be 32 bytes each.')
   const id = kid || given.kid || (await thumbprint({ crv, kty, x, y }))
-  const members = Object.entries({ kty, crv, x, y, d, alg, kid: id, key_ops: ['sign'], exp, nbf, revoked })
-  return Object.fromEntries(members.filter(([, value]) => value !== undefined && value !== null)) as unknown as Jwk
+  const members = Object.entries({
+    kty,
+    crv,
+    x,
+    y,
+    d,
+    alg,
+    kid: id,
+    key_ops: ['sign'],
+    exp,
+    nbf,
+    revoked,
+  })
+  return Object.fromEntries(
+    members.filter(([, value]) => value !== undefined && value !== null),
+  ) as unknown as Jwk
 }
 
 /** RFC 7638: the required members, which must be in alphabetical order. */
 async function thumbprint(members: JWK): Promise<string> {
-  return base64url(new Uint8Array(await crypto.subtle.digest('SHA-256', utf8(JSON.stringify(members)))))
+  return base64url(
+    new Uint8Array(await crypto.subtle.digest('SHA-256', utf8(JSON.stringify(members)))),
+  )
 }

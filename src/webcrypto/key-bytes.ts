@@ -13,7 +13,13 @@ const NOT_P256 = 'The key is damaged, or is not on the named curve P-256. ES256 
 
 export async function readPkcs8(bytes: Uint8Array<ArrayBuffer>): Promise<JsonWebKey> {
   try {
-    const key = await crypto.subtle.importKey('pkcs8', bytes, { name: 'ECDSA', namedCurve: 'P-256' }, true, ['sign'])
+    const key = await crypto.subtle.importKey(
+      'pkcs8',
+      bytes,
+      { name: 'ECDSA', namedCurve: 'P-256' },
+      true,
+      ['sign'],
+    )
     return await crypto.subtle.exportKey('jwk', key)
   } catch {
     throw new KeyFault(NOT_P256)
@@ -29,18 +35,23 @@ export async function readSec1(bytes: Uint8Array): Promise<JsonWebKey> {
 
 /** "z", then in base58: the multicodec prefix p256-priv (0x86 0x26), and the 32 bytes of the key. */
 export async function readMultibase(text: string): Promise<JsonWebKey> {
-  if (text.startsWith('z3vL')) throw new KeyFault('The multibase key is a K-256 key. ES256 needs a P-256 key, "z42…".')
+  if (text.startsWith('z3vL'))
+    throw new KeyFault('The multibase key is a K-256 key. ES256 needs a P-256 key, "z42…".')
   let number = 0n
   for (const digit of text.slice(1, 50)) number = number * 58n + BigInt(BASE58.indexOf(digit))
   if (number >> 256n !== 0x8626n)
     throw new KeyFault('The multibase key is damaged. It has 48 characters, from "z42" on.')
-  const secret = Array.from({ length: 32 }, (_, index) => Number((number >> BigInt(248 - 8 * index)) & 0xffn))
+  const secret = Array.from({ length: 32 }, (_, index) =>
+    Number((number >> BigInt(248 - 8 * index)) & 0xffn),
+  )
   return readPkcs8(pkcs8Of(der(SEQUENCE, der(INTEGER, [1]), der(OCTET_STRING, secret))))
 }
 
 /** RFC 5208 §5: a version, the algorithm, and the key. */
 function pkcs8Of(sec1: number[]): Uint8Array<ArrayBuffer> {
-  return Uint8Array.from(der(SEQUENCE, der(INTEGER, [0]), der(SEQUENCE, EC_OID, P256_OID), der(OCTET_STRING, sec1)))
+  return Uint8Array.from(
+    der(SEQUENCE, der(INTEGER, [0]), der(SEQUENCE, EC_OID, P256_OID), der(OCTET_STRING, sec1)),
+  )
 }
 
 /** One DER element of under 256 bytes, as every P-256 key is. */

@@ -25,7 +25,8 @@ export async function readKeys(input: unknown): Promise<[object, ...object[]]> {
 async function readText(given: string): Promise<object> {
   const text = unquote(given)
   if (!text) throw new KeyFault('The key is empty. Check its file or environment variable.')
-  if (text.includes('\0')) throw new KeyFault('The key is binary or UTF-16. Save it as a JWK or a PEM, in UTF-8.')
+  if (text.includes('\0'))
+    throw new KeyFault('The key is binary or UTF-16. Save it as a JWK or a PEM, in UTF-8.')
   for (const candidate of [text, unquote(decodeBase64(text))]) {
     if (/^[{[]/.test(candidate)) return readJson(candidate)
     if (candidate.includes('-----BEGIN')) return readPems(candidate)
@@ -44,7 +45,8 @@ async function readText(given: string): Promise<object> {
 
 function readJson(text: string): object {
   // Or its "kid" would change without notice.
-  if (text.includes('\ufffd')) throw new KeyFault('The JWK is in a legacy code page. Save it in UTF-8.')
+  if (text.includes('\ufffd'))
+    throw new KeyFault('The JWK is in a legacy code page. Save it in UTF-8.')
   for (const candidate of [text, stripEscapedBreaks(text).replace(/\\"/g, '"')]) {
     try {
       return JSON.parse(candidate)
@@ -62,13 +64,18 @@ function readPems(text: string): Promise<object[]> {
   const begun = text.match(/BEGIN [A-Z ]{0,20}PRIVATE KEY/g) ?? []
   // One key that cannot be read fails them all, or it would be missing from the keyset without a word.
   if (blocks.length === 0 || blocks.length < begun.length) throw new KeyFault(pemFault(text))
-  return Promise.all(blocks.map(async ([, isSec1, body = '']) => (isSec1 ? readSec1 : readPkcs8)(derOf(body))))
+  return Promise.all(
+    blocks.map(async ([, isSec1, body = '']) => (isSec1 ? readSec1 : readPkcs8)(derOf(body))),
+  )
 }
 
 function pemFault(text: string): string {
-  if (text.includes('ENCRYPTED')) return 'The PEM is encrypted. Open it with: openssl pkcs8 -topk8 -nocrypt -in key.pem'
-  if (/BEGIN [RD]SA PRIVATE/.test(text)) return 'The PEM is not a P-256 key. ES256 needs a P-256 key.'
-  if (text.includes('BEGIN OPENSSH')) return 'The key is in the OpenSSH format. Use: ssh-keygen -p -m PKCS8 -f key'
+  if (text.includes('ENCRYPTED'))
+    return 'The PEM is encrypted. Open it with: openssl pkcs8 -topk8 -nocrypt -in key.pem'
+  if (/BEGIN [RD]SA PRIVATE/.test(text))
+    return 'The PEM is not a P-256 key. ES256 needs a P-256 key.'
+  if (text.includes('BEGIN OPENSSH'))
+    return 'The key is in the OpenSSH format. Use: ssh-keygen -p -m PKCS8 -f key'
   if (/PUBLIC KEY|CERTIFICATE/.test(text) && !text.includes('PRIVATE KEY')) {
     return 'The PEM holds only a public half. Give the private key.'
   }
@@ -91,7 +98,9 @@ function decodeFile(bytes: Uint8Array): string {
 
 function unquote(text: string): string {
   const trimmed = text.trim()
-  return /^["'`]/.test(trimmed) && trimmed.endsWith(trimmed.charAt(0)) ? trimmed.slice(1, -1).trim() : trimmed
+  return /^["'`]/.test(trimmed) && trimmed.endsWith(trimmed.charAt(0))
+    ? trimmed.slice(1, -1).trim()
+    : trimmed
 }
 
 function stripEscapedBreaks(text: string): string {

@@ -14,14 +14,17 @@ export function createWebRuntime(options: WebRuntimeOptions = {}): RuntimeImplem
   // Beside a lock other names do no harm, so a database's stores can be passed whole.
   if (!options?.requestLock) checkOptionNames(options, ['requestLock'])
   if (!globalThis.crypto?.subtle) {
-    const message = 'This host has no WebCrypto. Serve the page over HTTPS, or supply your own runtimeImplementation.'
+    const message =
+      'This host has no WebCrypto. Serve the page over HTTPS, or supply your own runtimeImplementation.'
     throw new OAuthError('config_invalid', message)
   }
   return {
     createKey: (algs) => WebKey.generate(algs),
     getRandomValues: (length) => crypto.getRandomValues(new Uint8Array(length)),
     digest: async (data, { name }) =>
-      new Uint8Array(hostDigest(name, data) ?? (await crypto.subtle.digest(`SHA-${name.slice(3)}`, data))),
+      new Uint8Array(
+        hostDigest(name, data) ?? (await crypto.subtle.digest(`SHA-${name.slice(3)}`, data)),
+      ),
     requestLock: options.requestLock ?? webLock(),
   }
 }

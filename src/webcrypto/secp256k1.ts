@@ -9,7 +9,13 @@ export function signer(d: string): Signer {
   return (data) => signAsync(data, secret)
 }
 
-export function verify({ x = '', y = '' }: JWK, signature: Uint8Array, data: Uint8Array): Promise<boolean> {
+export function verify(
+  { x = '', y = '' }: JWK,
+  signature: Uint8Array,
+  data: Uint8Array,
+): Promise<boolean> {
   // JWS takes either form of s, and the host's signer gives both.
-  return verifyAsync(signature, data, Uint8Array.of(4, ...bytesOfBase64(x), ...bytesOfBase64(y)), { lowS: false })
+  return verifyAsync(signature, data, Uint8Array.of(4, ...bytesOfBase64(x), ...bytesOfBase64(y)), {
+    lowS: false,
+  })
 }

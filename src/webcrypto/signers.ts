@@ -18,7 +18,9 @@ export async function jwkSigner(jwk: Jwk): Promise<Signer> {
   const faster = hostSigner({ kty, crv, x, y, d })
   if (faster) return faster
   if (crv === 'P-256') {
-    return webCryptoSigner(await crypto.subtle.importKey('jwk', { kty, crv, x, y, d }, P256, false, ['sign']))
+    return webCryptoSigner(
+      await crypto.subtle.importKey('jwk', { kty, crv, x, y, d }, P256, false, ['sign']),
+    )
   }
   return (await import('./secp256k1.js')).signer(d)
 }
@@ -33,6 +35,7 @@ export async function signsFor(sign: Signer, jwk: Jwk): Promise<boolean> {
   const { crv } = jwk as JWK
   const data = new Uint8Array(1)
   const signature = new Uint8Array(await sign(data))
-  if (crv === 'P-256') return crypto.subtle.verify(ECDSA, await importPublicHalf(jwk), signature, data)
+  if (crv === 'P-256')
+    return crypto.subtle.verify(ECDSA, await importPublicHalf(jwk), signature, data)
   return (await import('./secp256k1.js')).verify(jwk as JWK, signature, data)
 }

@@ -12,7 +12,14 @@ import { base64url, base64urlText, isObject, utf8 } from '../util/encoding.js'
 import { ignore } from '../util/waiting.js'
 import { hostSigner } from './host-crypto.js'
 import { keyError, normalize } from './jwk.js'
-import { importPublicHalf, jwkSigner, P256, type Signer, signsFor, webCryptoSigner } from './signers.js'
+import {
+  importPublicHalf,
+  jwkSigner,
+  P256,
+  type Signer,
+  signsFor,
+  webCryptoSigner,
+} from './signers.js'
 
 export interface GenerateOptions {
   /** Default: the key's thumbprint (RFC 7638). */
@@ -22,7 +29,10 @@ export interface GenerateOptions {
 }
 
 /** The host's `CryptoKeyPair`, which Node's types have under no global name. */
-type KeyPair = Extract<Awaited<ReturnType<typeof crypto.subtle.generateKey>>, { privateKey: unknown }>
+type KeyPair = Extract<
+  Awaited<ReturnType<typeof crypto.subtle.generateKey>>,
+  { privateKey: unknown }
+>
 
 const DAMAGED = 'The JWK is damaged: its "d" is not the private half of its "x" and "y".'
 
@@ -39,8 +49,12 @@ export class WebKey extends Key {
     this.#keyPair = keyPair
   }
 
-  static async generate(algs: readonly string[] = ['ES256'], options: GenerateOptions = {}): Promise<WebKey> {
-    if (!algs.includes('ES256')) throw keyError('WebKey makes ES256 keys only, and ES256 was not offered.')
+  static async generate(
+    algs: readonly string[] = ['ES256'],
+    options: GenerateOptions = {},
+  ): Promise<WebKey> {
+    if (!algs.includes('ES256'))
+      throw keyError('WebKey makes ES256 keys only, and ES256 was not offered.')
     const { kid, extractable = true } = options
     const pair = await crypto.subtle.generateKey(P256, extractable, ['sign', 'verify'])
     return WebKey.fromKeyPair(pair, kid)
@@ -49,7 +63,10 @@ export class WebKey extends Key {
   static async fromKeyPair(keyPair: KeyPair, kid?: string): Promise<WebKey> {
     const { privateKey, publicKey } = keyPair ?? {}
     if (!privateKey?.algorithm || !publicKey) throw keyError('fromKeyPair() takes a CryptoKeyPair.')
-    const jwk = (await crypto.subtle.exportKey('jwk', privateKey.extractable ? privateKey : publicKey)) as JWK
+    const jwk = (await crypto.subtle.exportKey(
+      'jwk',
+      privateKey.extractable ? privateKey : publicKey,
+    )) as JWK
     // A non-extractable key never leaves WebCrypto.
     const sign = privateKey.extractable ? hostSigner(jwk) : undefined
     return new WebKey(await normalize(jwk, kid), sign ?? webCryptoSigner(privateKey), keyPair)
@@ -58,7 +75,8 @@ export class WebKey extends Key {
   /** Takes one private key as people supply it: a JWK, a PEM or multibase, as text, a file's bytes or an object. */
   static async fromImportable(input: string | object | undefined, kid?: string): Promise<WebKey> {
     const [jwk, ...others] = await readKeys(input)
-    if (others.length > 0) throw keyError('The input holds several private keys. Use WebKey.importAll().')
+    if (others.length > 0)
+      throw keyError('The input holds several private keys. Use WebKey.importAll().')
     return WebKey.#fromUntried(jwk, kid)
   }
 
@@ -68,7 +86,11 @@ export class WebKey extends Key {
     const keys: WebKey[] = []
     for (const jwk of jwks) {
       const fail = (error: Error): Promise<never> =>
-        Promise.reject(jwks.length > 1 ? keyError(`Key ${keys.length + 1} of ${jwks.length}: ${error.message}`) : error)
+        Promise.reject(
+          jwks.length > 1
+            ? keyError(`Key ${keys.length + 1} of ${jwks.length}: ${error.message}`)
+            : error,
+        )
       keys.push(await WebKey.#fromUntried(jwk).catch(fail))
     }
     return keys
@@ -113,12 +135,18 @@ export class WebKey extends Key {
     return `${signed}.${base64url(await this.#sign(utf8(signed)))}` as SignedJwt
   }
 
-  async verifyJwt<C extends string = never>(token: SignedJwt, options?: VerifyOptions<C>): Promise<VerifyResult<C>> {
+  async verifyJwt<C extends string = never>(
+    token: SignedJwt,
+    options?: VerifyOptions<C>,
+  ): Promise<VerifyResult<C>> {
     if (this.alg !== 'ES256') throw keyError('WebKey verifies ES256 only.')
     // Loaded on use, as an OAuth client itself verifies nothing.
     const { jwtVerify } = await import('jose/jwt/verify')
     const publicKey = await importPublicHalf(this.jwk)
-    const result = await jwtVerify(token, publicKey, { ...options, algorithms: ['ES256'] } as JWTVerifyOptions)
+    const result = await jwtVerify(token, publicKey, {
+      ...options,
+      algorithms: ['ES256'],
+    } as JWTVerifyOptions)
     return result as unknown as VerifyResult<C>
   }
 
@@ -128,7 +156,11 @@ export class WebKey extends Key {
     const alg = header.alg ?? this.alg
     if (alg !== this.alg) throw keyError(`This key signs with ${this.alg}, not ${alg}.`)
     // The official client leaves "kid" to the key. A DPoP proof carries the key itself, and needs none.
-    const encoded = encodeJson({ ...header, alg, kid: header.kid ?? (header.jwk ? undefined : this.kid) })
+    const encoded = encodeJson({
+      ...header,
+      alg,
+      kid: header.kid ?? (header.jwk ? undefined : this.kid),
+    })
     if (Object.isFrozen(header)) {
       this.#lastHeader = header
       this.#lastEncoded = encoded
@@ -140,7 +172,9 @@ export class WebKey extends Key {
 // Loaded on use, as a public client reads no key text.
 async function readKeys(input: unknown): Promise<[object, ...object[]]> {
   const { readKeys, KeyFault } = await import('./key-text.js')
-  return readKeys(input).catch((error) => Promise.reject(error instanceof KeyFault ? keyError(error.message) : error))
+  return readKeys(input).catch((error) =>
+    Promise.reject(error instanceof KeyFault ? keyError(error.message) : error),
+  )
 }
 
 function encodeJson(value: object): string {

@@ -16,7 +16,8 @@ export abstract class DeprecatedMembers extends SessionEventTarget {
     this.#ownEvents = new SessionEventTarget(onError)
     for (const type of ['updated', 'deleted'] as const) {
       this.addEventListener(type, (event) => {
-        if (!this.#relayed.has(event)) this.#ownEvents.dispatchEvent(createEvent(type, event.detail))
+        if (!this.#relayed.has(event))
+          this.#ownEvents.dispatchEvent(createEvent(type, event.detail))
       })
     }
   }
@@ -35,7 +36,10 @@ export abstract class DeprecatedMembers extends SessionEventTarget {
   }
 
   /** @deprecated Use `dispatchEvent()`. */
-  dispatchCustomEvent<K extends keyof OAuthClientEventMap>(type: K, detail: OAuthClientEventMap[K]['detail']): boolean {
+  dispatchCustomEvent<K extends keyof OAuthClientEventMap>(
+    type: K,
+    detail: OAuthClientEventMap[K]['detail'],
+  ): boolean {
     const event = createEvent(type, detail)
     this.#relayed.add(event)
     return this.dispatchEvent(event)

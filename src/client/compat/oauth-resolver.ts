@@ -4,7 +4,10 @@ import type { IdentityInfo, IdentityResolver, ResolveOptions } from '../../disco
 
 export interface Lookups {
   readonly identityResolver: IdentityResolver
-  getServerMetadata(input: string, options?: ResolveOptions): Promise<OAuthAuthorizationServerMetadata>
+  getServerMetadata(
+    input: string,
+    options?: ResolveOptions,
+  ): Promise<OAuthAuthorizationServerMetadata>
 }
 
 interface ResolvedService {
@@ -26,8 +29,13 @@ export class OAuthResolver {
     this.#client = client
   }
 
-  resolve(input: string, options?: ResolveOptions): Promise<ResolvedService & Partial<ResolvedAccount>> {
-    return /^https?:/.test(input) ? this.resolveFromService(input, options) : this.resolveFromIdentity(input, options)
+  resolve(
+    input: string,
+    options?: ResolveOptions,
+  ): Promise<ResolvedService & Partial<ResolvedAccount>> {
+    return /^https?:/.test(input)
+      ? this.resolveFromService(input, options)
+      : this.resolveFromIdentity(input, options)
   }
 
   resolveIdentity(input: string, options?: ResolveOptions): Promise<IdentityInfo> {

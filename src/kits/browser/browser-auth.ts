@@ -6,7 +6,14 @@ import type { OAuthSession } from '../../session/oauth-session.js'
 import { ignore } from '../../util/waiting.js'
 import type { BrowserAccount } from './accounts.js'
 import { findLoopbackUrl, isOnLocalhost } from './loopback.js'
-import { checkReturnTo, dropFragment, findCallback, leaveFor, returnTo, takeFailure } from './navigation.js'
+import {
+  checkReturnTo,
+  dropFragment,
+  findCallback,
+  leaveFor,
+  returnTo,
+  takeFailure,
+} from './navigation.js'
 import { type BrowserAuthOptions, checkBrowserOptions } from './options.js'
 import { createPageClient } from './page-client.js'
 import { NO_ACCOUNTS, Tab } from './tab.js'
@@ -66,7 +73,12 @@ export class BrowserAuth extends EventTarget {
     if (isPage() && isOnLocalhost()) await this.init()
     const { client, redirectUri } = this.#open().page
     const state = checkReturnTo(returnTo ?? location.href)
-    const url = await client.authorize(input, { ...options, scope, state, redirect_uri: redirectUri })
+    const url = await client.authorize(input, {
+      ...options,
+      scope,
+      state,
+      redirect_uri: redirectUri,
+    })
     // Leaving in the middle of a refresh would lose that account's new tokens.
     await client.idle()
     location.assign(url)
@@ -105,8 +117,14 @@ export class BrowserAuth extends EventTarget {
   }
 
   #open(): Tab {
-    if (!isPage()) throw new OAuthError('config_invalid', 'This works in a page only. On a server, use createAuth().')
-    this.#tab ??= new Tab(createPageClient(this.#options), () => this.dispatchEvent(new Event('change')))
+    if (!isPage())
+      throw new OAuthError(
+        'config_invalid',
+        'This works in a page only. On a server, use createAuth().',
+      )
+    this.#tab ??= new Tab(createPageClient(this.#options), () =>
+      this.dispatchEvent(new Event('change')),
+    )
     return this.#tab
   }
 }
@@ -128,7 +146,8 @@ async function complete(tab: Tab, params: URLSearchParams): Promise<OAuthError |
     beganAt ??= (error as OAuthCallbackError).state
   }
   // A sign-in that the app began on `client` has a state of its own.
-  if (beganAt?.startsWith(`${location.origin}/`)) await returnTo(beganAt, nameOf('failure'), failure)
+  if (beganAt?.startsWith(`${location.origin}/`))
+    await returnTo(beganAt, nameOf('failure'), failure)
   return failure
 }
 

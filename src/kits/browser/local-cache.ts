@@ -36,7 +36,10 @@ export class LocalCache<V> implements SimpleStore<string, V> {
   #update(key: string, until: number, value?: V): void {
     const entries = this.#read()
     const old = entries[key]
-    this.#write({ ...entries, [key]: { value: value ?? old?.value, until: Math.max(until, old?.until ?? 0) } })
+    this.#write({
+      ...entries,
+      [key]: { value: value ?? old?.value, until: Math.max(until, old?.until ?? 0) },
+    })
   }
 
   #read(): Entries<V> {

@@ -14,7 +14,11 @@ export function isOnLocalhost(): boolean {
 export async function findLoopbackUrl(): Promise<string> {
   const urlOn = (address: string): string => location.href.replace('localhost', address)
   for (const url of ADDRESSES.map(urlOn)) {
-    const probe: RequestInit = { method: 'HEAD', mode: 'no-cors', signal: AbortSignal.timeout(PROBE_MS) }
+    const probe: RequestInit = {
+      method: 'HEAD',
+      mode: 'no-cors',
+      signal: AbortSignal.timeout(PROBE_MS),
+    }
     // A server that is slow to answer, as while it compiles, is still there.
     const isThere = await fetch(url, probe).catch(() => probe.signal?.aborted)
     if (isThere) return url

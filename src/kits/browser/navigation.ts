@@ -15,7 +15,10 @@ export function dropFragment(): void {
 export function checkReturnTo(returnTo: string | URL): string {
   const url = parseUrl(String(returnTo), location.href)
   if (url?.origin === location.origin && url.protocol === location.protocol) return url.href
-  throw new OAuthError('argument_invalid', `returnTo must be a page of ${location.origin}, such as /settings.`)
+  throw new OAuthError(
+    'argument_invalid',
+    `returnTo must be a page of ${location.origin}, such as /settings.`,
+  )
 }
 
 /** Never settles, so that the app does not start on a page that is about to go. */
@@ -32,7 +35,8 @@ export async function returnTo(url: string, name: string, failure?: OAuthError):
   if (url === location.href) return
   if (url.startsWith(`${location.href.split('#')[0]}#`)) return location.replace(url)
   try {
-    if (failure) sessionStorage.setItem(name, JSON.stringify({ ...failure, message: failure.message }))
+    if (failure)
+      sessionStorage.setItem(name, JSON.stringify({ ...failure, message: failure.message }))
   } catch {
     // Better to report the failure on this page than to lose it.
     return
@@ -47,7 +51,12 @@ export function takeFailure(name: string): OAuthCallbackError | undefined {
     if (!failure) return undefined
     sessionStorage.removeItem(name)
     const { code, message, state } = failure
-    return new OAuthCallbackError(new URLSearchParams(), message, state, new OAuthError(code, message, failure))
+    return new OAuthCallbackError(
+      new URLSearchParams(),
+      message,
+      state,
+      new OAuthError(code, message, failure),
+    )
   } catch {
     return undefined
   }

@@ -28,7 +28,12 @@ export function checkBrowserOptions(options: BrowserAuthOptions): void {
     throw configError('createBrowserAuth() works with the responseMode "fragment" only.')
   }
   const { clientMetadata } = options
-  if (clientMetadata !== undefined && !(isObject(clientMetadata) && Array.isArray(clientMetadata.redirect_uris))) {
-    throw configError('clientMetadata must be the document itself, with its redirect_uris, not a URL or a promise.')
+  if (
+    clientMetadata !== undefined &&
+    !(isObject(clientMetadata) && Array.isArray(clientMetadata.redirect_uris))
+  ) {
+    throw configError(
+      'clientMetadata must be the document itself, with its redirect_uris, not a URL or a promise.',
+    )
   }
 }

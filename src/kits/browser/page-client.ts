@@ -1,4 +1,7 @@
-import type { OAuthAuthorizationServerMetadata, OAuthClientMetadataInput } from '@atproto/oauth-types'
+import type {
+  OAuthAuthorizationServerMetadata,
+  OAuthClientMetadataInput,
+} from '@atproto/oauth-types'
 import { joinScopes, type Scopes } from '../../authorization/scopes.js'
 import { OAuthClient } from '../../client/oauth-client.js'
 import { OAuthError } from '../../errors.js'
@@ -26,9 +29,16 @@ const DAY_MS = 86_400_000
 const METADATA_MS = 5 * 60_000
 
 /** The client for this page's origin, on the browser's storage. */
-export function createPageClient({ scope, clientMetadata: deployed, ...options }: BrowserAuthOptions): PageClient {
+export function createPageClient({
+  scope,
+  clientMetadata: deployed,
+  ...options
+}: BrowserAuthOptions): PageClient {
   const runtime = createWebRuntime()
-  const { clientMetadata, redirectUri } = chooseMetadata(deployed as OAuthClientMetadataInput | undefined, scope)
+  const { clientMetadata, redirectUri } = chooseMetadata(
+    deployed as OAuthClientMetadataInput | undefined,
+    scope,
+  )
   const nameOf = (part: string): string => `atproto-oauth-core ${part} ${clientMetadata.client_id}`
   const states = indexedDbStore<InternalStateData>(nameOf('states'))
   const sessions = indexedDbStore<Session>(nameOf('sessions'))
@@ -40,7 +50,10 @@ export function createPageClient({ scope, clientMetadata: deployed, ...options }
     clientMetadata,
     // A fragment reaches neither the app's server nor a Referer.
     responseMode: 'fragment',
-    runtimeImplementation: { ...runtime, createKey: (algs) => WebKey.generate(algs, { extractable: false }) },
+    runtimeImplementation: {
+      ...runtime,
+      createKey: (algs) => WebKey.generate(algs, { extractable: false }),
+    },
     stateStore: states,
     sessionStore: sessions,
   })
@@ -52,7 +65,13 @@ export function createPageClient({ scope, clientMetadata: deployed, ...options }
       // A full localStorage costs a request, and is not worth a warning.
     }
   })
-  return { client, redirectUri, states, nameOf, accounts: new Accounts(nameOf('accounts'), sessions) }
+  return {
+    client,
+    redirectUri,
+    states,
+    nameOf,
+    accounts: new Accounts(nameOf('accounts'), sessions),
+  }
 }
 
 function chooseMetadata(
@@ -62,14 +81,22 @@ function chooseMetadata(
   const { origin } = location
   const scope = deployed?.scope ?? joinScopes(asked ?? 'atproto')
   // The pending sign-in is in this origin's storage, so the callback has to come back here.
-  const redirectUri = deployed?.redirect_uris.find((uri) => parseUrl(String(uri))?.origin === origin)
+  const redirectUri = deployed?.redirect_uris.find(
+    (uri) => parseUrl(String(uri))?.origin === origin,
+  )
   if (deployed && redirectUri) return { clientMetadata: { ...deployed, scope }, redirectUri }
-  if (isLoopback()) return developmentMetadata(scope, `${origin.replace('localhost', '127.0.0.1')}/`)
-  const fault = deployed ? 'clientMetadata.redirect_uris has no address on' : 'The clientMetadata option is needed on'
+  if (isLoopback())
+    return developmentMetadata(scope, `${origin.replace('localhost', '127.0.0.1')}/`)
+  const fault = deployed
+    ? 'clientMetadata.redirect_uris has no address on'
+    : 'The clientMetadata option is needed on'
   throw new OAuthError('config_invalid', `${fault} ${origin}. Only http://localhost works without.`)
 }
 
-function developmentMetadata(scope: string, redirectUri: string): ReturnType<typeof chooseMetadata> {
+function developmentMetadata(
+  scope: string,
+  redirectUri: string,
+): ReturnType<typeof chooseMetadata> {
   const clientMetadata: OAuthClientMetadataInput = {
     client_id: `http://localhost?${new URLSearchParams({ scope, redirect_uri: redirectUri })}`,
     scope,

@@ -21,7 +21,9 @@ export class Tab {
     this.#onChange = onChange
     // Nobody waits for these, and a storage fault shows in the app's next call.
     const catchUp = (): unknown => this.sync().catch(ignore)
-    page.client.addEventListener('deleted', ({ detail }) => this.forget(detail.sub as AtprotoDid).catch(ignore))
+    page.client.addEventListener('deleted', ({ detail }) =>
+      this.forget(detail.sub as AtprotoDid).catch(ignore),
+    )
     // A page in the back/forward cache hears no messages.
     addEventListener('pageshow', ({ persisted }) => persisted && catchUp())
     try {
@@ -57,7 +59,8 @@ export class Tab {
     const { current, accounts } = await this.page.accounts.read()
     const isSameList = JSON.stringify(accounts) === JSON.stringify(this.accounts)
     // No refresh: the app's first request does that, so no outage can keep a session from it.
-    const session = current && (await this.page.client.restore(current, false).catch(unlessSignedOut))
+    const session =
+      current && (await this.page.client.restore(current, false).catch(unlessSignedOut))
     const isSameSession = session?.grantId === this.session?.grantId
     if (!isSameList) this.accounts = accounts
     if (!isSameSession) this.session = session

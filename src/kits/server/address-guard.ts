@@ -13,7 +13,11 @@ export function guardFetch(dns: Dns, ownFetch: Fetch | undefined, trusted: strin
   const lookup = (hostname: string, options: { all?: boolean }, done: LookupDone): void => {
     lookUp(dns, hostname, options)
       .then((found) => check(hostname, found))
-      .then((found) => (options.all ? done(null, found) : done(null, found[0]?.address, found[0]?.family)), done)
+      .then(
+        (found) =>
+          options.all ? done(null, found) : done(null, found[0]?.address, found[0]?.family),
+        done,
+      )
   }
   let dispatcher = createDispatcher({ connect: { lookup } })
 
@@ -33,7 +37,8 @@ export function guardFetch(dns: Dns, ownFetch: Fetch | undefined, trusted: strin
       })
     }
     // Second best: ask first. Behind a proxy the name may not resolve here at all, so a failure is left to fetch.
-    if (!ownFetch) check(hostname, await abortable(init?.signal, () => lookUp(dns, hostname).catch(() => [])))
+    if (!ownFetch)
+      check(hostname, await abortable(init?.signal, () => lookUp(dns, hostname).catch(() => [])))
     return send(input, init)
   }
 }
@@ -53,7 +58,10 @@ function check(hostname: string, found: Address[]): Address[] {
 function asHost(address: string): string {
   // On a network without IPv4, DNS64 wraps each IPv4 address in this prefix (RFC 6052 §2.1).
   const [, high, low] = /^64:ff9b::([\da-f]{1,4}):([\da-f]{1,4})$/.exec(address) ?? []
-  const octets = (group: string): number[] => [Number.parseInt(group, 16) >> 8, Number.parseInt(group, 16) & 255]
+  const octets = (group: string): number[] => [
+    Number.parseInt(group, 16) >> 8,
+    Number.parseInt(group, 16) & 255,
+  ]
   if (high && low) return [...octets(high), ...octets(low)].join('.')
   return address.includes(':') ? `[${address}]` : address
 }

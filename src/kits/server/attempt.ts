@@ -18,5 +18,7 @@ export interface Receipt extends Attempt {
 /** Nothing for a sign-in that the app began itself, through `auth.client`. */
 export function parseAttempt(appState: string | undefined): Attempt | undefined {
   const value = parseJson(appState ?? '')
-  return isObject(value) && typeof value.binding === 'string' ? (value as unknown as Attempt) : undefined
+  return isObject(value) && typeof value.binding === 'string'
+    ? (value as unknown as Attempt)
+    : undefined
 }

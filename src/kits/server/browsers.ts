@@ -22,7 +22,8 @@ export async function findSession(
     if (session && record.grantIds.includes(session.grantId)) {
       const isResent = logins.isStale(login.sentAt) && resend?.()
       const times = { usedAt: Date.now(), ...(isResent && { sentAt: Date.now() }) }
-      if (isResent || logins.isStale(login.usedAt)) await logins.renew(account, id, times).catch(report)
+      if (isResent || logins.isStale(login.usedAt))
+        await logins.renew(account, id, times).catch(report)
       return session
     }
     // A sign-in elsewhere may have handed the logins over between the two reads.
@@ -34,7 +35,10 @@ export async function findSession(
 const KEPT = ['refresh_refused', 'client_key_missing', 'client_id_mismatch']
 
 /** Nothing where a new sign-in is the person's only way on. Any other error, such as an outage, is thrown. */
-async function restoreIfSignedIn({ client, report }: Backend, did: string): Promise<OAuthSession | undefined> {
+async function restoreIfSignedIn(
+  { client, report }: Backend,
+  did: string,
+): Promise<OAuthSession | undefined> {
   try {
     return await client.restore(did)
   } catch (error) {
@@ -45,7 +49,11 @@ async function restoreIfSignedIn({ client, report }: Backend, did: string): Prom
 }
 
 /** Ends one login, or all of the account's. With the last one the grant is revoked. */
-export async function signOut(backend: Backend, { account, secret }: LoginCookie, everywhere: boolean): Promise<void> {
+export async function signOut(
+  backend: Backend,
+  { account, secret }: LoginCookie,
+  everywhere: boolean,
+): Promise<void> {
   const { client, logins, lock, report } = backend
   const id = await hash(secret)
   const isKnown = (login: { id: string }): boolean => login.id === id
@@ -56,7 +64,8 @@ export async function signOut(backend: Backend, { account, secret }: LoginCookie
   try {
     const record = await logins.of(account)
     if (!record?.logins.some(isKnown)) return
-    if (!everywhere && otherBrowsers(record.logins, id).length > 0) return await logins.remove(account, id)
+    if (!everywhere && otherBrowsers(record.logins, id).length > 0)
+      return await logins.remove(account, id)
     // The grant goes first: should that fail, the cookie is still there to try again with.
     const session = await client.restore(record.did, false).catch((error: OAuthError) => {
       if (error.retryable) throw error

@@ -16,15 +16,21 @@ export const finishSignIn: Route = async (context, request, { searchParams: para
   try {
     const backend = await context.backend()
     const pending = /^[\w-]{1,128}$/.test(state) ? await backend.peek(state) : undefined
-    const attempt = parseAttempt(pending?.appState) ?? (await backend.receipts.get(await hash(state)))
+    const attempt =
+      parseAttempt(pending?.appState) ?? (await backend.receipts.get(await hash(state)))
     const secret = attempt && cookies.signIn(request, attempt.binding)
     const back = site.origin + site.returnTo(attempt?.returnTo)
     if (attempt && secret && (await hash(secret)) === attempt.binding) {
       own = attempt
       // Derived, so that the same cookie can be sent again without ever being stored.
-      const browser = { secret: await hash(`${secret} ${state}`), previous, signIns: cookies.openSignIns(request) }
+      const browser = {
+        secret: await hash(`${secret} ${state}`),
+        previous,
+        signIns: cookies.openSignIns(request),
+      }
       const login = await completeOnce(backend, params, attempt, browser)
-      if (login) return redirect(back, [cookies.clearSignIn(attempt.binding), cookies.setLogin(login)])
+      if (login)
+        return redirect(back, [cookies.clearSignIn(attempt.binding), cookies.setLogin(login)])
     } else if (pending) return await showSignIn(context, request, { error: OTHER_BROWSER })
     if (previous && (await findSession(backend, previous))) return redirect(back)
     return await showSignIn(context, request, { ...own, error: UNKNOWN_SIGN_IN })
@@ -41,7 +47,11 @@ async function completeOnce(
   backend: Backend,
   params: URLSearchParams,
   attempt: Attempt,
-  { secret, previous, signIns }: { secret: string; previous: LoginCookie | undefined; signIns: string[] },
+  {
+    secret,
+    previous,
+    signIns,
+  }: { secret: string; previous: LoginCookie | undefined; signIns: string[] },
 ): Promise<LoginCookie | undefined> {
   const { client, receipts, lock, report } = backend
   const key = await hash(params.get('state') ?? '')
@@ -62,7 +72,8 @@ async function completeOnce(
     const account = await hash(session.did)
     await receipts.update(key, () => ({ ...attempt, account })).catch(report)
     // The cookie of another account is about to be overwritten, and no copy of it should live on.
-    if (previous && previous.account !== account) await signOut(backend, previous, false).catch(report)
+    if (previous && previous.account !== account)
+      await signOut(backend, previous, false).catch(report)
     return { account, secret }
   } finally {
     await release()

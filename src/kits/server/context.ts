@@ -22,13 +22,19 @@ export async function showSignIn(
   { handle = '', returnTo = '/', error }: Partial<SignInView>,
 ): Promise<Response> {
   const view = { appName: options.metadata?.client_name ?? site.host, handle, returnTo, error }
-  return options.signInPage?.(view, request) ?? signInPage(view, site.isDevelopment || !!options.allowHttp)
+  return (
+    options.signInPage?.(view, request) ??
+    signInPage(view, site.isDevelopment || !!options.allowHttp)
+  )
 }
 
 /** Words an error for the person. Unless it was their own slip or choice, the app hears of it too. */
 export function explain({ report }: Context, error: unknown): Problem {
   const problem = problemOf(error)
-  if (problem.status >= 500 || !/^(input_|handle_|did_|server_not_found|state_|cancelled)/.test(problem.code)) {
+  if (
+    problem.status >= 500 ||
+    !/^(input_|handle_|did_|server_not_found|state_|cancelled)/.test(problem.code)
+  ) {
     report(error)
   }
   return problem

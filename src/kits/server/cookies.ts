@@ -24,7 +24,8 @@ export class Cookies {
   }
 
   login(request: unknown): LoginCookie | undefined {
-    const [, account, secret] = /^([\w-]{43})\.([\w-]{43})$/.exec(this.#read(request).get('login') ?? '') ?? []
+    const [, account, secret] =
+      /^([\w-]{43})\.([\w-]{43})$/.exec(this.#read(request).get('login') ?? '') ?? []
     return account && secret ? { account, secret } : undefined
   }
 

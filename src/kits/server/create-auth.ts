@@ -22,7 +22,11 @@ export interface Auth {
    * The session of the browser that sent the request, or `undefined` for nobody. An outage throws a retryable error.
    * With `response`, the cookie is sent again from time to time.
    */
-  getSession(this: void, request: Awaitable<RequestLike>, response?: ResponseLike): Promise<OAuthSession | undefined>
+  getSession(
+    this: void,
+    request: Awaitable<RequestLike>,
+    response?: ResponseLike,
+  ): Promise<OAuthSession | undefined>
   /** For work without a browser. */
   readonly client: Promise<OAuthClient>
   /** The app's origin, with `localhost` as `127.0.0.1`. */
@@ -45,7 +49,10 @@ export function createAuth(options: AuthOptions): Auth {
   const starting = new SingleFlight<Backend>()
   const backend = async (): Promise<Backend> =>
     started ??
-    starting.run(async () => (started ??= await start(site, clientMetadata, { ...options, waitUntil }, report)))
+    starting.run(
+      async () =>
+        (started ??= await start(site, clientMetadata, { ...options, waitUntil }, report)),
+    )
   const context: Context = { site, cookies, options, backend, report }
   const finishing = <T>(work: Promise<T>): Promise<T> => {
     waitUntil?.(work.catch(ignore))
@@ -56,12 +63,16 @@ export function createAuth(options: AuthOptions): Auth {
     origin: site.origin,
     async handle(request) {
       if (typeof request?.headers?.get !== 'function') {
-        throw new OAuthError('argument_invalid', 'handle() takes a Request. For node:http, use toNodeHandler(auth).')
+        throw new OAuthError(
+          'argument_invalid',
+          'handle() takes a Request. For node:http, use toNodeHandler(auth).',
+        )
       }
       return finishing(dispatch(context, request, new URL(request.url)))
     },
     async getSession(request, response) {
-      const setCookie = response && unfailing('Renewing the cookie', cookieSetterOf(response), report)
+      const setCookie =
+        response && unfailing('Renewing the cookie', cookieSetterOf(response), report)
       const cookie = cookies.login(await request)
       if (!cookie) return undefined
       const resend = setCookie && ((): boolean => setCookie(cookies.setLogin(cookie)))
@@ -76,13 +87,19 @@ export function createAuth(options: AuthOptions): Auth {
 }
 
 /** For what a session can do without: headers may be sent already, and `waitUntil()` may work within a request only. */
-function unfailing<T>(step: string, call: (value: T) => void, report: Backend['report']): (value: T) => boolean {
+function unfailing<T>(
+  step: string,
+  call: (value: T) => void,
+  report: Backend['report'],
+): (value: T) => boolean {
   return (value) => {
     try {
       call(value)
       return true
     } catch (cause) {
-      report(new OAuthError('hook_failed', `${step} failed. The session is not affected.`, { cause }))
+      report(
+        new OAuthError('hook_failed', `${step} failed. The session is not affected.`, { cause }),
+      )
       return false
     }
   }
@@ -92,7 +109,9 @@ function unfailing<T>(step: string, call: (value: T) => void, report: Backend['r
 function reporter({ onError }: AuthOptions): Backend['report'] {
   return (cause) => {
     const error =
-      cause instanceof OAuthError ? cause : new OAuthError('runtime_failed', 'An unexpected fault occurred.', { cause })
+      cause instanceof OAuthError
+        ? cause
+        : new OAuthError('runtime_failed', 'An unexpected fault occurred.', { cause })
     if (onError) (async () => onError(error))().catch(ignore)
     else console.warn('atproto-oauth-core:', error)
   }

@@ -7,11 +7,16 @@ export const MAX_FORM_BYTES = 16 * 1024
 
 /** The fields of a form from this site, or the answer that refuses it. */
 export async function readForm(site: Site, request: Request): Promise<URLSearchParams | Response> {
-  if (!site.isOwnForm(request)) return plainText(403, `This form was not sent from ${site.origin}, so it was refused.`)
-  if (request.bodyUsed) throw configError("The request's body was read before auth.handle(). Give it a clone().")
+  if (!site.isOwnForm(request))
+    return plainText(403, `This form was not sent from ${site.origin}, so it was refused.`)
+  if (request.bodyUsed)
+    throw configError("The request's body was read before auth.handle(). Give it a clone().")
   try {
     // Behind a body parser, only this header still tells the size that was sent.
-    const body = Number(request.headers.get('content-length')) > MAX_FORM_BYTES ? undefined : await readBody(request)
+    const body =
+      Number(request.headers.get('content-length')) > MAX_FORM_BYTES
+        ? undefined
+        : await readBody(request)
     if (!body) return plainText(413, `The form is over ${MAX_FORM_BYTES / 1024} KiB.`)
     const fields = new URLSearchParams()
     if (body.length === 0) return fields

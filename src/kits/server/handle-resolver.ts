@@ -39,13 +39,16 @@ export function createHandleResolver(dns: Dns, fetch: Fetch): HandleResolver {
           if (status >= 500 || status === 429) fail(new Error(`${url} answered ${status}.`))
         } catch (error) {
           // Each runtime words an unknown host in its own way, so DNS is asked.
-          if (!init?.signal?.aborted && !(await lookUp(dns, handle).then(ignore, isAbsent))) fail(error)
+          if (!init?.signal?.aborted && !(await lookUp(dns, handle).then(ignore, isAbsent)))
+            fail(error)
         }
         return notFound()
       }
 
       const stop = new AbortController()
-      const ask = (half: ConstructorParameters<typeof AtprotoHandleResolver>[0]): Promise<string | null> =>
+      const ask = (
+        half: ConstructorParameters<typeof AtprotoHandleResolver>[0],
+      ): Promise<string | null> =>
         new AtprotoHandleResolver(half).resolve(handle, { signal: stop.signal }).catch(fail)
       const byDns = ask({ resolveTxt, fetch: async () => notFound() })
       const byHttps = ask({ resolveTxt: async () => null, fetch: fetchDid })
@@ -60,7 +63,9 @@ export function createHandleResolver(dns: Dns, fetch: Fetch): HandleResolver {
 
       if (did || !failure) return did
       if (failure instanceof OAuthError) throw failure
-      throw new OAuthError('resolver_failed', `Resolving ${handle} got no answer. Try again.`, { cause: failure })
+      throw new OAuthError('resolver_failed', `Resolving ${handle} got no answer. Try again.`, {
+        cause: failure,
+      })
     },
   }
 }

@@ -8,18 +8,25 @@ type HeadersLike = Pick<Headers, 'get' | 'append'> | Record<string, string | str
 export type RequestLike = HeadersLike | { headers: HeadersLike }
 
 /** A response's `Headers`, or Node's `ServerResponse`. */
-export type ResponseLike = Pick<Headers, 'append'> | { appendHeader(name: string, value: string): unknown }
+export type ResponseLike =
+  Pick<Headers, 'append'> | { appendHeader(name: string, value: string): unknown }
 
 export function cookieHeaderOf(source: unknown): string {
   if (isObject(source)) {
     const { get, append, headers, cookie } = source
-    if (typeof get === 'function' && typeof append === 'function') return get.call(source, 'cookie') ?? ''
+    if (typeof get === 'function' && typeof append === 'function')
+      return get.call(source, 'cookie') ?? ''
     if (isObject(headers)) return cookieHeaderOf(headers)
-    const isHeaderObject = Object.values(source).every((value) => !isObject(value) && typeof value !== 'function')
+    const isHeaderObject = Object.values(source).every(
+      (value) => !isObject(value) && typeof value !== 'function',
+    )
     if (isHeaderObject && typeof get !== 'function') return [cookie ?? []].flat().join('; ')
   }
   // To answer "nobody" would hide the mistake.
-  throw new OAuthError('argument_invalid', 'getSession() takes a request or its headers. In Hono, that is c.req.raw.')
+  throw new OAuthError(
+    'argument_invalid',
+    'getSession() takes a request or its headers. In Hono, that is c.req.raw.',
+  )
 }
 
 /** Checked at each call, as the first cookie is due only a day after the sign-in. */

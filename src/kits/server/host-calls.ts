@@ -15,7 +15,9 @@ export async function callStore<T>(step: string, ms: number, call: () => Awaitab
   try {
     return await withDeadline({ ms, step }, async () => call())
   } catch (cause) {
-    throw cause instanceof OAuthError ? cause : new OAuthError('store_failed', `${step} failed. Try again.`, { cause })
+    throw cause instanceof OAuthError
+      ? cause
+      : new OAuthError('store_failed', `${step} failed. Try again.`, { cause })
   }
 }
 
@@ -41,11 +43,18 @@ export class JsonRecords<V> {
   async update(key: string, change: (record: V | undefined) => V | undefined): Promise<void> {
     for (let tries = 0; tries < MAX_WRITE_TRIES; tries++) {
       const text = await this.#read(key)
-      const next: string | undefined = JSON.stringify(change(parseJson(text ?? '') as V | undefined))
-      const write = (): Promise<boolean> => this.#store.compareAndSet(`${this.#kind}:${key}`, text, next, this.#ttlMs)
-      if (next === text || (await callStore('Writing to loginStore', this.#timeoutMs, write))) return
+      const next: string | undefined = JSON.stringify(
+        change(parseJson(text ?? '') as V | undefined),
+      )
+      const write = (): Promise<boolean> =>
+        this.#store.compareAndSet(`${this.#kind}:${key}`, text, next, this.#ttlMs)
+      if (next === text || (await callStore('Writing to loginStore', this.#timeoutMs, write)))
+        return
     }
-    throw new OAuthError('store_failed', 'A record of loginStore kept changing while it was being written. Try again.')
+    throw new OAuthError(
+      'store_failed',
+      'A record of loginStore kept changing while it was being written. Try again.',
+    )
   }
 
   async #read(key: string): Promise<string | undefined> {
@@ -70,10 +79,14 @@ export async function acquire(lock: RuntimeLock, name: string, ms: number): Prom
     await withDeadline({ ms, step: 'Waiting for the lock' }, () => granted)
   } catch (cause) {
     unlock()
-    throw new OAuthError('lock_failed', 'requestLock() did not grant the lock. Try again.', { cause })
+    throw new OAuthError('lock_failed', 'requestLock() did not grant the lock. Try again.', {
+      cause,
+    })
   }
   return async () => {
     unlock()
-    await withDeadline({ ms: RELEASE_WAIT_MS, step: 'Releasing the lock' }, async () => held).catch(ignore)
+    await withDeadline({ ms: RELEASE_WAIT_MS, step: 'Releasing the lock' }, async () => held).catch(
+      ignore,
+    )
   }
 }

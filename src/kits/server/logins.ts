@@ -34,7 +34,9 @@ const MAX_SIGN_INS = 10
 /** The logins of all browsers but the one that holds `id`. */
 export function otherBrowsers(logins: Login[], id: string): Login[] {
   const own = logins.find((login) => login.id === id)?.signIns ?? []
-  return logins.filter((login) => login.id !== id && !login.signIns?.some((name) => own.includes(name)))
+  return logins.filter(
+    (login) => login.id !== id && !login.signIns?.some((name) => own.includes(name)),
+  )
 }
 
 /** The logins of each account, under the hash of its DID. Expired ones are never seen. */
@@ -52,9 +54,16 @@ export class Logins {
   }
 
   /** Joins the logins that were handed over to the grant, and drops any others. */
-  add(account: string, did: string, grantId: string, { id, replacedId, signIns }: NewLogin): Promise<void> {
+  add(
+    account: string,
+    did: string,
+    grantId: string,
+    { id, replacedId, signIns }: NewLogin,
+  ): Promise<void> {
     return this.#records.update(account, (stored) => {
-      const record = stored?.grantIds.includes(grantId) ? stored : { did, grantIds: [grantId], logins: [] }
+      const record = stored?.grantIds.includes(grantId)
+        ? stored
+        : { did, grantIds: [grantId], logins: [] }
       const others = record.logins.filter((login) => login.id !== replacedId)
       const earlier = record.logins.find((login) => login.id === replacedId)?.signIns ?? []
       const names = [...new Set([...signIns, ...earlier])].slice(0, MAX_SIGN_INS)
@@ -65,7 +74,9 @@ export class Logins {
 
   /** Until the new grant is saved the store shows the old one, so both count. */
   handOver(account: string, from: string, to: string): Promise<void> {
-    return this.#change(account, (record) => (record.grantIds.includes(from) ? { grantIds: [from, to] } : {}))
+    return this.#change(account, (record) =>
+      record.grantIds.includes(from) ? { grantIds: [from, to] } : {},
+    )
   }
 
   /** A thirtieth of the idle time is by default a day, so that a busy browser costs one write a day. */
@@ -87,13 +98,22 @@ export class Logins {
     return this.#records.update(account, () => undefined)
   }
 
-  #change(account: string, change: (record: AccountLogins) => Partial<AccountLogins>): Promise<void> {
-    return this.#records.update(account, (record) => record && this.#live({ ...record, ...change(record) }))
+  #change(
+    account: string,
+    change: (record: AccountLogins) => Partial<AccountLogins>,
+  ): Promise<void> {
+    return this.#records.update(
+      account,
+      (record) => record && this.#live({ ...record, ...change(record) }),
+    )
   }
 
   #live(record: AccountLogins | undefined): AccountLogins | undefined {
-    const logins = record?.logins.filter(({ usedAt }) => Date.now() - usedAt < this.#maxIdleMs) ?? []
+    const logins =
+      record?.logins.filter(({ usedAt }) => Date.now() - usedAt < this.#maxIdleMs) ?? []
     logins.sort((a, b) => b.usedAt - a.usedAt)
-    return record && logins.length > 0 ? { ...record, logins: logins.slice(0, MAX_LOGINS) } : undefined
+    return record && logins.length > 0
+      ? { ...record, logins: logins.slice(0, MAX_LOGINS) }
+      : undefined
   }
 }

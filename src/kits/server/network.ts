@@ -8,12 +8,16 @@ import { hostDns } from './node-builtins.js'
 import type { AuthOptions } from './options.js'
 
 /** What a host with DNS adds to the client: the look-up of handles, and the check of where a name leads. */
-export function networkOptions(options: AuthOptions): Pick<OAuthClientOptions, 'fetch' | 'handleResolver'> {
+export function networkOptions(
+  options: AuthOptions,
+): Pick<OAuthClientOptions, 'fetch' | 'handleResolver'> {
   const { handleResolver, identityResolver, plcDirectoryUrl } = options
   const dns = hostDns()
   if (!dns) {
     if (handleResolver || identityResolver) return { fetch: options.fetch, handleResolver }
-    throw configError('This runtime cannot resolve handles itself. Set handleResolver to a service that you trust.')
+    throw configError(
+      'This runtime cannot resolve handles itself. Set handleResolver to a service that you trust.',
+    )
   }
   const allowPrivate = Boolean(options.allowHttp || options.allowPrivateHosts)
   const trusted = [handleResolver, plcDirectoryUrl].flatMap((url) =>

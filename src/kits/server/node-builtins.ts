@@ -24,12 +24,16 @@ function hostProcess(): Process | undefined {
 
 /** Not on workerd, whose `node:dns` asks Cloudflare's resolver: no third party is a default. */
 export function hostDns(): Dns | undefined {
-  return isWorkerd() ? undefined : (hostProcess()?.getBuiltinModule?.('node:dns') as Dns | undefined)
+  return isWorkerd()
+    ? undefined
+    : (hostProcess()?.getBuiltinModule?.('node:dns') as Dns | undefined)
 }
 
 export function lookUp(dns: Dns, hostname: string, options?: object): Promise<Address[]> {
   return new Promise((resolve, reject) =>
-    dns.lookup(hostname, { ...options, all: true }, (error, found) => (error ? reject(error) : resolve(found))),
+    dns.lookup(hostname, { ...options, all: true }, (error, found) =>
+      error ? reject(error) : resolve(found),
+    ),
   )
 }
 
@@ -56,6 +60,7 @@ export function createDispatcher(options: { connect: { lookup: unknown } }): obj
   const Used = Number.parseInt(undici, 10) >= 8 ? Current : Legacy
   if (Used?.name === 'Agent') return new Used(options)
   // The app has loaded undici 8, whose agent an older fetch can use only through this adapter.
-  if (Used?.name === 'Dispatcher1Wrapper' && Current?.name === 'Agent') return new Used(new Current(options))
+  if (Used?.name === 'Dispatcher1Wrapper' && Current?.name === 'Agent')
+    return new Used(new Current(options))
   return undefined
 }

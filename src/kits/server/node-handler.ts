@@ -24,20 +24,28 @@ export interface NodeResponse {
   end(body?: Uint8Array): unknown
 }
 
-type NodeHandler = (request: NodeRequest, response: NodeResponse, next?: (error?: unknown) => unknown) => Promise<void>
+type NodeHandler = (
+  request: NodeRequest,
+  response: NodeResponse,
+  next?: (error?: unknown) => unknown,
+) => Promise<void>
 
 /** Middleware for `node:http`, Express and their kind. Other routes go to `next` untouched, or get 404 without it. */
 export function toNodeHandler(auth: Pick<Auth, 'handle' | 'origin'>): NodeHandler {
   return async (request, response, next) => {
     const target = request.originalUrl ?? request.url ?? '/'
     // Not resolved as a link: "//x/oauth/sign-in" would reach the route past a proxy's rule for it.
-    const url = parseUrl(target.startsWith('/') ? auth.origin + target : target) ?? new URL(auth.origin)
+    const url =
+      parseUrl(target.startsWith('/') ? auth.origin + target : target) ?? new URL(auth.origin)
     if (next && !Object.values<string>(PATHS).includes(url.pathname)) return void (await next())
     try {
-      const answer = await auth.handle(await toRequest(request, auth.origin + url.pathname + url.search))
+      const answer = await auth.handle(
+        await toRequest(request, auth.origin + url.pathname + url.search),
+      )
       const body = new Uint8Array(await answer.arrayBuffer())
       response.statusCode = answer.status
-      for (const [name, value] of answer.headers) if (name !== 'set-cookie') response.setHeader(name, value)
+      for (const [name, value] of answer.headers)
+        if (name !== 'set-cookie') response.setHeader(name, value)
       for (const line of answer.headers.getSetCookie()) response.appendHeader('set-cookie', line)
       response.end(body)
     } catch (error) {
@@ -82,7 +90,8 @@ function receive(request: NodeRequest): Promise<Blob> {
 function parsedBody({ body }: NodeRequest, headers: Headers): BodyInit {
   if (typeof body === 'string' || body instanceof Uint8Array) return body as BodyInit
   if (headers.get('content-length') === '0') return ''
-  if (!isObject(body)) throw configError("The request's body was read before toNodeHandler(). Put the handler first.")
+  if (!isObject(body))
+    throw configError("The request's body was read before toNodeHandler(). Put the handler first.")
   // Refused as it is without a parser. As a field, `"everywhere": false` would count as set.
   if (headers.get('content-type')?.includes('json')) return JSON.stringify(body)
   const fields = new URLSearchParams()

@@ -20,7 +20,9 @@ export interface AuthStores {
 type ClientOptions = Partial<Omit<OAuthClientOptions, 'clientMetadata' | 'responseMode'>>
 type KeyInput = string | Key | undefined | null | false
 
-export interface AuthOptions extends ClientOptions, Partial<Pick<AuthStores, 'loginStore' | 'requestLock'>> {
+export interface AuthOptions
+  extends ClientOptions,
+    Partial<Pick<AuthStores, 'loginStore' | 'requestLock'>> {
   /** Where people open the app, such as `https://app.example.com`. A loopback origin makes a development client. */
   origin: string | URL
   /** Default: `atproto`, which only tells who the person is. */
@@ -40,7 +42,12 @@ export interface AuthOptions extends ClientOptions, Partial<Pick<AuthStores, 'lo
 }
 
 // Any option of OAuthClient passes through, so the likely slips are named: each would fail without a sign.
-const SLIPS = { store: 'stores', key: 'keys', scopes: 'scope', secrets: 'the secrets option of the stores' }
+const SLIPS = {
+  store: 'stores',
+  key: 'keys',
+  scopes: 'scope',
+  secrets: 'the secrets option of the stores',
+}
 
 export const DAY_MS = 86_400_000
 /** Browsers keep no cookie for longer. */
@@ -49,8 +56,16 @@ export const COOKIE_MS = 400 * DAY_MS
 /** Only what needs no I/O and no secret, as a build runs this too. `OAuthClient` checks the rest on first use. */
 export function checkAuthOptions(options: AuthOptions): void {
   if (!isObject(options)) throw configError('createAuth() needs an options object, with origin.')
-  const { keys = [], maxIdleMs = DAY_MS, signInPage, waitUntil, clientMetadata, responseMode = 'query' } = options
-  if (!Array.isArray(keys)) throw configError('keys must be a list, as in keys: [process.env.CLIENT_KEY].')
+  const {
+    keys = [],
+    maxIdleMs = DAY_MS,
+    signInPage,
+    waitUntil,
+    clientMetadata,
+    responseMode = 'query',
+  } = options
+  if (!Array.isArray(keys))
+    throw configError('keys must be a list, as in keys: [process.env.CLIENT_KEY].')
   if (!(typeof maxIdleMs === 'number' && maxIdleMs >= 1000 && maxIdleMs <= COOKIE_MS)) {
     throw configError('maxIdleMs must be a number of milliseconds, from one second to 400 days.')
   }
@@ -60,6 +75,8 @@ export function checkAuthOptions(options: AuthOptions): void {
   for (const [slip, right] of Object.entries(SLIPS)) {
     if (slip in options) throw configError(`There is no option "${slip}". Use ${right}.`)
   }
-  if (clientMetadata) throw configError('createAuth() builds clientMetadata itself. Give further fields in metadata.')
-  if (responseMode !== 'query') throw configError('createAuth() works with the responseMode "query" only.')
+  if (clientMetadata)
+    throw configError('createAuth() builds clientMetadata itself. Give further fields in metadata.')
+  if (responseMode !== 'query')
+    throw configError('createAuth() works with the responseMode "query" only.')
 }

@@ -16,9 +16,13 @@ export interface SignInView {
 
 const ABOUT_THE_FIELD = /^(input_|handle_(not_found|mismatch)|did_|server_not_found)/
 
-export function signInPage({ appName, handle, returnTo, error }: SignInView, allowHttp: boolean): Promise<Response> {
+export function signInPage(
+  { appName, handle, returnTo, error }: SignInView,
+  allowHttp: boolean,
+): Promise<Response> {
   const isInvalid = error && ABOUT_THE_FIELD.test(error.code)
-  const choice = '<label class="choice"><input type="checkbox" name="signOutOthers"> Sign out my other devices</label>'
+  const choice =
+    '<label class="choice"><input type="checkbox" name="signOutOthers"> Sign out my other devices</label>'
   const content = `<p>Use your Bluesky account, or any other account on the AT&nbsp;Protocol.</p>
 <form method="post" action="${PATHS.signIn}">
 <input type="hidden" name="returnTo" value="${escapeHtml(returnTo)}">
@@ -33,10 +37,19 @@ ${error?.code === 'other_logins_unchecked' ? choice : ''}
 </form>
 <p class="note">Next, you approve the sign-in with your account’s provider. ${escapeHtml(appName)} never sees your password.</p>`
   // Browsers hold the redirect that follows a form to form-action, and the account's server can be anywhere.
-  return page(error?.status ?? 200, `Sign in to ${appName}`, content, `'self' https:${allowHttp ? ' http:' : ''}`)
+  return page(
+    error?.status ?? 200,
+    `Sign in to ${appName}`,
+    content,
+    `'self' https:${allowHttp ? ' http:' : ''}`,
+  )
 }
 
-export function signOutFailedPage(status: number, returnTo: string, everywhere: boolean): Promise<Response> {
+export function signOutFailedPage(
+  status: number,
+  returnTo: string,
+  everywhere: boolean,
+): Promise<Response> {
   const content = `<p role="alert">Signing out did not finish, so you may still be signed in.</p>
 <form method="post" action="${PATHS.signOut}">
 <input type="hidden" name="returnTo" value="${escapeHtml(returnTo)}">
@@ -45,8 +58,15 @@ export function signOutFailedPage(status: number, returnTo: string, everywhere: 
   return page(status, 'Not signed out yet', content, "'self'")
 }
 
-async function page(status: number, title: string, content: string, formAction: string): Promise<Response> {
-  const styleHash = btoa(String.fromCharCode(...new Uint8Array(await crypto.subtle.digest('SHA-256', utf8(STYLE)))))
+async function page(
+  status: number,
+  title: string,
+  content: string,
+  formAction: string,
+): Promise<Response> {
+  const styleHash = btoa(
+    String.fromCharCode(...new Uint8Array(await crypto.subtle.digest('SHA-256', utf8(STYLE)))),
+  )
   const policy = `default-src 'none'; style-src 'sha256-${styleHash}'; img-src 'self'; form-action ${formAction}; base-uri 'none'; frame-ancestors 'none'`
   const html = `<!doctype html>
 <html lang="en">
@@ -64,7 +84,11 @@ ${content}
 </main>
 </body>
 </html>`
-  const headers = { ...PRIVATE, 'content-type': 'text/html; charset=utf-8', 'content-security-policy': policy }
+  const headers = {
+    ...PRIVATE,
+    'content-type': 'text/html; charset=utf-8',
+    'content-security-policy': policy,
+  }
   return new Response(html, { status, headers })
 }
 

@@ -16,11 +16,14 @@ const NOT_FOUND = 'We could not find that account. Check the spelling of your ha
 const BY_CODE: Partial<Record<OAuthErrorCode, string>> = {
   input_invalid: 'Enter your full handle, such as alice.bsky.social.',
   input_is_email: 'That is an email address. Enter your handle instead, such as alice.bsky.social.',
-  handle_mismatch: 'That handle is not confirmed by its account. Try the handle that your profile shows now.',
-  resolver_failed: 'We could not look up that handle just now. Check the spelling, or try again in a moment.',
+  handle_mismatch:
+    'That handle is not confirmed by its account. Try the handle that your profile shows now.',
+  resolver_failed:
+    'We could not look up that handle just now. Check the spelling, or try again in a moment.',
   store_failed: 'Signing in is unavailable just now. Please try again in a moment.',
   lock_failed: 'Signing in is unavailable just now. Please try again in a moment.',
-  account_mismatch: 'You approved with a different account than the one you entered. Please try again.',
+  account_mismatch:
+    'You approved with a different account than the one you entered. Please try again.',
   state_unknown: EXPIRED,
   state_expired: EXPIRED,
 }
@@ -29,8 +32,14 @@ const BY_REMEDY: Record<Remedy, [status: number, message: string]> = {
   fix_input: [400, NOT_FOUND],
   sign_in: [400, 'The sign-in could not be completed. Please try again.'],
   retry: [503, 'We could not reach your account’s server. Please try again in a moment.'],
-  fix_server: [502, 'That account’s server cannot be used to sign in here. Check your handle, or ask your provider.'],
-  fix_config: [500, 'Signing in is not working, because of a problem on our side. Please try again later.'],
+  fix_server: [
+    502,
+    'That account’s server cannot be used to sign in here. Check your handle, or ask your provider.',
+  ],
+  fix_config: [
+    500,
+    'Signing in is not working, because of a problem on our side. Please try again later.',
+  ],
 }
 
 export const UNKNOWN_SIGN_IN: Problem = { code: 'state_unknown', status: 400, message: EXPIRED }
@@ -38,7 +47,8 @@ export const UNKNOWN_SIGN_IN: Problem = { code: 'state_unknown', status: 400, me
 export const OTHER_BROWSER: Problem = {
   code: 'other_browser',
   status: 403,
-  message: 'This sign-in began in another browser, or cookies are blocked. Please start again here.',
+  message:
+    'This sign-in began in another browser, or cookies are blocked. Please start again here.',
 }
 
 export function problemOf(error: unknown): Problem {

@@ -12,7 +12,11 @@ export function redirect(location: string, cookies: string[] = []): Response {
   return new Response(null, { status: 303, headers })
 }
 
-export function plainText(status: number, text: string, headers?: Record<string, string>): Response {
+export function plainText(
+  status: number,
+  text: string,
+  headers?: Record<string, string>,
+): Response {
   return new Response(text, {
     status,
     headers: { ...PRIVATE, 'content-type': 'text/plain; charset=utf-8', ...headers },

@@ -33,7 +33,11 @@ export class SharedGrantClient extends OAuthClient {
     return this.completeSignIn(params, options)
   }
 
-  async completeSignIn(params: URLSearchParams, options?: CallbackOptions, login?: NewLogin): Promise<SignedIn> {
+  async completeSignIn(
+    params: URLSearchParams,
+    options?: CallbackOptions,
+    login?: NewLogin,
+  ): Promise<SignedIn> {
     const { logins, lock } = this.#deps
     let release: Release | undefined
     const beforeSave: CallbackOptions['beforeSave'] = async (did, grantId) => {
@@ -63,7 +67,11 @@ export class SharedGrantClient extends OAuthClient {
       const { code, message, remedy } = cause as OAuthError
       // Without its key the server was not asked, and the grant may be alive for another instance.
       if (remedy === 'sign_in' && code !== 'client_key_missing') return undefined
-      throw new HandOverError(code, `The account's earlier session could not be checked. ${message}`, { cause })
+      throw new HandOverError(
+        code,
+        `The account's earlier session could not be checked. ${message}`,
+        { cause },
+      )
     }
   }
 }

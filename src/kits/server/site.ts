@@ -22,12 +22,16 @@ export class Site {
   constructor(origin: string | URL) {
     const url = parseUrl(origin)
     if (!url || !/^https?:$/.test(url.protocol) || url.href !== `${url.origin}/`) {
-      throw configError('origin must be like https://app.example.com or http://127.0.0.1:3000, with no path.')
+      throw configError(
+        'origin must be like https://app.example.com or http://127.0.0.1:3000, with no path.',
+      )
     }
     if (url.hostname === 'localhost') url.hostname = '127.0.0.1'
     this.isDevelopment = ['127.0.0.1', '[::1]'].includes(url.hostname)
     if (this.isDevelopment !== (url.protocol === 'http:')) {
-      throw configError('origin must be https:// on a public name, or http:// on 127.0.0.1 for development.')
+      throw configError(
+        'origin must be https:// on a public name, or http:// on 127.0.0.1 for development.',
+      )
     }
     this.origin = url.origin
     this.host = url.host
@@ -51,8 +55,11 @@ export class Site {
 
   /** Browsers say where each form comes from. What names no source is no browser, and so has nobody's cookie. */
   isOwnForm({ headers }: Request): boolean {
-    const isOwn = (origin?: string): boolean => !!origin && [this.origin, this.#localhost?.origin].includes(origin)
-    const [origin, site, referer] = ['origin', 'sec-fetch-site', 'referer'].map((name) => headers.get(name))
+    const isOwn = (origin?: string): boolean =>
+      !!origin && [this.origin, this.#localhost?.origin].includes(origin)
+    const [origin, site, referer] = ['origin', 'sec-fetch-site', 'referer'].map((name) =>
+      headers.get(name),
+    )
     if (origin && origin !== 'null') return isOwn(origin)
     // A page with `Referrer-Policy: no-referrer` sends its own forms with the origin "null".
     if (origin || site) return site === 'same-origin'

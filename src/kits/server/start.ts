@@ -37,16 +37,21 @@ export async function start(
   const { store: storeMs = 30_000, lock: lockMs = 30_000 } = options.timeouts ?? {}
   const memory = memoryStores(clientMetadata.client_id)
   const stores = options.stores ? await openStores(options.stores, storeMs) : memory
-  const given: Partial<AuthOptions> = Object.fromEntries(Object.entries(options).filter(([, v]) => v !== undefined))
+  const given: Partial<AuthOptions> = Object.fromEntries(
+    Object.entries(options).filter(([, v]) => v !== undefined),
+  )
   const { requestLock, loginStore, ...settings } = { ...stores, ...given }
   const base = options.runtimeImplementation ?? createWebRuntime()
   const runtime = withLock(base, requestLock)
   // Servers take no keys from a loopback client.
-  const keyset = site.isDevelopment ? [] : [...(options.keyset ?? []), ...(await importKeys(options.keys))]
+  const keyset = site.isDevelopment
+    ? []
+    : [...(options.keyset ?? []), ...(await importKeys(options.keys))]
 
   const deps: LoginDependencies = {
     logins: new Logins(loginStore, options.maxIdleMs ?? 30 * DAY_MS, storeMs),
-    lock: (name) => acquire(runtime.requestLock ?? requestLocalLock, `@atproto-oauth-login-${name}`, lockMs),
+    lock: (name) =>
+      acquire(runtime.requestLock ?? requestLocalLock, `@atproto-oauth-login-${name}`, lockMs),
   }
   const network = networkOptions(options)
   const { waitUntil } = options
@@ -69,7 +74,8 @@ export async function start(
   )
   if (!site.isDevelopment) {
     if (!client.keyset) warnOnce(site, NO_KEY)
-    if (loginStore === memory.loginStore || settings.sessionStore === memory.sessionStore) warnOnce(site, IN_MEMORY)
+    if (loginStore === memory.loginStore || settings.sessionStore === memory.sessionStore)
+      warnOnce(site, IN_MEMORY)
   }
   return {
     ...deps,
@@ -80,10 +86,17 @@ export async function start(
   }
 }
 
-async function openStores(given: NonNullable<AuthOptions['stores']>, ms: number): Promise<AuthStores> {
-  const stores = await callStore('Opening the stores', ms, () => (typeof given === 'function' ? given() : given))
+async function openStores(
+  given: NonNullable<AuthOptions['stores']>,
+  ms: number,
+): Promise<AuthStores> {
+  const stores = await callStore('Opening the stores', ms, () =>
+    typeof given === 'function' ? given() : given,
+  )
   if (typeof stores?.loginStore?.compareAndSet === 'function') return stores
-  throw configError('stores needs a loginStore. Give what sqliteStores(), postgresStores() or redisStores() returns.')
+  throw configError(
+    'stores needs a loginStore. Give what sqliteStores(), postgresStores() or redisStores() returns.',
+  )
 }
 
 type Runtime = NonNullable<AuthOptions['runtimeImplementation']>
@@ -106,7 +119,8 @@ async function importKeys(inputs: AuthOptions['keys'] = []): Promise<Key[]> {
   return (await Promise.all(lists)).flat()
 }
 
-const NO_KEY = 'has no key, so it is a public client, whose sessions servers end after two weeks. Set the keys option.'
+const NO_KEY =
+  'has no key, so it is a public client, whose sessions servers end after two weeks. Set the keys option.'
 const IN_MEMORY =
   'keeps its sessions in memory: a restart signs everybody out, and instances do not share them. Set the stores option.'
 

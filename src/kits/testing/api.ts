@@ -48,7 +48,11 @@ export interface TestNetwork {
     options?: { scope?: Scopes },
   ): Promise<Session>
   /** The same for `createAuth()`. Gives the `Cookie` header of a new browser. */
-  signInCookie(auth: ServerAuth, account: TestAccount, options?: { scope?: Scopes }): Promise<string>
+  signInCookie(
+    auth: ServerAuth,
+    account: TestAccount,
+    options?: { scope?: Scopes },
+  ): Promise<string>
   /** Answers one XRPC method of the PDS, for calls whose token, proof and scope are good. */
   xrpc(method: string, handler: XrpcHandler): void
   /** The PDS rejects the account's present access tokens. A refresh still works. */

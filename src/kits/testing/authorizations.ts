@@ -42,17 +42,26 @@ export class Authorizations {
     const query = parseUrl(authorizeUrl)?.searchParams
     const pushed = this.#pushed.get(query?.get('request_uri'))
     if (pushed && pushed.caller.clientId === query?.get('client_id')) return pushed
-    const message = 'No sign-in waits at this URL. Pass a URL from authorize(), once, to the network that it came from.'
+    const message =
+      'No sign-in waits at this URL. Pass a URL from authorize(), once, to the network that it came from.'
     throw new OAuthError('argument_invalid', message)
   }
 
   /** Gives the callback's parameters. Of `allowed`, only what was asked for is granted. */
   approve(authorizeUrl: string | URL, did: string, allowed?: string): URLSearchParams {
     const pushed = this.find(authorizeUrl)
-    const scopes = scopesOf(pushed.form.get('scope')).filter((scope) => scopesOf(allowed ?? scope).includes(scope))
-    if (!scopes.includes('atproto')) throw new OAuthError('argument_invalid', 'The scope must include "atproto".')
+    const scopes = scopesOf(pushed.form.get('scope')).filter((scope) =>
+      scopesOf(allowed ?? scope).includes(scope),
+    )
+    if (!scopes.includes('atproto'))
+      throw new OAuthError('argument_invalid', 'The scope must include "atproto".')
     const code = `code-${randomId()}`
-    this.#approvals.set(code, { ...pushed, did, scope: scopes.join(' '), approvedAt: this.#conditions.clock() })
+    this.#approvals.set(code, {
+      ...pushed,
+      did,
+      scope: scopes.join(' '),
+      approvedAt: this.#conditions.clock(),
+    })
     return this.#finish(authorizeUrl, { code })
   }
 
@@ -77,17 +86,30 @@ export class Authorizations {
 function checkRequest({ form, caller: { metadata, keys } }: Pushed): void {
   const invalid = (description: string): Reply => oauthError('invalid_request', description)
   insist(form.get('response_type') === 'code', oauthError('unsupported_response_type'))
-  insist(form.get('code_challenge') && form.get('code_challenge_method') === 'S256', invalid('PKCE must use S256'))
+  insist(
+    form.get('code_challenge') && form.get('code_challenge_method') === 'S256',
+    invalid('PKCE must use S256'),
+  )
 
   const scopes = scopesOf(form.get('scope'))
   const undeclared = metadata && scopes.find((scope) => !scopesOf(metadata.scope).includes(scope))
-  need(!undeclared, oauthError('invalid_scope', `The client's metadata does not declare the scope ${undeclared}`))
+  need(
+    !undeclared,
+    oauthError('invalid_scope', `The client's metadata does not declare the scope ${undeclared}`),
+  )
   need(scopes.includes('atproto'), oauthError('invalid_scope', 'The scope must include atproto'))
 
   const redirectUri = form.get('redirect_uri') ?? ''
-  const isDeclared = metadata?.redirect_uris.some((declared) => allowsRedirect(declared, redirectUri)) ?? true
-  need(parseUrl(redirectUri) && isDeclared, invalid(`The client's metadata does not declare ${redirectUri}`))
-  need(keys || form.get('prompt') !== 'none', invalid('Only a confidential client may use prompt=none'))
+  const isDeclared =
+    metadata?.redirect_uris.some((declared) => allowsRedirect(declared, redirectUri)) ?? true
+  need(
+    parseUrl(redirectUri) && isDeclared,
+    invalid(`The client's metadata does not declare ${redirectUri}`),
+  )
+  need(
+    keys || form.get('prompt') !== 'none',
+    invalid('Only a confidential client may use prompt=none'),
+  )
 }
 
 function scopesOf(text: string | null | undefined): string[] {
@@ -96,5 +118,7 @@ function scopesOf(text: string | null | undefined): string[] {
 
 /** Exact, except that a loopback URI that is declared without a port may use any (RFC 8252 §7.3). */
 function allowsRedirect(declared: string, uri: string): boolean {
-  return declared === uri || declared === uri.replace(/^(http:\/\/(?:127\.0\.0\.1|\[::1\])):\d+/, '$1')
+  return (
+    declared === uri || declared === uri.replace(/^(http:\/\/(?:127\.0\.0\.1|\[::1\])):\d+/, '$1')
+  )
 }

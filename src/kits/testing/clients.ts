@@ -53,7 +53,8 @@ export class Clients {
   }
 
   find(clientId: string, hasAssertion: boolean): KnownClient {
-    if (isOAuthClientIdLoopback(clientId)) return { metadata: atprotoLoopbackClientMetadata(clientId) }
+    if (isOAuthClientIdLoopback(clientId))
+      return { metadata: atprotoLoopbackClientMetadata(clientId) }
     const client = this.#added.get(clientId)
     const advice = `The test network cannot fetch the keys of ${clientId}. Call network.addClient(client) first`
     need(client || !hasAssertion, oauthError('invalid_client_metadata', advice))
@@ -66,9 +67,13 @@ export class Clients {
     const client = this.find(clientId, assertion !== null)
     const { keys } = client
     if (!keys) return { ...client, clientId }
-    need(assertion, oauthError('invalid_request', 'A confidential client must send a client_assertion'))
+    need(
+      assertion,
+      oauthError('invalid_request', 'A confidential client must send a client_assertion'),
+    )
 
-    const invalid = (reason: string) => oauthError('invalid_client', `The client_assertion is invalid: ${reason}`)
+    const invalid = (reason: string) =>
+      oauthError('invalid_client', `The client_assertion is invalid: ${reason}`)
     insist(form.get('client_assertion_type') === JWT_BEARER, invalid('its type is not jwt-bearer'))
     const verified = await verifyJwt(this.#conditions.cryptography, assertion, ({ kid }) =>
       keys.find((key) => kid && isObject(key) && key.kid === kid),
@@ -82,7 +87,10 @@ export class Clients {
     const now = this.#conditions.now(ISSUER) / 1000
     need(exp === undefined || Number(exp) > now, invalid('"exp" claim timestamp check failed'))
     need(iat <= now && iat >= Math.floor(now) - 60, invalid(WRONG_IAT))
-    insist(!this.#usedIds.has(jti), oauthError('invalid_grant', 'The client_assertion was used before'))
+    insist(
+      !this.#usedIds.has(jti),
+      oauthError('invalid_grant', 'The client_assertion was used before'),
+    )
     this.#usedIds.add(jti)
     return { ...client, clientId, kid: String(verified.header.kid), assertionKeyId: verified.keyId }
   }

@@ -76,10 +76,14 @@ export class Directory {
     const path = url.pathname.replace(/%3A/gi, ':')
     const document = this.documents.get(url.origin + path)
     if (document) return Response.json(document)
-    if (url.origin === PLC) return Response.json({ message: `DID not registered: ${path.slice(1)}` }, { status: 404 })
+    if (url.origin === PLC)
+      return Response.json({ message: `DID not registered: ${path.slice(1)}` }, { status: 404 })
     if (url.origin !== RESOLVER) return undefined
     const did = this.handles.get(url.searchParams.get('handle') ?? '')
     if (did) return Response.json({ did })
-    return Response.json({ error: 'InvalidRequest', message: 'Unable to resolve handle' }, { status: 400 })
+    return Response.json(
+      { error: 'InvalidRequest', message: 'Unable to resolve handle' },
+      { status: 400 },
+    )
   }
 }

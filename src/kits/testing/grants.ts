@@ -67,10 +67,16 @@ export class Grants {
     const { clientId, kid, assertionKeyId } = approval.caller
     const holder = { clientId, kid, assertionKeyId, keyId: approval.keyId ?? keyId }
     insist(isHolder(holder, request), NOT_THE_HOLDER)
-    insist(form.get('redirect_uri') === pushed.get('redirect_uri'), invalidGrant('The redirect_uri has changed'))
+    insist(
+      form.get('redirect_uri') === pushed.get('redirect_uri'),
+      invalidGrant('The redirect_uri has changed'),
+    )
     const verifier = form.get('code_verifier') ?? ''
     const challenge = await this.#conditions.cryptography.sha256(verifier)
-    insist(verifier.length >= 43 && challenge === pushed.get('code_challenge'), invalidGrant('Invalid code_verifier'))
+    insist(
+      verifier.length >= 43 && challenge === pushed.get('code_challenge'),
+      invalidGrant('Invalid code_verifier'),
+    )
 
     const times = { expiresAt: 0, createdAt: now, refreshedAt: now }
     const grant = { ...holder, ...times, did, scope, code, live: true, spent: new Set<string>() }
@@ -105,14 +111,18 @@ export class Grants {
 
   #find(token: string): Grant | undefined {
     return this.all.find(
-      (grant) => grant.accessToken === token || grant.refreshToken === token || grant.spent.has(token),
+      (grant) =>
+        grant.accessToken === token || grant.refreshToken === token || grant.spent.has(token),
     )
   }
 
   #issue(grant: Grant, { metadata, kid, assertionKeyId }: Caller): Reply {
     const expires_in = this.#conditions.tokenLifetime
     const mayRefresh = !metadata || metadata.grant_types?.includes('refresh_token')
-    const [accessToken, refreshToken] = [`access-${randomId()}`, mayRefresh ? `refresh-${randomId()}` : undefined]
+    const [accessToken, refreshToken] = [
+      `access-${randomId()}`,
+      mayRefresh ? `refresh-${randomId()}` : undefined,
+    ]
     const expiresAt = this.#conditions.clock() + expires_in * 1000
     Object.assign(grant, { accessToken, refreshToken, expiresAt, kid, assertionKeyId })
     const tokens = { access_token: accessToken, refresh_token: refreshToken, token_type: 'DPoP' }
@@ -125,6 +135,7 @@ function isHolder(
   grant: Pick<Grant, 'clientId' | 'keyId' | 'kid' | 'assertionKeyId'>,
   { caller, keyId }: TokenRequest,
 ): boolean {
-  const hasClientKey = !grant.kid || (grant.kid === caller.kid && grant.assertionKeyId === caller.assertionKeyId)
+  const hasClientKey =
+    !grant.kid || (grant.kid === caller.kid && grant.assertionKeyId === caller.assertionKeyId)
   return grant.clientId === caller.clientId && grant.keyId === keyId && hasClientKey
 }

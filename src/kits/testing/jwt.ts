@@ -17,7 +17,8 @@ export interface Cryptography {
 }
 
 export const WEB_CRYPTOGRAPHY: Cryptography = {
-  sha256: async (text) => base64url.encode(new Uint8Array(await crypto.subtle.digest('SHA-256', utf8(text)))),
+  sha256: async (text) =>
+    base64url.encode(new Uint8Array(await crypto.subtle.digest('SHA-256', utf8(text)))),
   verify: (jwt, key) => compactVerify(jwt, key, { algorithms: ['ES256'] }),
 }
 
@@ -39,7 +40,8 @@ export async function verifyJwt(
     const jwk = findKey(header)
     if (header.alg !== 'ES256' || !isObject(jwk) || jwk.d !== undefined) return undefined
     const { kty, crv, x, y } = jwk
-    if (kty !== 'EC' || crv !== 'P-256' || typeof x !== 'string' || typeof y !== 'string') return undefined
+    if (kty !== 'EC' || crv !== 'P-256' || typeof x !== 'string' || typeof y !== 'string')
+      return undefined
     await cryptography.verify(jwt, { kty, crv, x, y })
     return { header, claims: decodeJwt(jwt), keyId: `${x}.${y}` }
   } catch {

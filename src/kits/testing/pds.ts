@@ -13,7 +13,10 @@ export type XrpcHandler = (request: Request, caller: XrpcCaller) => unknown
 /** The PDS's XRPC methods. */
 export class Pds {
   readonly handlers = new Map<string, XrpcHandler>([
-    ['com.atproto.server.getSession', (_request, { did, handle }) => ({ did, handle, active: true })],
+    [
+      'com.atproto.server.getSession',
+      (_request, { did, handle }) => ({ did, handle, active: true }),
+    ],
   ])
   readonly #directory: Directory
 

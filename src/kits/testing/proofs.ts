@@ -17,7 +17,9 @@ export class Proofs {
   }
 
   nonce(origin: string, periodsAhead = 0): string {
-    const period = Math.floor(this.#conditions.now(origin) / 1000 / this.#conditions.dialect.noncePeriod)
+    const period = Math.floor(
+      this.#conditions.now(origin) / 1000 / this.#conditions.dialect.noncePeriod,
+    )
     return `${this.#nonceSeed}.${new URL(origin).hostname}.${period + periodsAhead}`
   }
 
@@ -32,7 +34,10 @@ export class Proofs {
     const { origin, pathname } = new URL(request.url)
     const isPds = origin !== ISSUER
     const proof = await verifyJwt(cryptography, request.headers.get('dpop') ?? '', ({ jwk }) => jwk)
-    insist(proof, invalidProof(isPds, 'The DPoP proof is missing, or not signed with its public ES256 key'))
+    insist(
+      proof,
+      invalidProof(isPds, 'The DPoP proof is missing, or not signed with its public ES256 key'),
+    )
 
     const { jti, htm, htu, ath, iat, nonce } = proof.claims
     const target = parseUrl(String(htu))
@@ -45,7 +50,10 @@ export class Proofs {
     )
     insist(ath === tokenHash, invalidProof(isPds, 'The proof has the wrong ath'))
     insist(typeof iat === 'number', invalidProof(isPds, 'The proof has no time'))
-    insist(typeof jti === 'string' && jti && !this.#usedIds.has(jti), invalidProof(isPds, 'The proof needs a new jti'))
+    insist(
+      typeof jti === 'string' && jti && !this.#usedIds.has(jti),
+      invalidProof(isPds, 'The proof needs a new jti'),
+    )
     this.#usedIds.add(jti)
 
     const ahead = iat - this.#conditions.now(origin) / 1000

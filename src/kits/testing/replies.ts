@@ -13,7 +13,8 @@ export function oauthError(error: string, description?: string, status = 400): R
 
 /** A 401 of the PDS. The reference PDS leaves a description with quotes out of the header. */
 export function challenge(error: string, description?: string): Reply {
-  const detail = description && !description.includes('"') ? `, error_description="${description}"` : ''
+  const detail =
+    description && !description.includes('"') ? `, error_description="${description}"` : ''
   const body = { error, message: description }
   return { status: 401, body, challenge: `DPoP algs="ES256", error="${error}"${detail}` }
 }

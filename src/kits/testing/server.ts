@@ -60,7 +60,8 @@ export class OAuthServer implements Conditions {
 
   protected respond(origin: string, reply: Reply): Response {
     const headers = new Headers()
-    if (this.dialect.nonces && !reply.withoutNonce) headers.set('dpop-nonce', this.proofs.nonce(origin))
+    if (this.dialect.nonces && !reply.withoutNonce)
+      headers.set('dpop-nonce', this.proofs.nonce(origin))
     if (reply.challenge) headers.set('www-authenticate', reply.challenge)
     return Response.json(reply.body ?? {}, { status: reply.status, headers })
   }
@@ -71,24 +72,41 @@ export class OAuthServer implements Conditions {
     const form = new URLSearchParams(await request.text())
     if (endpoint === 'par') {
       const keyId = request.headers.has('dpop') ? await this.proofs.check(request) : undefined
-      return this.authorizations.push({ form, keyId, caller: await this.clients.authenticate(form) })
+      return this.authorizations.push({
+        form,
+        keyId,
+        caller: await this.clients.authenticate(form),
+      })
     }
 
     // The proof and the assertion come first, so that a wrong clock or nonce spends no code or token.
-    const checked = { form, keyId: await this.proofs.check(request), caller: await this.clients.authenticate(form) }
+    const checked = {
+      form,
+      keyId: await this.proofs.check(request),
+      caller: await this.clients.authenticate(form),
+    }
     if (endpoint === 'revoke') return this.#grants.revoke(checked)
     if (form.get('grant_type') === 'refresh_token') return this.#grants.refresh(checked)
-    insist(form.get('grant_type') === 'authorization_code', oauthError('invalid_grant', 'Unknown grant_type'))
+    insist(
+      form.get('grant_type') === 'authorization_code',
+      oauthError('invalid_grant', 'Unknown grant_type'),
+    )
     return this.#grants.exchangeCode(checked, this.authorizations.takeApproval(form.get('code')))
   }
 
   async #authenticate(request: Request): Promise<Grant> {
     const token = request.headers.get('authorization')?.match(/^DPoP (.+)/i)?.[1]
-    insist(token, { status: 401, body: { error: 'AuthMissing', message: 'The call needs a DPoP access token' } })
+    insist(token, {
+      status: 401,
+      body: { error: 'AuthMissing', message: 'The call needs a DPoP access token' },
+    })
     const keyId = await this.proofs.check(request, token)
     const grant = this.grants.find(({ live, accessToken }) => live && accessToken === token)
     need(grant && grant.expiresAt > this.clock(), this.dialect.deadToken(grant !== undefined))
-    insist(keyId === grant.keyId, challenge('invalid_token', 'The token is bound to another DPoP key'))
+    insist(
+      keyId === grant.keyId,
+      challenge('invalid_token', 'The token is bound to another DPoP key'),
+    )
     return grant
   }
 }

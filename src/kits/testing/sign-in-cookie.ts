@@ -39,9 +39,15 @@ export async function signInAsBrowser(
 
   const authorizeUrl = await visit(new URL('/oauth/sign-in', origin), {
     method: 'POST',
-    headers: { origin, 'sec-fetch-site': 'same-origin', 'content-type': 'application/x-www-form-urlencoded' },
+    headers: {
+      origin,
+      'sec-fetch-site': 'same-origin',
+      'content-type': 'application/x-www-form-urlencoded',
+    },
     body: new URLSearchParams({ handle }).toString(),
   })
-  await visit(await approve(authorizeUrl), { headers: { cookie: cookie(), 'sec-fetch-site': 'cross-site' } })
+  await visit(await approve(authorizeUrl), {
+    headers: { cookie: cookie(), 'sec-fetch-site': 'cross-site' },
+  })
   return cookie()
 }

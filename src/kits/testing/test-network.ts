@@ -20,7 +20,9 @@ export function createTestNetwork(options: TestNetworkOptions = {}): TestNetwork
   checkOptionNames(options, ['tokenLifetime'])
   const directory = new Directory(REFERENCE)
   const pds = new Pds(directory)
-  const server = new OAuthServer(REFERENCE, WEB_CRYPTOGRAPHY, (request, grant) => pds.serve(request, grant))
+  const server = new OAuthServer(REFERENCE, WEB_CRYPTOGRAPHY, (request, grant) =>
+    pds.serve(request, grant),
+  )
   const transport = new Transport(directory, server)
   const { authorizations } = server
   server.tokenLifetime = options.tokenLifetime ?? server.tokenLifetime
@@ -30,14 +32,20 @@ export function createTestNetwork(options: TestNetworkOptions = {}): TestNetwork
   )
 
   function didOf(account: TestAccount): string {
-    checkArgument(directory.handleOf(account?.did), "The account must come from this network's createAccount().")
+    checkArgument(
+      directory.handleOf(account?.did),
+      "The account must come from this network's createAccount().",
+    )
     return account.did
   }
 
   function hintedDid({ form }: Pushed): string {
     const hint = form.get('login_hint') ?? ''
     const did = directory.handleOf(hint) ? hint : directory.handles.get(hint.toLowerCase())
-    checkArgument(did, 'This sign-in began without an account. Say who approves it: approve(url, { account }).')
+    checkArgument(
+      did,
+      'This sign-in began without an account. Say who approves it: approve(url, { account }).',
+    )
     return did
   }
 
@@ -55,7 +63,10 @@ export function createTestNetwork(options: TestNetworkOptions = {}): TestNetwork
         typeof handle === 'string' && HANDLE.test(handle),
         'A handle is a domain name, such as kim.example.com.',
       )
-      checkArgument(!directory.handles.has(handle.toLowerCase()), `The handle ${handle} is taken on this network.`)
+      checkArgument(
+        !directory.handles.has(handle.toLowerCase()),
+        `The handle ${handle} is taken on this network.`,
+      )
       return directory.add(handle.toLowerCase())
     },
 
@@ -70,7 +81,10 @@ export function createTestNetwork(options: TestNetworkOptions = {}): TestNetwork
     async approve(url, { account, scope } = {}) {
       const pushed = authorizations.find(url)
       const did = account ? didOf(account) : hintedDid(pushed)
-      return callbackUrl(pushed, authorizations.approve(url, did, scope === undefined ? scope : joinScopes(scope)))
+      return callbackUrl(
+        pushed,
+        authorizations.approve(url, did, scope === undefined ? scope : joinScopes(scope)),
+      )
     },
 
     deny: async (url, error = 'access_denied') =>
@@ -83,7 +97,10 @@ export function createTestNetwork(options: TestNetworkOptions = {}): TestNetwork
     },
 
     async signInCookie(auth, account, { scope } = {}) {
-      checkArgument(typeof auth?.handle === 'function', 'signInCookie() takes what createAuth() gives.')
+      checkArgument(
+        typeof auth?.handle === 'function',
+        'signInCookie() takes what createAuth() gives.',
+      )
       didOf(account)
       network.addClient(await auth.client)
       return signInAsBrowser(auth, account.handle, (url) => network.approve(url, { scope }))

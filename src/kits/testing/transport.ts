@@ -35,7 +35,10 @@ export class Transport {
     checkOptionNames(options, ['service', 'status'])
     const { service, status } = options
     if (service !== undefined && !Object.hasOwn(SERVICES, service)) {
-      throw new OAuthError('argument_invalid', `The service must be one of ${Object.keys(SERVICES).join(', ')}.`)
+      throw new OAuthError(
+        'argument_invalid',
+        `The service must be one of ${Object.keys(SERVICES).join(', ')}.`,
+      )
     }
     if (status !== undefined && !(Number.isInteger(status) && status >= 400 && status < 600)) {
       throw new OAuthError('argument_invalid', 'The status of an outage must be from 400 to 599.')
@@ -54,8 +57,11 @@ export class Transport {
     if (!Object.values(SERVICES).includes(url.origin)) {
       throw new TypeError(`fetch failed: ${url.origin} is not on the test network`)
     }
-    const outage = [...this.#outages].find(({ service }) => !service || SERVICES[service] === url.origin)
-    if (outage?.status) return new Response('The test network has an outage.', { status: outage.status })
+    const outage = [...this.#outages].find(
+      ({ service }) => !service || SERVICES[service] === url.origin,
+    )
+    if (outage?.status)
+      return new Response('The test network has an outage.', { status: outage.status })
     if (outage) throw new TypeError('fetch failed')
     return this.#directory.answer(url) ?? this.#server.handle(request)
   }

@@ -9,7 +9,8 @@ export const POSTGRES: Dialect = {
   // A table made from an ORM's schema may sort by language, where no key lies between a scope and its end.
   orderedKey: sql`key COLLATE "C"`,
   after: (ms) => sql`now() + ${`${ms / 1000} seconds`}::text::interval`,
-  changes: (json) => sql`json_to_recordset(${json}::text::json) AS changes (name text, expected text, next text)`,
+  changes: (json) =>
+    sql`json_to_recordset(${json}::text::json) AS changes (name text, expected text, next text)`,
   withSweep: (write, key) => [
     sql`WITH old_states AS (
       DELETE FROM atproto_oauth_states WHERE key = ANY (ARRAY(

@@ -22,11 +22,14 @@ export async function postgresStores(
 ): Promise<DatabaseStores> {
   // That is a function too, which takes a template and would read our text as a name.
   if (typeof db === 'function' && 'unsafe' in db) {
-    throw invalid('For postgres.js, give postgresStores() the function (text, values) => sql.unsafe(text, values).')
+    throw invalid(
+      'For postgres.js, give postgresStores() the function (text, values) => sql.unsafe(text, values).',
+    )
   }
   const runner = typeof db === 'function' ? () => db : runnerOn(db)
   const settings = settingsOf(options, 'lazy')
-  const commands = (stop: AbortSignal) => sqlCommands(POSTGRES, creatingTables(TABLES, queryOn(runner(stop), stop)))
+  const commands = (stop: AbortSignal) =>
+    sqlCommands(POSTGRES, creatingTables(TABLES, queryOn(runner(stop), stop)))
   const stores = databaseStores({ name: 'PostgreSQL', commands }, settings)
   if (options?.lazy) return stores
 

@@ -32,7 +32,12 @@ export function runnerOn(pool: PostgresPool): (stop: AbortSignal) => RunStatemen
   /** The statements that were given up on after they were sent. */
   const abandoned = new Set<string>()
 
-  async function send(connection: Connection, text: string, values: string[], stop: AbortSignal): Promise<unknown> {
+  async function send(
+    connection: Connection,
+    text: string,
+    values: string[],
+    stop: AbortSignal,
+  ): Promise<unknown> {
     for (const old of [...abandoned]) {
       abandoned.delete(old)
       await abortable(stop, () => connection.query(CANCEL_WAITING, [old]).catch(ignore))

@@ -21,37 +21,49 @@ interface Clusters {
 export type RedisClient = NodeRedis | IoRedis
 
 const TAKES = 'redisStores() takes a client of the redis or ioredis package'
-const ALLOW = 'Allow EVAL, GET, SET, DEL, HMGET, HSET, PEXPIRE and SCAN on the keys under the prefix.'
+const ALLOW =
+  'Allow EVAL, GET, SET, DEL, HMGET, HSET, PEXPIRE and SCAN on the keys under the prefix.'
 
 export function checkedClient(client: RedisClient): RedisClient {
-  if (typeof client?.eval !== 'function') throw invalid(`${TAKES}. If you have a promise of one, await it.`)
+  if (typeof client?.eval !== 'function')
+    throw invalid(`${TAKES}. If you have a promise of one, await it.`)
   if ('createScript' in client) {
-    throw invalid(`${TAKES}, not of @upstash/redis. Connect one of them to the database's rediss:// URL.`)
+    throw invalid(
+      `${TAKES}, not of @upstash/redis. Connect one of them to the database's rediss:// URL.`,
+    )
   }
   // In legacyMode, redis 4 takes callbacks, and keeps its promises under `v4`.
   const { options, constructor: type } = client as {
     options?: { legacyMode?: boolean }
     constructor?: { name: string }
   }
-  if (type?.name === 'RedisLegacyClient') throw invalid(`${TAKES}. Pass the client itself, not its legacy().`)
+  if (type?.name === 'RedisLegacyClient')
+    throw invalid(`${TAKES}. Pass the client itself, not its legacy().`)
   return options?.legacyMode ? ((client as { v4?: RedisClient }).v4 ?? client) : client
 }
 
 /** A script has one key, so that Redis Cluster can route it, or none if it is meant for one node. */
-export async function runScript(client: RedisClient, script: string, keys: string[], args: string[]): Promise<unknown> {
+export async function runScript(
+  client: RedisClient,
+  script: string,
+  keys: string[],
+  args: string[],
+): Promise<unknown> {
   let reply: unknown
   try {
     reply = await ('defineCommand' in client
       ? client.eval(script, keys.length, ...keys, ...args)
       : client.eval(script, { keys, arguments: args }))
   } catch (error) {
-    if (!/NOPERM|ACL failure|user executing the script can/.test(driverError(error).message)) throw error
+    if (!/NOPERM|ACL failure|user executing the script can/.test(driverError(error).message))
+      throw error
     // An ACL's refusal names a command or a key, never a value.
     const cause = withoutArguments(error, false)
     throw invalid(`The Redis user lacks a permission (${cause.message}). ${ALLOW}`, cause)
   }
   // No reply is not the reply "no session".
-  if (reply === undefined) throw invalid(`${TAKES}. This one's eval() gives no promise of the reply.`)
+  if (reply === undefined)
+    throw invalid(`${TAKES}. This one's eval() gives no promise of the reply.`)
   return reply
 }
 
@@ -60,7 +72,10 @@ export async function primariesOf(client: RedisClient): Promise<RedisClient[]> {
   const cluster = client as unknown as Clusters
   const sorted = <T>(nodes: T[], address: (node: T) => string): T[] =>
     [...nodes].sort((a, b) => address(a).localeCompare(address(b)))
-  if (cluster.nodes) return sorted(cluster.nodes('master'), ({ options }) => `${options.host}:${options.port}`)
+  if (cluster.nodes)
+    return sorted(cluster.nodes('master'), ({ options }) => `${options.host}:${options.port}`)
   if (!cluster.masters) return [client]
-  return Promise.all(sorted(cluster.masters, ({ address }) => address).map((node) => cluster.nodeClient(node)))
+  return Promise.all(
+    sorted(cluster.masters, ({ address }) => address).map((node) => cluster.nodeClient(node)),
+  )
 }

@@ -36,11 +36,17 @@ export function sqlCommands(dialect: Dialect, query: Query): Commands {
 function textsIn(table: Statement, dialect: Dialect, query: Query): Texts {
   const isLive = table === STATES ? sql`held.expires_at > ${dialect.now}` : raw('1 = 1')
   const get = async (key: string): Promise<string | undefined> =>
-    (await query(sql`SELECT record FROM ${table} AS held WHERE key = ${key} AND ${isLive}`))[0]?.record as string
+    (await query(sql`SELECT record FROM ${table} AS held WHERE key = ${key} AND ${isLive}`))[0]
+      ?.record as string
   const tableOf = (changes: Partial<Change>[]): Statement =>
     dialect.changes(JSON.stringify(changes.map(({ key, ...texts }) => ({ name: key, ...texts }))))
 
-  async function insert(key: string, text: string, ttlMs: number | undefined, overwrites: Statement): Promise<Row[]> {
+  async function insert(
+    key: string,
+    text: string,
+    ttlMs: number | undefined,
+    overwrites: Statement,
+  ): Promise<Row[]> {
     if (ttlMs === undefined) {
       return query(sql`INSERT INTO ${table} AS held (key, record) VALUES (${key}, ${text})
         ON CONFLICT (key) DO UPDATE SET record = excluded.record WHERE ${overwrites} RETURNING 1 AS done`)
@@ -78,7 +84,8 @@ function textsIn(table: Statement, dialect: Dialect, query: Query): Texts {
       // A semicolon comes right after the colon that ends a scope.
       const end = `${scope.slice(0, -1)};`
       const { orderedKey } = dialect
-      const rows = await query(sql`SELECT key FROM ${table} WHERE ${orderedKey} > ${cursor} AND ${orderedKey} < ${end}
+      const rows =
+        await query(sql`SELECT key FROM ${table} WHERE ${orderedKey} > ${cursor} AND ${orderedKey} < ${end}
         ORDER BY ${orderedKey} LIMIT ${raw(PAGE_SIZE)}`)
       const keys = rows.map(({ key }) => key as string)
       return { keys, cursor: keys[PAGE_SIZE - 1] }
@@ -95,7 +102,10 @@ function textsIn(table: Statement, dialect: Dialect, query: Query): Texts {
         WHERE key = name AND record = expected RETURNING 1 AS done`
       const deletion = sql`DELETE FROM ${table}
         WHERE (key, record) IN (SELECT name, expected FROM ${tableOf(deletions)}) RETURNING 1 AS done`
-      return (updates.length && (await query(update)).length) + (deletions.length && (await query(deletion)).length)
+      return (
+        (updates.length && (await query(update)).length) +
+        (deletions.length && (await query(deletion)).length)
+      )
     },
   }
 }
@@ -104,7 +114,8 @@ function leases({ now, after }: Dialect, query: Query): Leases {
   const expiry = after(ABANDONED_LOCK_MS)
   return {
     async claim(key, owner, staleMark) {
-      const taken = await query(sql`INSERT INTO atproto_oauth_locks AS held (key, owner, renewals, expires_at)
+      const taken =
+        await query(sql`INSERT INTO atproto_oauth_locks AS held (key, owner, renewals, expires_at)
         VALUES (${key}, ${owner}, ${raw(UNCONFIRMED)}, ${expiry})
         ON CONFLICT (key) DO UPDATE SET owner = excluded.owner, renewals = excluded.renewals, expires_at = excluded.expires_at
         WHERE held.owner || ' ' || held.renewals = ${staleMark} OR held.expires_at < ${now} RETURNING 1 AS done`)
@@ -115,11 +126,14 @@ function leases({ now, after }: Dialect, query: Query): Leases {
       return String(held?.mark ?? '')
     },
     async renew(key, owner) {
-      const rows = await query(sql`UPDATE atproto_oauth_locks SET renewals = renewals + 1, expires_at = ${expiry}
+      const rows =
+        await query(sql`UPDATE atproto_oauth_locks SET renewals = renewals + 1, expires_at = ${expiry}
         WHERE key = ${key} AND owner = ${owner} RETURNING 1 AS done`)
       return rows.length > 0
     },
     release: (key, owner) =>
-      query(sql`DELETE FROM atproto_oauth_locks WHERE key = ${key} AND owner = ${owner} RETURNING 1 AS done`),
+      query(
+        sql`DELETE FROM atproto_oauth_locks WHERE key = ${key} AND owner = ${owner} RETURNING 1 AS done`,
+      ),
   }
 }

@@ -11,7 +11,11 @@ export interface StatementDetails {
 }
 
 /** Runs one statement, outside any transaction of the app's. Gives its rows as objects, or `{ rows }`. */
-export type RunStatement = (text: string, values: string[], details: StatementDetails) => Awaitable<unknown>
+export type RunStatement = (
+  text: string,
+  values: string[],
+  details: StatementDetails,
+) => Awaitable<unknown>
 
 /** SQL with each of its parameters in one place, in order. */
 export interface Statement {
@@ -39,12 +43,21 @@ export function raw(text: string | number): Statement {
   return { parts: [String(text)], values: [] }
 }
 
-export async function runStatement(run: RunStatement, text: string, { parts, values }: Statement): Promise<Row[]> {
+export async function runStatement(
+  run: RunStatement,
+  text: string,
+  { parts, values }: Statement,
+): Promise<Row[]> {
   const returnsRows = !/^\s*(CREATE|DO)\b/.test(text)
-  const result = await run(text, values, { template: Object.assign([...parts], { raw: parts }), returnsRows })
+  const result = await run(text, values, {
+    template: Object.assign([...parts], { raw: parts }),
+    returnsRows,
+  })
   if (!returnsRows) return []
   const rows = Array.isArray(result) ? result : (result as { rows?: unknown } | undefined)?.rows
   // Anything else would read as "no session".
   if (Array.isArray(rows) && !Array.isArray(rows[0])) return rows
-  throw invalid('The function that runs statements must return the rows as objects, in a list or as { rows }.')
+  throw invalid(
+    'The function that runs statements must return the rows as objects, in a list or as { rows }.',
+  )
 }

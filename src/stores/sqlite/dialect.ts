@@ -15,7 +15,9 @@ export const SQLITE: Dialect = {
   now,
   orderedKey: sql`key`,
   after: (ms) => sql`${now} + CAST(${String(ms)} AS INTEGER)`,
-  changes: (json) => sql`(SELECT json_extract(value, '$.name') AS name, json_extract(value, '$.expected') AS expected,
+  changes: (
+    json,
+  ) => sql`(SELECT json_extract(value, '$.name') AS name, json_extract(value, '$.expected') AS expected,
     json_extract(value, '$.next') AS next FROM json_each(${json})) AS changes`,
   withSweep: (write) => [...sweeps, write],
 }

@@ -26,11 +26,14 @@ export type SqliteDatabase = Embedded | D1 | LibSql
 
 export function runnerFor(db: SqliteDatabase | RunStatement): RunStatement {
   if (typeof db === 'function') return db
-  const has = (...methods: string[]): boolean => methods.every((name) => typeof Object(db)[name] === 'function')
+  const has = (...methods: string[]): boolean =>
+    methods.every((name) => typeof Object(db)[name] === 'function')
   if (has('execute', 'batch', 'executeMultiple')) return onLibSql(db as LibSql)
   // It looks like better-sqlite3. Once it has met a busy file, it reports writes as done and does not commit them.
   if (has('prepare', 'syncUntil')) {
-    throw invalid('sqliteStores() takes a client of @libsql/client. A Database of the libsql package can lose writes.')
+    throw invalid(
+      'sqliteStores() takes a client of @libsql/client. A Database of the libsql package can lose writes.',
+    )
   }
   if (has('prepare', 'batch')) return onD1(db as D1)
   if (has('prepare', 'exec')) return onEmbedded(db as Embedded)
@@ -52,7 +55,9 @@ function onEmbedded(db: Embedded): RunStatement {
   return (text, values, { returnsRows }) => {
     // A write would join that transaction, and its rollback would bring back a spent token.
     if (!text.startsWith('SELECT') && (db.isTransaction || db.inTransaction)) {
-      throw new Error('database is locked by a transaction that the app has open on this connection')
+      throw new Error(
+        'database is locked by a transaction that the app has open on this connection',
+      )
     }
     if (!returnsRows) return db.prepare(text).run()
     const statement = prepared.get(text) ?? db.prepare(text)

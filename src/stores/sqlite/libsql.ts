@@ -30,7 +30,9 @@ export function onLibSql(client: LibSql): RunStatement {
 async function withFileLock(client: LibSql, sql: string, args: string[]): Promise<unknown> {
   const transaction = await client.transaction('deferred')
   try {
-    await transaction.executeMultiple(sql.startsWith('SELECT') ? 'PRAGMA schema_version' : 'COMMIT; BEGIN IMMEDIATE')
+    await transaction.executeMultiple(
+      sql.startsWith('SELECT') ? 'PRAGMA schema_version' : 'COMMIT; BEGIN IMMEDIATE',
+    )
     const result = await transaction.execute({ sql, args })
     await transaction.executeMultiple('COMMIT')
     return result
