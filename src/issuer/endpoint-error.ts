@@ -32,13 +32,15 @@ export function endpointError(
   if (!json || !refusal) return failure('unexpected_response', retryAdvice(report))
   if (subject === 'grant' && form.grant_type) return failure('grant_invalid', 'Sign in again.')
 
+  const checkClient = `that the server can fetch and accepts the metadata and keys of ${form.client_id}`
   if (form.grant_type !== 'refresh_token') {
+    if (subject === 'client') return failure('request_refused', `Check ${checkClient}.`)
     return failure('request_refused', 'Check the client metadata, the keys and the options.')
   }
   // Some servers have words of their own for a dead grant. A 401 is about the client (RFC 6749 §5.2).
   const mayBeGrant =
     error && subject !== 'client' && subject !== 'request' && response.status === 400
   if (mayBeGrant && refusal.clock === 'right') return failure('refresh_refused', 'Sign in again.')
-  const advice = `If it lasts, check that the server can fetch and accepts the metadata and keys of ${form.client_id}.`
+  const advice = `If it lasts, check ${checkClient}.`
   return failure('refresh_unavailable', `The session is kept; try again later. ${advice}`)
 }
