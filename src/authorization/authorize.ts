@@ -59,7 +59,7 @@ export async function authorize(
   }
 
   const { metadata, account } = await abortable(signal, () => deps.discovery.locate(input))
-  const authMethod = deps.clientAuth.choose()
+  const authMethod = deps.clientAuth.choose(metadata)
   const offered = metadata.dpop_signing_alg_values_supported
   const algs = preferEs256(offered?.length ? offered : ['ES256'])
   const [{ verifier, challenge }, state, dpopKey] = await abortable(signal, () =>

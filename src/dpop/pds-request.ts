@@ -12,6 +12,9 @@ import type { Dpop, DpopAnswer } from './dpop.js'
 interface PdsDependencies {
   http: Http
   dpop: Dpop
+  discovery: {
+    describeServer(issuer: string): Promise<{ dpop_signing_alg_values_supported?: string[] }>
+  }
 }
 
 export interface PdsRequest {
@@ -28,14 +31,15 @@ export function sendToPds(
   { path, init }: PdsRequest,
   nonce?: string,
 ): Promise<DpopAnswer> {
-  const { http, dpop } = deps
-  const { aud, access_token: accessToken } = session.tokenSet
+  const { http, dpop, discovery } = deps
+  const { iss, aud, access_token: accessToken } = session.tokenSet
   const url = destination(http, aud, path)
   const method = init.method?.toUpperCase() ?? 'GET'
   const once = isStream(init.body)
   const request: RequestInit = { ...init, method, redirect: 'manual', ...(once && streamOptions()) }
   return dpop.send({
     key: session.dpopKey,
+    listedAlgs: async () => (await discovery.describeServer(iss)).dpop_signing_alg_values_supported,
     method,
     url,
     accessToken,

@@ -1,4 +1,4 @@
-import type { Keyset } from '@atproto/jwk'
+import type { Key, Keyset } from '@atproto/jwk'
 import type { ServerMetadata } from '../discovery/server-metadata.js'
 import { OAuthError, printable } from '../errors.js'
 import { callRuntime, type RuntimeImplementation, randomText } from '../host/runtime.js'
@@ -20,15 +20,15 @@ export class ClientAuth {
     this.#keyset = keyset
   }
 
-  /** The method for a new session, or for a record that names none: the first active ES256 key. */
-  choose(): ClientAuthMethod {
+  /** The method for a new session, or for a record that names none. */
+  choose(server?: ServerMetadata): ClientAuthMethod {
     if (!this.#keyset) return { method: 'none' }
-    const kid = this.#keyset.find({ usage: 'sign', alg: 'ES256' })?.kid
-    if (!kid)
-      throw new OAuthError(
-        'key_invalid',
-        'Every ES256 key of the keyset has expired. Add a new one.',
-      )
+    const listed = server?.token_endpoint_auth_signing_alg_values_supported
+    const kid = firstKeyFor(this.#keyset, listed)?.kid
+    if (!kid) {
+      const message = 'Every ES256 key of the keyset has expired. Add a new one.'
+      throw new OAuthError('key_invalid', message)
+    }
     return { method: 'private_key_jwt', kid }
   }
 
@@ -83,4 +83,13 @@ export class ClientAuth {
       client_assertion_type: 'urn:ietf:params:oauth:client-assertion-type:jwt-bearer',
     }
   }
+}
+
+/** The first active ES256 key, unless the server lists only the algorithms of another key. */
+function firstKeyFor(keyset: Keyset, listed: string[] = ['ES256']): Key | undefined {
+  const es256Key = keyset.find({ usage: 'sign', alg: 'ES256' })
+  if (listed.includes('ES256')) return es256Key
+  const listedKey = keyset.find({ usage: 'sign', alg: listed })
+  // Every atproto server has to take ES256, whatever it lists.
+  return listedKey?.kid ? listedKey : es256Key
 }

@@ -157,6 +157,7 @@ function post(
     let form = call.form
     const answer = await dpop.send({
       key: dpopKey,
+      listedAlgs: () => metadata.dpop_signing_alg_values_supported,
       method: 'POST',
       url,
       // Some servers spend a code before they check the proof.
