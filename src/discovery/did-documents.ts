@@ -12,8 +12,8 @@ export interface Account {
   didDoc: IdentityInfo['didDoc']
   /** The handle that the document claims. Unverified. */
   claimedHandle: string | undefined
-  /** Not yet through the address guard. */
-  pds: URL | undefined
+  /** A URL, not yet through the address guard. */
+  pds: string | undefined
 }
 
 // An entry that we cannot read is somebody else's, and is passed over.
@@ -87,7 +87,7 @@ function readAccount(document: unknown, did: string): Account {
   try {
     return {
       ...account,
-      pds: extractPdsUrl({ id: did, service: service?.filter((entry) => entry !== null) }),
+      pds: extractPdsUrl({ id: did, service: service?.filter((entry) => entry !== null) }).href,
     }
   } catch {
     return { ...account, pds: undefined }

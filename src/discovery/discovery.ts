@@ -102,7 +102,7 @@ export class Discovery {
 }
 
 function pdsOf({ did, pds }: Account): URL {
-  if (pds) return pds
+  if (pds) return new URL(pds)
   throw new OAuthError('server_not_found', `${printable(did)} names no PDS. Check the account.`)
 }
 

@@ -1,3 +1,5 @@
+import { detached } from './heap.js'
+
 interface Link {
   older: Link
   newer: Link
@@ -6,26 +8,37 @@ interface Link {
 interface Entry<V> extends Link {
   key: string
   value: V
+  bytes: number
+}
+
+export interface ByteBudget<V> {
+  maxBytes: number
+  /** Asked at each `set`. To weigh a value that has changed, set it again. */
+  bytesOf(value: V, key: string): number
 }
 
 /**
- * A map that drops its least recently used entry once it is full. The order of use is a ring of links:
- * deleting and adding a key to move it, in a large `Map`, gets slower in V8 each time.
+ * A map that drops its least recently used entries once it is full, in number or in bytes. The
+ * order of use is a ring of links: deleting and adding a key to move it, in a large `Map`, gets
+ * slower in V8 each time.
  */
 export class BoundedMap<V> {
   readonly #entries = new Map<string, Entry<V>>()
   /** Joins the ring's ends: its `newer` is the oldest entry, and its `older` the newest. */
   readonly #ends = {} as Link
   readonly #limit: number
+  readonly #budget: ByteBudget<V> | undefined
+  #bytes = 0
 
-  constructor(limit: number) {
+  constructor(limit: number, budget?: ByteBudget<V>) {
     this.#limit = limit
+    this.#budget = budget
     join(this.#ends, this.#ends)
   }
 
   /** The value that one more key would push out. None while there is room. */
   get nextToGo(): V | undefined {
-    return this.#entries.size < this.#limit ? undefined : (this.#ends.newer as Entry<V>).value
+    return this.#entries.size < this.#limit ? undefined : this.#oldest.value
   }
 
   get(key: string): V | undefined {
@@ -34,17 +47,30 @@ export class BoundedMap<V> {
     return entry?.value
   }
 
+  /** A value that outweighs the whole budget is not kept, and pushes out only its key's old one. */
   set(key: string, value: V): void {
-    this.#unlink(key)
-    const entry = { key, value, older: this.#ends, newer: this.#ends }
-    this.#entries.set(key, entry)
+    const bytes = this.#budget?.bytesOf(value, key) ?? 0
+    const maxBytes = this.#budget?.maxBytes ?? 0
+    if (bytes > maxBytes) {
+      this.delete(key)
+      return
+    }
+    const old = this.#unlink(key)
+    const ownKey = old?.key ?? detached(key)
+    const entry = { key: ownKey, value, bytes, older: this.#ends, newer: this.#ends }
+    this.#entries.set(ownKey, entry)
     this.#append(entry)
-    if (this.#entries.size > this.#limit) this.delete((this.#ends.newer as Entry<V>).key)
+    this.#bytes += bytes - (old?.bytes ?? 0)
+    while (this.#entries.size > this.#limit || this.#bytes > maxBytes) this.delete(this.#oldest.key)
   }
 
   delete(key: string): void {
-    this.#unlink(key)
+    this.#bytes -= this.#unlink(key)?.bytes ?? 0
     this.#entries.delete(key)
+  }
+
+  get #oldest(): Entry<V> {
+    return this.#ends.newer as Entry<V>
   }
 
   #unlink(key: string): Entry<V> | undefined {

@@ -1,4 +1,5 @@
 import { BoundedMap } from './bounded-map.js'
+import { detached, heapBytesOf } from './heap.js'
 import type { SimpleStore } from './key-value.js'
 import { SharedWork } from './task.js'
 import { ignore, withDeadline } from './waiting.js'
@@ -6,6 +7,11 @@ import { ignore, withDeadline } from './waiting.js'
 // The atproto specification asks for under ten minutes when signing in.
 const RECENT_MS = 5 * 60_000
 const REVALIDATE_PAUSE_MS = 30_000
+const MAX_ENTRIES = 1000
+// Room for that many ordinary documents. A PDS's server metadata, the largest, counts for 10 kB.
+const MAX_BYTES = 16 * 1024 * 1024
+// A heavier document is used and not kept, so that a few of them cannot empty the cache.
+const MAX_ENTRY_BYTES = 256 * 1024
 
 /** A cache that the app supplied. One that fails or hangs is a miss. */
 export class AppCache {
@@ -36,9 +42,19 @@ export interface Source<V> {
   appCache?: SimpleStore<string, unknown>
 }
 
+interface Entry<V> {
+  value: V
+  bytes: number
+  loadedAt: number
+  revalidatedAt?: number
+}
+
 /** Documents from the network, by key. Look-ups in flight are shared, and failures are not kept. */
 export class Cache<V> {
-  readonly #entries = new BoundedMap<{ value: V; loadedAt: number; revalidatedAt?: number }>(1000)
+  readonly #entries = new BoundedMap<Entry<V>>(MAX_ENTRIES, {
+    maxBytes: MAX_BYTES,
+    bytesOf: (entry) => entry.bytes,
+  })
   readonly #loads = new SharedWork<V>()
   readonly #source: Source<V>
   readonly #appCache: AppCache | undefined
@@ -102,8 +118,11 @@ export class Cache<V> {
   }
 
   #keep(key: string, document: unknown): V {
-    const value = this.#source.check(document, key)
-    this.#entries.set(key, { value, loadedAt: Date.now() })
+    // The value may hold its key.
+    const value = this.#source.check(document, detached(key))
+    const bytes = heapBytesOf(key) + heapBytesOf(value)
+    if (bytes > MAX_ENTRY_BYTES) this.#entries.delete(key)
+    else this.#entries.set(key, { value, bytes, loadedAt: Date.now() })
     return value
   }
 }
