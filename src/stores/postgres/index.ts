@@ -1,12 +1,14 @@
 import { throwIfAborted } from '../../util/waiting.js'
+import type { Commands } from '../database.js'
 import { callDatabase, type DatabaseCall } from '../database-call.js'
 import { type DatabaseOptions, invalid, settingsOf } from '../database-options.js'
 import { type DatabaseStores, databaseStores } from '../database-stores.js'
 import { sqlCommands } from '../sql/commands.js'
 import { type Query, type RunStatement, runStatement } from '../sql/statement.js'
-import { createTables, creatingTables } from '../sql/tables.js'
-import { FIND_TABLES, mustRepeat, POSTGRES, TABLES } from './dialect.js'
+import { creatingTables } from '../sql/tables.js'
+import { mustRepeat, POSTGRES } from './dialect.js'
 import { type PostgresPool, runnerOn } from './pool.js'
+import { prepareTables, TABLES } from './tables.js'
 
 export type { DatabaseOptions, DatabaseStores, PostgresPool, RunStatement }
 
@@ -28,8 +30,28 @@ export async function postgresStores(
   }
   const runner = typeof db === 'function' ? () => db : runnerOn(db)
   const settings = settingsOf(options, 'lazy')
-  const commands = (stop: AbortSignal) =>
-    sqlCommands(POSTGRES, creatingTables(TABLES, queryOn(runner(stop), stop)))
+  // A flag, and not a shared promise, which on workerd would belong to one request.
+  let mustPrepare = true
+
+  async function prepare(query: Query): Promise<void> {
+    mustPrepare = false
+    try {
+      await prepareTables(query)
+    } catch (error) {
+      mustPrepare = true
+      throw error
+    }
+  }
+
+  function commands(stop: AbortSignal): Commands {
+    const query = queryOn(runner(stop), stop)
+    const queryTables = creatingTables(TABLES, query)
+    return sqlCommands(POSTGRES, async (statement) => {
+      if (mustPrepare) await prepare(query)
+      return queryTables(statement)
+    })
+  }
+
   const stores = databaseStores({ name: 'PostgreSQL', commands }, settings)
   if (options?.lazy) return stores
 
@@ -38,11 +60,7 @@ export async function postgresStores(
     step: 'Preparing the tables in PostgreSQL',
     ms: settings.timeoutMs,
   }
-  await callDatabase(call, async (stop) => {
-    const query = queryOn(runner(stop), stop)
-    // Looks first, so that a role without the right to create tables can use ones made for it.
-    if ((await query(FIND_TABLES)).length === 0) await createTables(TABLES, query)
-  })
+  await callDatabase(call, (stop) => prepare(queryOn(runner(stop), stop)))
   return stores
 }
 
