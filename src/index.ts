@@ -5,6 +5,7 @@ export type {
   ClientMetadata,
   OAuthClientFetchMetadataOptions,
 } from './client/client-metadata.js'
+export * from './client/compat/index.js'
 export type { OAuthClientEventMap, SessionHooks } from './client/events.js'
 export { OAuthClient } from './client/oauth-client.js'
 export type { OAuthClientOptions } from './client/options.js'

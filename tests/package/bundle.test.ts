@@ -22,7 +22,13 @@ async function globalsIn(source: string, names: string[]): Promise<string[]> {
 }
 
 test('a re-exported package is in the bundle only if the app uses it', async () => {
-  expect(await packagesIn(CLIENT)).toEqual(['@atproto/did', '@atproto/jwk', 'multiformats', 'zod'])
+  expect(await packagesIn(CLIENT)).toEqual([
+    '@atproto/did',
+    '@atproto/jwk',
+    '@atproto/oauth-types',
+    'multiformats',
+    'zod',
+  ])
   const resolver = "export { XrpcHandleResolver } from 'atproto-oauth-core'"
   expect(await packagesIn(resolver)).toContain('@atproto-labs/handle-resolver')
 })

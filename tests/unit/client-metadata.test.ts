@@ -1,161 +1,73 @@
-// Servers judge client metadata with @atproto/oauth-types, so the client must accept and refuse what that does.
-import {
-  OAuthClient,
-  oauthClientIdDiscoverableSchema,
-  oauthClientMetadataSchema,
-  oauthEndpointAuthMethod,
-  oauthGrantTypeSchema,
-  oauthResponseTypeSchema,
-  parseAtprotoLoopbackClientId,
-} from 'atproto-oauth-core'
-import { WebKey } from 'atproto-oauth-core/web'
-import { expect, test } from 'vitest'
-import { createApp } from '../support/app.ts'
+// What a developer reads when @atproto/oauth-types refuses the metadata. configuration.test.ts has our own rules.
+import { OAuthClient } from 'atproto-oauth-core'
+import { expect, onTestFinished, test, vi } from 'vitest'
+import { createApp, failureOf, never } from '../support/app.ts'
 
-const CLIENT_ID = 'https://app.example.com/client.json'
-const BASE = { client_id: CLIENT_ID, redirect_uris: ['https://app.example.com/cb'], token_endpoint_auth_method: 'none' }
-const REFUSED = 'config_invalid'
+const CALLBACK = 'https://app.example.com/cb'
+const GOOD = { client_id: 'https://app.example.com/client.json', redirect_uris: [CALLBACK], scope: 'atproto' }
 
-const joinings = (...parts: string[][]) =>
-  parts.reduce((all, part) => all.flatMap((head) => part.map((tail) => head + tail)))
-const URIS = joinings(
-  [
-    'https://',
-    'http://',
-    'HTTPS://',
-    'https:',
-    'https:///',
-    ' https://',
-    'ftp://',
-    'app:/',
-    'com.example.app:/',
-    'com.example.app://',
-    'com.example.app:',
-    'Test.app:/',
-    'local.app:/',
-    'com.:/',
-    '1.a:/',
-    '',
-  ],
-  [
-    'app.example.com',
-    'kim:pw@example.com',
-    'example.com:8443',
-    'APP.example.com',
-    'example.com.',
-    'nas.local',
-    'intranet',
-    'localhost',
-    'LOCALHOST',
-    'localhost.example.com',
-    '127.0.0.1:3000',
-    '127.1',
-    '[::1]',
-    '8.8.8.8',
-    '[2001:db8::1]',
-    'bücher.example',
-    'a b',
-    '',
-  ],
-  ['', '/', '/cb', '/cb/', '/a/../cb', '/c b', '\\cb', '/cb?a=/b', '?a=/b', '/cb#part', '/cb#'],
-)
+const construct = async (fields: object) => createApp({ clientMetadata: { ...GOOD, ...fields } }).client
+const fetchMetadata = (fields: object) =>
+  OAuthClient.fetchMetadata({ clientId: GOOD.client_id, fetch: async () => Response.json({ ...GOOD, ...fields }) })
+const refusal = (text: string) => ({ code: 'config_invalid', message: expect.stringContaining(text) })
 
-const key = await WebKey.generate()
-const WORDS = [
-  ...[oauthEndpointAuthMethod, oauthGrantTypeSchema, oauthResponseTypeSchema].flatMap(({ options }) => options),
-  ...['', 'web', 'native', 'public', 'pairwise', 'A128CBC-HS256', 'token code', 'code\n', 'kim@example.com'],
-  ...[
-    'atproto repo:*?a=b',
-    'atproto  a',
-    ' atproto',
-    'a"b',
-    'a\\b',
-    'é',
-    'https://example.com/a',
-    'http://example.com',
-  ],
-]
-const JWKS = [{ keys: [key.publicJwk] }, { keys: [key.privateJwk] }, { keys: [{ kty: 'unknown' }] }]
-const VALUES = [undefined, null, 0, 1.5, true, false, {}, [], [1], ...JWKS, ...WORDS, ...WORDS.map((word) => [word])]
-
-function ours(document: Record<string, unknown>, clientId = CLIENT_ID) {
-  return OAuthClient.fetchMetadata({ clientId, fetch: async () => Response.json(document) }).catch(({ code }) => code)
-}
-
-function verdictOf(parse: () => unknown) {
-  try {
-    return parse()
-  } catch {
-    return REFUSED
-  }
-}
-
-async function expectSameVerdicts(documents: Record<string, unknown>[]) {
-  let accepted = 0
-  for (const document of documents) {
-    const token_endpoint_auth_method = document.token_endpoint_auth_method ?? 'none'
-    const theirs = verdictOf(() => oauthClientMetadataSchema.parse({ ...document, token_endpoint_auth_method }))
-    expect(await ours(document), JSON.stringify(document)).toEqual(theirs)
-    if (theirs !== REFUSED) accepted++
-  }
-  expect(accepted).toBeGreaterThan(0)
-}
-
-const FIELDS = Object.keys(oauthClientMetadataSchema.shape).filter((name) => name !== 'client_id')
-
-test.each([...FIELDS, 'client_secret'])('%s is refused, kept, filled in or dropped alike', (name) =>
-  expectSameVerdicts([...VALUES, ['https://example.com/a']].map((value) => ({ ...BASE, [name]: value }))),
-)
-
-test('a redirect URI', () => {
-  // The client alone refuses this name in capitals too.
-  const uris = URIS.filter((uri) => !uri.startsWith('http://LOCALHOST'))
-  return expectSameVerdicts(uris.map((uri) => ({ ...BASE, redirect_uris: [uri] })))
+test('defaults are filled in, and unknown fields are dropped', async () => {
+  expect((await construct({ client_secret: 'published by mistake' })).clientMetadata).toEqual({
+    ...GOOD,
+    application_type: 'web',
+    authorization_signed_response_alg: 'RS256',
+    dpop_bound_access_tokens: true,
+    grant_types: ['authorization_code'],
+    response_types: ['code'],
+    subject_type: 'public',
+    token_endpoint_auth_method: 'none',
+  })
 })
 
-test('a web address', () => expectSameVerdicts(URIS.map((logo_uri) => ({ ...BASE, logo_uri }))))
-
-test("a deployed client's id", async () => {
-  for (const client_id of URIS) {
-    const verdict = await ours({ ...BASE, client_id }, client_id)
-    expect(verdict.client_id ?? verdict, client_id).toBe(
-      verdictOf(() => oauthClientIdDiscoverableSchema.parse(client_id)),
-    )
-  }
+test.each([
+  [{ redirect_uris: CALLBACK }, 'redirect_uris is invalid: Expected array'],
+  [{ redirect_uris: [CALLBACK, 'https://'] }, 'redirect_uris.1 is invalid: it is no https:// URL'],
+  [{ redirect_uris: ['app:/cb'] }, 'redirect_uris.0 is invalid: it is neither a web URL nor of the form com.example'],
+  [
+    { redirect_uris: ['http://app.example.com/cb'] },
+    'redirect_uris.0 is invalid: only a loopback host may use http://',
+  ],
+  [{ redirect_uris: ['https://nas.local/cb'] }, 'redirect_uris.0 is invalid: Domain name must not end with ".local"'],
+  [{ logo_uri: 'https://a b/logo.png' }, 'logo_uri is invalid: it is no https:// URL'],
+  [{ scope: 'atproto  repo:*' }, 'scope is invalid: it must be ASCII values without quotes or backslashes, one space'],
+  [{ grant_types: ['authorization_code', 'refresh'] }, 'grant_types.1 is invalid'],
+  [{ contacts: ['kim'] }, 'contacts.0 is invalid'],
+])('%j is refused by name, whether given or fetched', async (fields, message) => {
+  expect(await failureOf(construct(fields))).toMatchObject(refusal(`clientMetadata.${message}`))
+  expect(await failureOf(fetchMetadata(fields))).toMatchObject(refusal(`clientMetadata.${message}`))
 })
 
-test("a development client's id", () => {
-  const redirect_uris = ['http://127.0.0.1/']
-  const ids = joinings(
-    ['http://localhost', 'http://localhost/', 'http://localhost:80', 'http://localhost/a', 'http://127.0.0.1'],
-    [
-      '',
-      '?',
-      '??',
-      '#',
-      '?a=b',
-      '?scope=',
-      '?scope=a',
-      '?scope=atproto+a',
-      '?scope=atproto++a',
-      '?scope=atproto&scope=atproto',
-    ],
-    [
-      '',
-      '&',
-      '#',
-      ...joinings(
-        ['&redirect_uri=http://127.0.0.1/&redirect_uri='],
-        ['', 'http://[::1]/a', 'http://localhost/', 'https://example.com/'],
-      ),
-    ],
-  )
-  for (const client_id of ids) {
-    const accepts = (parse: () => unknown) => verdictOf(parse) !== REFUSED
-    const clientMetadata = { client_id, redirect_uris, scope: 'atproto' }
-    expect(
-      accepts(() => createApp({ clientMetadata })),
-      client_id,
-    ).toBe(accepts(() => parseAtprotoLoopbackClientId(client_id)))
-  }
+test.each([
+  [undefined, 'it is no https:// URL'],
+  ['my-app', 'it is no https:// URL'],
+  ['https://app.example.com', 'ClientID must contain a path'],
+  ['https://192.0.2.1/client.json', 'ClientID hostname must not be an IP address'],
+  ['https://app.example.com/a/../client.json', `ClientID must be in canonical form ("${GOOD.client_id}"`],
+])('the client id %j is refused, with the reason', async (clientId, reason) => {
+  expect(await failureOf(construct({ client_id: clientId }))).toMatchObject(refusal(`client_id is invalid: ${reason}`))
+  const fetched = OAuthClient.fetchMetadata({ clientId, fetch: never })
+  expect(await failureOf(fetched)).toMatchObject(refusal(`clientId is invalid: ${reason}`))
+})
+
+class WithoutSize extends URLSearchParams {
+  size = undefined
+}
+
+test.each([
+  'http://localhost:3000',
+  'http://localhost?scope=atproto&other=1',
+  'http://localhost?redirect_uri=http://127.0.0.1/elsewhere',
+])('in place of %s, a working id is shown, also where URLSearchParams has no size', async (client_id) => {
+  vi.stubGlobal('URLSearchParams', WithoutSize)
+  onTestFinished(() => void vi.unstubAllGlobals())
+
+  const redirect_uris = ['http://127.0.0.1/cb', CALLBACK]
+  const { message } = await failureOf(construct({ client_id, redirect_uris }))
+  const shown = message.split('Use ')[1]
+  expect((await construct({ client_id: shown, redirect_uris })).clientMetadata.client_id).toBe(shown)
 })
