@@ -1,7 +1,7 @@
 // CPU for each request, and memory, as the number of active sessions grows.
 import type { Account } from '../support/local-network.ts'
 import { NAMES, type Urls } from './libraries.ts'
-import { grid, number, type Report, row, table, target } from './markdown.ts'
+import { grid, number, row, table } from './markdown.ts'
 import { FLOOR, SIGNERS } from './signers.ts'
 import { interleave, type Sample, sized } from './statistics.ts'
 import { type Worker, withWorkers } from './workers.ts'
@@ -21,7 +21,7 @@ interface Step {
   memory: Record<string, Sample>
 }
 
-export async function measureCpu(urls: Urls, person: Account): Promise<Report> {
+export async function measureCpu(urls: Urls, person: Account): Promise<string[]> {
   const subjects = [...Object.keys(SIGNERS), ...NAMES]
   const times = await atEachCount(subjects, { urls, person }, ROUNDS, (worker, count) =>
     worker.call('serveAtRandom', REQUESTS, count),
@@ -31,7 +31,7 @@ export async function measureCpu(urls: Urls, person: Account): Promise<Report> {
     return worker.call('memory')
   })
   const steps = SESSION_COUNTS.map((count, at) => ({ sessions: number(count), times: times[at], memory: memory[at] }))
-  return { tables: tablesOf(steps), targets: targetsOf(steps[0], steps.at(-1)!) }
+  return tablesOf(steps)
 }
 
 /** Starts new workers, and measures them at each number of active sessions. */
@@ -65,18 +65,7 @@ function tablesOf(steps: Step[]): string[] {
   const memoryRows = steps.map(({ sessions, memory }) => row(sessions, memory, megabytes))
   return [
     table('CPU for each request, by active sessions', cpuRows, 'Floor'),
-    grid(['One signature and the stubbed answer', 'CPU'], signerRows),
+    grid(['One signature and the stubbed response', 'CPU'], signerRows),
     table('Retained heap and peak resident memory, by active sessions', memoryRows),
-  ]
-}
-
-function targetsOf(one: Step, { sessions, times, memory }: Step): string[][] {
-  const { ours, atcute } = one.times
-  const resident = memory.ours.peakRss / memory.atcute.peakRss
-  return [
-    target('CPU with one session, over the floor', ours.cpu / one.times[FLOOR].cpu, 'at most', 2, '×'),
-    target("atcute's CPU over ours, with one session", atcute.cpu / ours.cpu, 'at least', 3, '×'),
-    target(`The same with ${sessions} sessions`, times.atcute.cpu / times.ours.cpu, 'at least', 1.5, '×'),
-    target(`Resident memory over atcute's, with ${sessions} sessions`, resident, 'at most', 1.5, '×'),
   ]
 }

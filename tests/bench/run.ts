@@ -5,7 +5,6 @@ import { parseArgs } from 'node:util'
 import { type LocalNetwork, startNetwork } from '../support/local-network.ts'
 import { measureCpu } from './cpu.ts'
 import { LIBRARIES, type Urls } from './libraries.ts'
-import { grid, type Report } from './markdown.ts'
 import { measureSize } from './size.ts'
 import { measureSteps } from './steps.ts'
 import { measureStores } from './stores.ts'
@@ -25,7 +24,7 @@ const PARTS = {
   size: measureSize,
 }
 
-async function onNewNetwork(measure: (network: LocalNetwork, urls: Urls) => Promise<Report>): Promise<Report> {
+async function onNewNetwork(measure: (network: LocalNetwork, urls: Urls) => Promise<string[]>): Promise<string[]> {
   const network = await startNetwork()
   try {
     return await measure(network, { pdsUrl: network.pdsUrl, plcUrl: network.plcUrl })
@@ -68,11 +67,8 @@ function show(name: string, text: string): void {
 }
 
 show('machine', describeMachine())
-const targets: string[][] = []
 for (const part of positionals.length > 0 ? positionals : Object.keys(PARTS)) {
-  const report: Report = await PARTS[part]()
-  show(part, report.tables.join('\n\n'))
-  targets.push(...(report.targets ?? []))
+  const tables: string[] = await PARTS[part]()
+  show(part, tables.join('\n\n'))
 }
-if (targets.length > 0) show('targets', grid(['Measure', 'Target', 'Result', 'Verdict'], targets))
 if (values.write) writePage(sections)

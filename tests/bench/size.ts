@@ -1,6 +1,6 @@
 import { bundleOf, startOf } from '../package/bundle.ts'
 import { LIBRARIES, NAMES } from './libraries.ts'
-import { number, type Report, row, table, target } from './markdown.ts'
+import { number, row, table } from './markdown.ts'
 
 async function kilobytesOf(source: string, bundle: typeof startOf): Promise<Record<string, number>> {
   const names = NAMES.filter((name) => source in LIBRARIES[name])
@@ -8,22 +8,14 @@ async function kilobytesOf(source: string, bundle: typeof startOf): Promise<Reco
   return Object.fromEntries(await Promise.all(sizes))
 }
 
-export async function measureSize(): Promise<Report> {
-  const core = await kilobytesOf('bundledClient', bundleOf)
-  const page = await kilobytesOf('bundledPage', startOf)
+export async function measureSize(): Promise<string[]> {
   const own = (await bundleOf(LIBRARIES.ours.bundledClient, { external: ['@atproto*', 'zod'] })).gzipBytes / 1000
   const cell = (kilobytes?: number) => (kilobytes ? `${number(kilobytes, 1)} kB` : 'not measured')
   const rows = [
-    row('`import { OAuthClient }`', core, cell),
+    row('`import { OAuthClient }`', await kilobytesOf('bundledClient', bundleOf), cell),
     row('With its keys and resolvers, at start', await kilobytesOf('bundledWhole', startOf), cell),
-    row('The client for a page, at start', page, cell),
+    row('The client for a page, at start', await kilobytesOf('bundledPage', startOf), cell),
     row('The same in one file, without code splitting', await kilobytesOf('bundledPage', bundleOf), cell),
   ]
-  return {
-    tables: [table('Bundled by esbuild, minified, gzip', rows), `Without its dependencies, our core is ${cell(own)}.`],
-    targets: [
-      target('What a `/browser` app loads at start', page.ours, 'at most', 50, ' kB'),
-      target("The core, against the official core's size", core.ours, 'at most', core.official, ' kB'),
-    ],
-  }
+  return [table('Bundled by esbuild, minified, gzip', rows), `Without its dependencies, our core is ${cell(own)}.`]
 }

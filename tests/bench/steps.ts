@@ -1,7 +1,7 @@
 // What a person waits for: signing in, refreshing, and the first request of a process.
 import type { Account, LocalNetwork } from '../support/local-network.ts'
 import { NAMES, type Urls } from './libraries.ts'
-import { number, type Report, row, table } from './markdown.ts'
+import { number, row, table } from './markdown.ts'
 import { interleave, sized } from './statistics.ts'
 import { ROUND_TRIP_MS } from './wire.ts'
 import { withWorkers } from './workers.ts'
@@ -12,7 +12,7 @@ const AT_ONCE = 20
 // A little over, since the reference PDS's tokens last an hour.
 const IDLE_MS = 61 * 60_000
 
-export function measureSteps(network: LocalNetwork, urls: Urls, person: Account): Promise<Report> {
+export function measureSteps(network: LocalNetwork, urls: Urls, person: Account): Promise<string[]> {
   return withWorkers('steps-worker.ts', NAMES, { urls, person }, async (workers) => {
     const each = (command: string, rounds: number, ...args: unknown[]) =>
       interleave(NAMES, rounds, (name) => workers[name].call(command, ...args))
@@ -34,7 +34,7 @@ export function measureSteps(network: LocalNetwork, urls: Urls, person: Account)
     })
 
     const cost = ({ requests, ms }) => `${requests}, ${number(ms)} ms`
-    const tables = [
+    return [
       table(`Requests, and the time at ${ROUND_TRIP_MS} ms a round trip`, [
         row('`callback()`, warm', callback, cost),
         row('A refresh, warm', refresh, cost),
@@ -48,6 +48,5 @@ export function measureSteps(network: LocalNetwork, urls: Urls, person: Account)
         row('Import time', start, ({ importMs }) => `${number(importMs)} ms`),
       ]),
     ]
-    return { tables }
   })
 }

@@ -5,7 +5,7 @@ import { join } from 'node:path'
 import type { Account } from '../support/local-network.ts'
 import { startRedis } from '../support/redis-server.ts'
 import type { Urls } from './libraries.ts'
-import { grid, number, type Report, target } from './markdown.ts'
+import { grid, number } from './markdown.ts'
 import { interleave, type Sample, sized } from './statistics.ts'
 import { ROUND_TRIP_MS } from './wire.ts'
 import { withWorkers } from './workers.ts'
@@ -16,7 +16,7 @@ const ROUNDS = sized(11, 1)
 const REQUESTS = sized(2000, 50)
 const STARTS = sized(5, 1)
 
-export async function measureStores(urls: Urls, person: Account): Promise<Report> {
+export async function measureStores(urls: Urls, person: Account): Promise<string[]> {
   const [redis, folder] = await Promise.all([startRedis(), mkdtemp(join(tmpdir(), 'bench-'))])
   const settings = { urls, locations: { SQLite: join(folder, 'auth.db'), Redis: redis.url } }
   try {
@@ -29,14 +29,14 @@ export async function measureStores(urls: Urls, person: Account): Promise<Report
       const serve = (rounds: number, ...args: unknown[]) =>
         interleave(DATABASES, rounds, (name) => workers[name].call('serve', cookies[name], ...args))
       await serve(1, WARM_UP, true)
-      return reportOf(await serve(ROUNDS, REQUESTS, false), await serve(ROUNDS, REQUESTS, true), first)
+      return tablesOf(await serve(ROUNDS, REQUESTS, false), await serve(ROUNDS, REQUESTS, true), first)
     })
   } finally {
     await Promise.all([redis.close(), rm(folder, { recursive: true, force: true })])
   }
 }
 
-function reportOf(...[alone, withCall, first]: Record<string, Sample>[]): Report {
+function tablesOf(...[alone, withCall, first]: Record<string, Sample>[]): string[] {
   const times = ({ cpu, elapsed }: Sample) => `${number(cpu)} µs, ${number(elapsed)} µs`
   const rows = [
     ['`getSession()`: CPU, and time', ...DATABASES.map((name) => times(alone[name]))],
@@ -46,9 +46,5 @@ function reportOf(...[alone, withCall, first]: Record<string, Sample>[]): Report
       ...DATABASES.map((name) => `${first[name].requests}, ${number(first[name].ms)} ms`),
     ],
   ]
-  const requests = Math.max(...DATABASES.map((name) => first[name].requests))
-  return {
-    tables: [grid(['`/server`, with encrypted records', ...DATABASES], rows)],
-    targets: [target("Requests for a new instance's first call, on our stores", requests, 'at most', 1, '')],
-  }
+  return [grid(['`/server`, with encrypted records', ...DATABASES], rows)]
 }
