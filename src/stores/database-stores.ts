@@ -100,8 +100,7 @@ function leasesIn(database: Database, { prefix, timeoutMs }: Settings): Leases {
   const send = <T>(command: (leases: Leases) => Promise<T>): Promise<T> =>
     callDatabase(call, (stop) => command(database.commands(stop).lock))
   return {
-    claim: (name, owner, staleMark) =>
-      send((leases) => leases.claim(scope + name, owner, staleMark)),
+    claim: (name, owner, look) => send((leases) => leases.claim(scope + name, owner, look)),
     renew: (name, owner) => send((leases) => leases.renew(scope + name, owner)),
     release: (name, owner) => send((leases) => leases.release(scope + name, owner)),
   }

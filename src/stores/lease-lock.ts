@@ -7,11 +7,12 @@ import type { Lease } from '../host/runtime.js'
 import type { Awaitable } from '../util/key-value.js'
 import { processWide } from '../util/process-wide.js'
 import { backgroundTimer, ignore, sleep } from '../util/waiting.js'
+import { LockWatch, type Look, RENEWALS_PER_LEASE } from './lock-watch.js'
 
 /** A lock's mark is its owner, a space, and a count of its renewals. */
 export interface Leases {
-  /** Takes the lock, as `UNCONFIRMED`, if it is free or still has `staleMark`. Gives the mark that it has afterwards. */
-  claim(name: string, owner: string, staleMark: string): Promise<string>
+  /** Takes the lock, as `UNCONFIRMED`, if it is free or stale. Gives its mark afterwards. */
+  claim(name: string, owner: string, look: Look): Promise<string>
   /** False if the lock is not the owner's. */
   renew(name: string, owner: string): Promise<boolean>
   release(name: string, owner: string): Promise<unknown>
@@ -31,13 +32,7 @@ interface Hold {
 
 /** When a lock that nobody came back for counts as free. */
 export const ABANDONED_LOCK_MS = 3_600_000
-/**
- * The count of a new claim. Nobody works before renewing it once, so it can be taken over early:
- * a claim that lands after its sender gave up does not cost a lease.
- */
-export const UNCONFIRMED = -1
 
-const RENEWALS_PER_LEASE = 5
 const FIRST_POLL_MS = 10
 const LONGEST_POLL_MS = 250
 
@@ -74,38 +69,27 @@ export class LeaseLock {
     const { leaseMs, waitMs } = this.#times
     const owner = crypto.randomUUID()
     const start = Date.now()
-    let watched = { mark: '', silence: 0, at: start }
-    for (
-      let pause = FIRST_POLL_MS;
-      ;
-      pause = Math.min(2 * pause, LONGEST_POLL_MS, this.#renewalMs)
-    ) {
-      const patience = watched.mark.endsWith(` ${UNCONFIRMED}`) ? this.#renewalMs : leaseMs
-      const mark = await this.#claim(name, owner, watched.silence >= patience ? watched.mark : '')
-      const hold =
-        mark === true ? { owner, needs: new Set<() => boolean>() } : await this.#resume(name, mark)
-      if (hold) return hold
-      // A long gap between two looks may have been an outage, which is not the holder's silence.
-      const gap = Math.min(Date.now() - watched.at, this.#renewalMs)
-      watched = {
-        mark: String(mark),
-        silence: mark === watched.mark ? watched.silence + gap : 0,
-        at: Date.now(),
-      }
+    const watch = new LockWatch(leaseMs)
+    let pauseMs = FIRST_POLL_MS
+    for (;;) {
+      const mark = await this.#claim(name, owner, watch.nextLook())
+      if (mark === true) return { owner, needs: new Set() }
+      const resumed = await this.#resume(name, mark)
+      if (resumed) return resumed
+      watch.saw(mark)
       if (Date.now() - start >= waitMs) {
-        throw new OAuthError(
-          'lock_failed',
-          `The lock did not come free within ${waitMs} ms (waitMs). Try again.`,
-        )
+        const message = `The lock did not come free within ${waitMs} ms (waitMs). Try again.`
+        throw new OAuthError('lock_failed', message)
       }
-      await sleep(pause)
+      await sleep(pauseMs)
+      pauseMs = Math.min(2 * pauseMs, LONGEST_POLL_MS, this.#renewalMs)
     }
   }
 
   /** True once the lock is ours and confirmed; else the mark that was seen. */
-  async #claim(name: string, owner: string, staleMark: string): Promise<string | true> {
+  async #claim(name: string, owner: string, look: Look): Promise<string | true> {
     try {
-      const mark = await this.#leases.claim(name, owner, staleMark)
+      const mark = await this.#leases.claim(name, owner, look)
       return (mark.startsWith(owner) && (await this.#leases.renew(name, owner))) || mark
     } catch (error) {
       // Either command may have landed.

@@ -42,6 +42,7 @@ export async function startInstance(options: InstanceOptions) {
       return reply(waiting.size)
     },
     messages,
+    pid: child.pid!,
     async kill() {
       child.kill('SIGKILL')
       await exited

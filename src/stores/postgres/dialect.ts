@@ -8,6 +8,7 @@ export const POSTGRES: Dialect = {
   // A table made from an ORM's schema may sort by language, where no key lies between a scope and its end.
   orderedKey: sql`key COLLATE "C"`,
   after: (ms) => sql`now() + ${`${ms / 1000} seconds`}::text::interval`,
+  oneMillisecond: sql`interval '1 millisecond'`,
   changes: (json) =>
     sql`json_to_recordset(${json}::text::json) AS changes (name text, expected text, next text)`,
   withSweep: (write, key) => [

@@ -69,7 +69,7 @@ export function redisCommands(client: RedisClient): Commands {
     lasting: texts,
     expiring: texts,
     lock: {
-      claim: async (key, owner, staleMark) => String(await run(CLAIM, key, owner, staleMark)),
+      claim: async (key, owner, look) => String(await run(CLAIM, key, owner, look.staleMark)),
       renew: async (key, owner) => Number(await run(RENEW, key, owner)) === 1,
       release: (key, owner) => run(RELEASE, key, owner),
     },

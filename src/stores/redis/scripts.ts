@@ -3,7 +3,8 @@
 //
 // A full Redis refuses a script's SET or HSET only if that is the script's first write.
 import { PAGE_SIZE } from '../database.js'
-import { ABANDONED_LOCK_MS, UNCONFIRMED } from '../lease-lock.js'
+import { ABANDONED_LOCK_MS } from '../lease-lock.js'
+import { UNCONFIRMED } from '../lock-watch.js'
 
 export const GET = "return redis.call('GET', KEYS[1])"
 export const DEL = "return redis.call('DEL', KEYS[1])"
@@ -26,7 +27,7 @@ return 1`
 export const WHOLE_KEY = 'return KEYS[1]'
 export const SCAN = `return redis.call('SCAN', ARGV[1], 'MATCH', ARGV[2], 'COUNT', ${PAGE_SIZE})`
 
-// A waiter's look is a write too, so that time in which the holder cannot write is not counted against it.
+// Every look is a write, whatever `mustWrite` says, as that costs little here.
 // Redis 7 can tell beforehand that an ACL would leave a lock that nobody can renew or release.
 export const CLAIM = `
 if redis.acl_check_cmd then

@@ -1,7 +1,8 @@
 // What SQLite and PostgreSQL share. Each change is one statement that leaves nothing on its connection,
 // so any pool or pooler will do. Each returns rows, as not every driver can count the ones it changed.
 import { type Change, type Commands, PAGE_SIZE, type Texts } from '../database.js'
-import { ABANDONED_LOCK_MS, type Leases, UNCONFIRMED } from '../lease-lock.js'
+import { ABANDONED_LOCK_MS, type Leases } from '../lease-lock.js'
+import { UNCONFIRMED } from '../lock-watch.js'
 import { type Query, type Row, raw, type Statement, sql } from './statement.js'
 
 export interface Dialect {
@@ -9,6 +10,8 @@ export interface Dialect {
   /** The column `key`, to be compared byte by byte. */
   orderedKey: Statement
   after(ms: number): Statement
+  /** Can be added to a time. */
+  oneMillisecond: Statement
   /** A JSON list of changes, as a table with the columns `name`, `expected` and `next`. */
   changes(json: string): Statement
   /** `write`, with the deletion of some expired rows other than `key`'s. The last statement gives its rows. */
@@ -110,19 +113,24 @@ function textsIn(table: Statement, dialect: Dialect, query: Query): Texts {
   }
 }
 
-function leases({ now, after }: Dialect, query: Query): Leases {
+function leases({ now, after, oneMillisecond }: Dialect, query: Query): Leases {
   const expiry = after(ABANDONED_LOCK_MS)
+  const mark = sql`owner || ' ' || renewals AS mark`
+  const readLock = (key: string): Statement =>
+    sql`SELECT ${mark} FROM atproto_oauth_locks WHERE key = ${key}`
+  // SQLite does not write a row that stays the same, so this changes what matters least.
+  const touchLock = (key: string): Statement =>
+    sql`UPDATE atproto_oauth_locks SET expires_at = expires_at + ${oneMillisecond}
+      WHERE key = ${key} RETURNING ${mark}`
   return {
-    async claim(key, owner, staleMark) {
+    async claim(key, owner, { staleMark, mustWrite }) {
       const taken =
         await query(sql`INSERT INTO atproto_oauth_locks AS held (key, owner, renewals, expires_at)
         VALUES (${key}, ${owner}, ${raw(UNCONFIRMED)}, ${expiry})
         ON CONFLICT (key) DO UPDATE SET owner = excluded.owner, renewals = excluded.renewals, expires_at = excluded.expires_at
         WHERE held.owner || ' ' || held.renewals = ${staleMark} OR held.expires_at < ${now} RETURNING 1 AS done`)
       if (taken.length > 0) return `${owner} ${UNCONFIRMED}`
-      const [held] = await query(
-        sql`SELECT owner || ' ' || renewals AS mark FROM atproto_oauth_locks WHERE key = ${key}`,
-      )
+      const [held] = await query(mustWrite ? touchLock(key) : readLock(key))
       return String(held?.mark ?? '')
     },
     async renew(key, owner) {

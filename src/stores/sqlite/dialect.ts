@@ -15,6 +15,7 @@ export const SQLITE: Dialect = {
   now,
   orderedKey: sql`key`,
   after: (ms) => sql`${now} + CAST(${String(ms)} AS INTEGER)`,
+  oneMillisecond: raw(1),
   changes: (
     json,
   ) => sql`(SELECT json_extract(value, '$.name') AS name, json_extract(value, '$.expected') AS expected,
