@@ -31,8 +31,8 @@ interface Running extends Process {
   closing: AbortController
 }
 
-// Either side of the deadline of a refresh.
-const DELAYS = { slow: 25_000, late: 40_000 }
+// Within the deadline of a refresh, past it, and past the minute for which its token is held back.
+const DELAYS = { slow: 25_000, late: 40_000, veryLate: 90_000 }
 const REFUSALS = { offline, 503: json(503, {}), html: html(200) }
 
 export class Fleet {
@@ -56,13 +56,13 @@ export class Fleet {
     this.#leases = leases
     this.#isOneProcess = machines.size === 1
     this.#network = fakeNetwork(dialect)
-    this.referee = new Referee(Object.assign(this.#network.server, { clock: () => time.now, tokenLifetime }), hasLease)
+    this.referee = new Referee(Object.assign(this.#network.server, { clock: () => time.now, tokenLifetime }), leases)
+    leases.onRanOut = (frozen) => this.referee.leaseRanOut(frozen)
     this.#store = new FaultyStore({
       ...{ time, referee: this.referee, isConditional, latency: () => this.#latency() },
       // Only a process's memory makes up for a stale read under the lock, and an exit takes that away.
       mayLag: (process) =>
         this.#isOneProcess ? !this.referee.counts.exits && !this.#isClosing : !leases.isInside(process),
-      isUnguarded: (process) => !this.#isOneProcess && (leases.isBroken || !leases.isInside(process)),
     })
     for (const machine of machines) this.#start(machine)
   }
@@ -80,7 +80,7 @@ export class Fleet {
       leave: async () => (await client.restore(did, false)).fetchHandler(GET_SESSION, { signal }),
       refresh: () => client.restore(did, true),
       signIn: () => signIn({ client }),
-      signOut: () => this.referee.duringSignOut(() => client.revoke(did)),
+      signOut: () => this.referee.duringSignOut(process, () => client.revoke(did)),
     }
     const call = this.#time.on(process, actions[action]).catch((error) => {
       const isOurs = error.remedy && (!error.cause || !(error.cause instanceof TypeError) || isInjected(error.cause))
@@ -96,13 +96,13 @@ export class Fleet {
   async restart(index: number) {
     const process = this.#processOf(index)
     if (process.closing.signal.aborted || process.stoppedUntil > this.#time.now) return
-    const start = this.#time.now
     await this.#time.on(process, async () => {
       process.closing.abort()
       await Promise.all(process.calls)
+      this.referee.idleCalled(process)
       await process.clients.get(index).idle()
     })
-    this.referee.exited(process, process.stoppedSince >= start && process.stoppedUntil - process.stoppedSince > 60_000)
+    this.referee.exited(process)
     Object.assign(process, { stoppedSince: this.#time.now, stoppedUntil: Number.POSITIVE_INFINITY })
     this.#start(this.#layout.instances[index][0])
   }
@@ -111,8 +111,7 @@ export class Fleet {
     const process = this.#processOf(index)
     if (process.stoppedUntil > this.#time.now) return
     Object.assign(process, { stoppedSince: this.#time.now, stoppedUntil: this.#time.now + ms })
-    const holdsLock = this.#leases.isInside(process) || this.#leases.isKeeping(process)
-    if (this.#isOneProcess || holdsLock) this.referee.frozeInsideLock()
+    process.freezes.push({ from: process.stoppedSince, to: process.stoppedUntil })
   }
 
   breakStore = (method, ms: number) => this.#store.breakFor(method, ms)
@@ -156,6 +155,7 @@ export class Fleet {
       skew,
       stoppedSince: 0,
       stoppedUntil: 0,
+      freezes: [],
       clients: new Map(),
       calls: [],
       closing: new AbortController(),
@@ -174,7 +174,7 @@ export class Fleet {
         stateStore: { get: states.get.bind(states), set: states.set.bind(states), del: states.delete.bind(states) },
         sessionStore: this.#store.seenFrom(process),
         fetch: (url: string, init: RequestInit) => this.#fetch(process, url, init),
-        onError: ({ code }) => code === 'lock_failed' && this.referee.lockDenied(),
+        onError: ({ code }) => code === 'lock_failed' && this.referee.lockDenied(process),
       })
       process.clients.set(index, client)
     }
@@ -188,19 +188,21 @@ export class Fleet {
   async #fetch(process: Process, url: string, init: RequestInit): Promise<Response> {
     const token = new URLSearchParams(init.body as string).get('refresh_token')
     const kind = token ? 'refresh' : (url.match(/getSession|plc|revoke/)?.[0] ?? 'other')
+    const send = token ? this.referee.refreshLeft(token, process) : undefined
     await this.#latency()
     const fault = this.#networkFaults.get(kind)!
     if (fault in REFUSALS && this.#networkFaults.delete(kind)) return REFUSALS[fault]()
 
-    if (token) this.referee.refreshArrived(token, process)
+    if (send) this.referee.refreshArrived(send)
     const response = await this.#network.clientOptions.fetch(url, init)
-    if (kind === 'revoke') this.referee.revoked()
+    if (kind === 'revoke') this.referee.revoked(process)
     const isHit = response.ok && this.#networkFaults.delete(kind)
-    if (token && isHit && fault !== 'slow') this.referee.excuse(token)
-    if (isHit && fault === 'lost') return offline()
-    if (token && response.ok) this.referee.refreshAnswered(token, process)
+    const isLost = isHit && fault === 'lost'
+    const exchange = send && response.ok ? this.referee.refreshAccepted(send, isLost) : undefined
+    if (isLost) return offline()
     if (isHit) await this.#time.sleep(DELAYS[fault])
     await this.#latency()
+    exchange?.receive(this.#time.now)
     return response
   }
 }

@@ -9,28 +9,29 @@ interface Hold {
   isNeeded: () => boolean
 }
 
+const hasExited = ({ stoppedUntil }: Process) => stoppedUntil === Number.POSITIVE_INFINITY
+
 export class Leases {
   hangsOnRelease = false
+  /** Called when the lock is taken from a frozen process. */
+  onRanOut = (_frozen: Process) => {}
+  readonly offersLease: boolean
   readonly #time: VirtualTime
-  readonly #offersLease: boolean
   readonly #holds = new Map<string, Hold>()
   readonly #running = new Set<Hold>()
 
   constructor(time: VirtualTime, offersLease: boolean) {
     this.#time = time
-    this.#offersLease = offersLease
+    this.offersLease = offersLease
   }
 
   /** It runs work under a lock that it believes it holds. */
   isInside = (process: Process) => [...this.#running].some((hold) => hold.process === process)
 
-  /** It holds a lock for unsaved tokens. */
-  isKeeping = (process: Process) =>
-    [...this.#holds.values()].some((hold) => hold.process === process && hold.isNeeded())
-
   /** Somebody runs work under a lock that has passed on. */
   get isBroken(): boolean {
-    return [...this.#running].some((hold) => ![...this.#holds.values()].includes(hold))
+    const holds = [...this.#holds.values()]
+    return [...this.#running].some((hold) => !holds.includes(hold) && !hasExited(hold.process))
   }
 
   async request(process: Process, name: string, work: (lease: object) => Promise<unknown>) {
@@ -38,11 +39,13 @@ export class Leases {
       await this.#time.sleep(pause)
     }
     const last = this.#holds.get(name)
+    const isTaken = last && last.process !== process && (last.isRunning || last.isNeeded())
+    if (isTaken && !hasExited(last.process)) this.onRanOut(last.process)
     const hold = { process, isRunning: true, isNeeded: last?.process === process ? last.isNeeded : () => false }
     this.#holds.set(name, hold)
     this.#running.add(hold)
     const keepWhile = (isNeeded: () => boolean) => Object.assign(hold, { isNeeded })
-    const result = work(this.#offersLease ? { keepWhile } : {})
+    const result = work(this.offersLease ? { keepWhile } : {})
     await result.catch(() => {})
     hold.isRunning = false
     this.#running.delete(hold)

@@ -2,12 +2,11 @@
 // MODEL_RUNS and MODEL_SEED widen the search.
 import * as fc from 'fast-check'
 import { expect, test } from 'vitest'
-import { anotherMachine } from '../../support/faults.ts'
-import { Fleet } from './fleet.ts'
+import { play } from './play.ts'
 import { WRITE_FAULTS } from './store.ts'
-import { VirtualTime } from './virtual-time.ts'
 
-const machines = [await anotherMachine(2), await anotherMachine(2), await anotherMachine(2)]
+// The faults are far denser than in life. Even so, an excuse must stay the exception.
+const MOST_EXCUSED = { byAny: 0.1, byOne: 0.04 }
 
 const oneOf = fc.constantFrom
 const instance = fc.nat(2)
@@ -31,7 +30,7 @@ const steps = fc.oneof(
     3,
     'breakNext',
     oneOf('refresh', 'refresh', 'getSession', 'plc', 'revoke'),
-    oneOf('offline', '503', 'html', 'slow', 'late', 'lost'),
+    oneOf('offline', '503', 'html', 'slow', 'late', 'veryLate', 'lost'),
   ),
   step(1, 'skewInstance', instance, oneOf(0, 600_000, -600_000, 7_200_000)),
   step(1, 'shiftServerClock', oneOf(0, 600_000, -600_000)),
@@ -50,46 +49,25 @@ const layouts = fc.record({
   latencies: fc.array(oneOf(0, 1, 5, 20, 60), { minLength: 1, maxLength: 7 }),
 })
 
-async function play(time: VirtualTime, fleet: Fleet, script: any[]) {
-  const calls: unknown[] = []
-  await fleet.call(0, 'signIn')
-  for (const [name, first, second] of script) {
-    if (name === 'wait') await time.sleep(first)
-    else calls.push(fleet[name](first, second))
-  }
-  await Promise.all(calls)
-  fleet.heal()
-  await time.sleep(600_000)
-  if (!fleet.referee.shouldWork) return
-  for (const index of [0, 1, 2]) {
-    const outcome = await fleet.call(index, 'request')
-    if (outcome !== 200) fleet.referee.breaches.push(`After the faults, instance ${index} got ${outcome}`)
-  }
-}
-
 test('no spent token is resent, no live session is deleted, and no signed-out one returns', async () => {
-  const totals = { refreshes: 0, deletions: 0, replacements: 0, excusedResends: 0, lateWrites: 0, exits: 0 }
-  const property = fc.asyncProperty(
-    layouts,
-    fc.array(steps, { maxLength: 40, size: 'max' }),
-    async (layout, script) => {
-      const time = new VirtualTime()
-      try {
-        const instances = layout.machineOf.map((machine, index) => [machines[machine], layout.copyOf[index]])
-        const fleet = new Fleet(time, { ...layout, instances })
-        await time.run(play(time, fleet, script))
-        for (const name of Object.keys(totals)) totals[name] += fleet.referee.counts[name]
-        expect(fleet.referee.breaches).toEqual([])
-      } finally {
-        time.restore()
-      }
-    },
-  )
+  const totals = { refreshes: 0, deletions: 0, replacements: 0, lateWrites: 0, exits: 0, excusedRuns: 0 }
+  const runsByExcuse: Record<string, number> = {}
+  const scripts = fc.array(steps, { maxLength: 40, size: 'max' })
+  const property = fc.asyncProperty(layouts, scripts, async (layout, script) => {
+    const { breaches, counts, excused } = await play(layout, script)
+    expect(breaches).toEqual([])
+    for (const [name, count] of Object.entries(counts)) totals[name] += count
+    for (const name of excused) runsByExcuse[name] = (runsByExcuse[name] ?? 0) + 1
+    if (excused.size > 0) totals.excusedRuns++
+  })
   const numRuns = Number(process.env.MODEL_RUNS ?? 500)
   await fc.assert(property, { numRuns, seed: Number(process.env.MODEL_SEED ?? 1) })
+  if (process.env.MODEL_RUNS) console.log(JSON.stringify({ numRuns, ...totals, runsByExcuse }))
+
   // The runs did reach the cases that the guarantees are about.
   expect(totals.refreshes).toBeGreaterThan(numRuns)
   expect(Math.min(totals.deletions, totals.replacements)).toBeGreaterThan(numRuns / 10)
   expect(Math.min(totals.lateWrites, totals.exits)).toBeGreaterThan(numRuns / 50)
-  expect(totals.excusedResends).toBeLessThan(totals.refreshes / 10)
+  expect(totals.excusedRuns / numRuns).toBeLessThan(MOST_EXCUSED.byAny)
+  for (const [name, runs] of Object.entries(runsByExcuse)) expect(runs / numRuns, name).toBeLessThan(MOST_EXCUSED.byOne)
 }, 3_600_000)

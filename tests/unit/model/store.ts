@@ -6,7 +6,9 @@ type Method = 'get' | 'set' | 'del'
 
 /** How long after its call a write lands that was reported as failed, or not at all. */
 const LANDS_AFTER = { failsAndLands: 0, failsAndLandsSoon: 2000, failsAndLandsLate: 45_000, hangsAndLands: 70_000 }
-export const WRITE_FAULTS = ['hangs', 'lost', ...Object.keys(LANDS_AFTER)]
+/** A slow call works, and holds its lock meanwhile. */
+const SLOW_MS = 8000
+export const WRITE_FAULTS = ['hangs', 'lost', 'slow', ...Object.keys(LANDS_AFTER)]
 
 interface Surroundings {
   time: VirtualTime
@@ -14,14 +16,14 @@ interface Surroundings {
   isConditional: boolean
   latency(): Promise<unknown>
   mayLag(process: Process): boolean
-  /** No lock keeps this process's call apart from a rival's. */
-  isUnguarded(process: Process): boolean
 }
 
 export class FaultyStore {
   readonly #around: Surroundings
   /** The stored record that each copy was made from. */
   readonly #origins = new WeakMap<object, object>()
+  /** Processes whose last read failed. */
+  readonly #blind = new Set<Process>()
   #outageUntil: Record<string, number> = {}
   #nextFault: Record<string, string | undefined> = {}
   #replica: { record: any; until: number } | undefined
@@ -47,28 +49,34 @@ export class FaultyStore {
   }
 
   seenFrom(process: Process) {
-    const { time, referee, isConditional, mayLag, isUnguarded } = this.#around
+    const { time, referee, isConditional, mayLag } = this.#around
     const write = (next: any, isExpected?: () => boolean) => {
-      const isSignOut = referee.isSigningOut
-      return this.#call(process, next ? 'set' : 'del', (isLate) => {
+      const call = referee.writeLeft(process)
+      const land = (fault?: string) => {
         if (isExpected && !isExpected()) return false
-        // "No record" is also what a sign-out leaves, so that condition cannot tell a first sign-in that it is late.
-        const isRacing = isLate || isUnguarded(process) || (next && referee.overlapsUnlockedSignOut)
-        const isUnfenced = isExpected ? isLate && !referee.stored : !isConditional && isRacing
-        referee.write(copyOf(next), process, { isSignOut, isUnfenced })
+        if (fault === 'lost') referee.writeLost(next, process)
+        else {
+          this.#catchUpOnUnknownSignIn(next, Boolean(fault) || this.#blind.has(process))
+          const how = { isUnacknowledged: Boolean(fault), isLate: LANDS_AFTER[fault!] > 0 }
+          referee.write({ ...call, record: copyOf(next), isConditional: Boolean(isExpected), ...how })
+        }
         return true
-      })
+      }
+      return this.#call(process, next ? 'set' : 'del', land)
+    }
+    const get = async () => {
+      const look = () => {
+        const isStale = this.#replica && time.now < this.#replica.until && mayLag(process)
+        return { record: isStale ? this.#replica!.record : referee.stored, deliver: referee.read(process) }
+      }
+      const { record, deliver } = await this.#call(process, 'get', look)
+      const copy = copyOf(record)
+      if (copy) this.#origins.set(copy, record)
+      deliver()
+      return copy
     }
     return {
-      get: () =>
-        this.#call(process, 'get', () => {
-          referee.read(process)
-          const isStale = this.#replica && time.now < this.#replica.until && mayLag(process)
-          const record = isStale ? this.#replica!.record : referee.stored
-          const copy = copyOf(record)
-          if (copy) this.#origins.set(copy, record)
-          return copy
-        }),
+      get,
       set: (_sub: string, next: object) => write(next),
       del: () => write(undefined),
       ...(isConditional && {
@@ -78,31 +86,35 @@ export class FaultyStore {
     }
   }
 
-  async #call(process: Process, method: Method, act: (isLate: boolean) => unknown) {
+  async #call<T>(process: Process, method: Method, act: (fault?: string) => T): Promise<T> {
     const { time, referee, latency } = this.#around
     await latency()
-    const fault = this.#nextFault[method] ?? (time.now < this.#outageUntil[method] ? 'fails' : undefined)
+    let fault = this.#nextFault[method] ?? (time.now < this.#outageUntil[method] ? 'fails' : undefined)
     this.#nextFault[method] = undefined
-    if (!fault) {
-      const result = act(false)
+    if (fault === 'slow') {
+      await time.sleep(SLOW_MS)
+      fault = undefined
+    }
+    if (method === 'get') this.#blind[fault ? 'add' : 'delete'](process)
+    if (!fault || fault === 'lost') {
+      const result = act(fault)
       await latency()
       return result
     }
-    referee.storeFailed(method, fault, process)
-    if (fault === 'lost') return true
+    const hangs = fault.startsWith('hangs')
+    referee.storeFailed(process, hangs)
     // The command is on the wire, so it lands whatever becomes of the process.
-    if (fault in LANDS_AFTER)
-      time.on(undefined, () => setTimeout(() => this.#land(() => act(LANDS_AFTER[fault] > 0)), LANDS_AFTER[fault]))
-    if (fault.startsWith('hangs')) await new Promise(() => {})
+    if (fault in LANDS_AFTER) time.on(undefined, () => setTimeout(() => act(fault), LANDS_AFTER[fault]))
+    if (hangs) await new Promise(() => {})
     throw new Error(`injected ${method} fault`)
   }
 
-  /** No process remembers a sign-in that it was told had failed, so none could make up for a replica that hides it. */
-  #land(write: () => unknown) {
-    const keyOf = () => this.#around.referee.stored?.dpopKey
-    const before = keyOf()
-    write()
-    if (keyOf() && keyOf() !== before) this.#replica = undefined
+  /**
+   * The docs ask for reads from the primary. Memory makes up for a replica, but not for one that hides a sign-in which
+   * was told that it had failed, or could not read what it replaced.
+   */
+  #catchUpOnUnknownSignIn(next: any, isUnknown: boolean) {
+    if (isUnknown && next && next.dpopKey !== this.#around.referee.stored?.dpopKey) this.#replica = undefined
   }
 }
 

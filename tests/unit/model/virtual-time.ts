@@ -7,6 +7,17 @@ export interface Process {
   skew: number
   stoppedSince: number
   stoppedUntil: number
+  /** Oldest first. */
+  freezes: { from: number; to: number }[]
+}
+
+/** The time since which the process has run for `ms`, not counting its freezes. */
+export function runningSince({ freezes }: Process, now: number, ms: number): number {
+  let since = now - ms
+  for (const { from, to } of freezes.toReversed()) {
+    if (to > since) since -= Math.min(to, now) - from
+  }
+  return since
 }
 
 interface Timer {
