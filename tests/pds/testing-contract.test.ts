@@ -327,6 +327,28 @@ describe.each(Object.keys(SERVERS))('%s', (name) => {
     expect(answer.outcome).toBe(BAD_GRANT)
   })
 
+  test.each([
+    ['public', [14]],
+    ['confidential', [90, 90, 90, 90, 90, 90, 90, 90, 10.5]],
+  ])("a %s client's last token ends with its grant", async (kind, pauses) => {
+    const wire = await (kind === 'public' ? publicClient() : confidentialClient())
+    let tokens = await wire.tokens()
+    for (const [index, days] of pauses.entries()) {
+      // So the last refresh comes ten minutes before the end.
+      await wait(days * 1440 - (index === 0 ? 10 : 0), wire)
+      tokens = (await wire.refresh(tokens)).body
+    }
+    expect(tokens.expires_in).toBeCloseTo(600, -2)
+
+    const call = async () => {
+      await wire.call(tokens, { proof: { nonce: undefined } })
+      return outcomeOf(wire.call(tokens))
+    }
+    expect(await call()).toBe('200')
+    await wait(11, wire)
+    expect(await call()).toBe(BAD_TOKEN)
+  })
+
   test('a client sees a denial, an unknown handle and an unknown DID', async () => {
     const { client } = createApp(server.clientOptions)
     const denied = await server.approve(await client.authorize(server.pds), { deny: true })

@@ -40,6 +40,8 @@ const LIFETIMES = {
   public: { total: 14 * DAY_MS, idle: 14 * DAY_MS },
   confidential: { total: 730.5 * DAY_MS, idle: 91.3125 * DAY_MS },
 }
+/** The reference PDS issues no token that would last only this long. */
+const SHORTEST_TOKEN_MS = 250
 
 /** Issues, rotates and revokes tokens. */
 export class Grants {
@@ -92,9 +94,8 @@ export class Grants {
     need(grant?.live && grant.refreshToken === token, dialect.deadGrant)
     grant.live = isHolder(grant, request)
     insist(grant.live, NOT_THE_HOLDER)
-    const { total, idle } = LIFETIMES[request.caller.keys ? 'confidential' : 'public']
     const now = this.#conditions.clock()
-    if (now - grant.createdAt > total || now - grant.refreshedAt > idle) grant.live = false
+    if (isTooOld(grant, request.caller, now)) grant.live = false
     need(grant.live, dialect.deadGrant)
     grant.refreshedAt = now
     grant.spent.add(token)
@@ -116,18 +117,33 @@ export class Grants {
     )
   }
 
-  #issue(grant: Grant, { metadata, kid, assertionKeyId }: Caller): Reply {
-    const expires_in = this.#conditions.tokenLifetime
+  #issue(grant: Grant, caller: Caller): Reply {
+    const { metadata, kid, assertionKeyId } = caller
     const mayRefresh = !metadata || metadata.grant_types?.includes('refresh_token')
-    const [accessToken, refreshToken] = [
-      `access-${randomId()}`,
-      mayRefresh ? `refresh-${randomId()}` : undefined,
-    ]
-    const expiresAt = this.#conditions.clock() + expires_in * 1000
+    const accessToken = `access-${randomId()}`
+    const refreshToken = mayRefresh ? `refresh-${randomId()}` : undefined
+    // No token outlasts its grant, so one from the grant's last second has `expires_in: 0`.
+    const now = this.#conditions.clock()
+    const expiresAt = Math.min(now + this.#conditions.tokenLifetime * 1000, endOf(grant, caller))
+    const expires_in = Math.floor((expiresAt - now) / 1000)
     Object.assign(grant, { accessToken, refreshToken, expiresAt, kid, assertionKeyId })
     const tokens = { access_token: accessToken, refresh_token: refreshToken, token_type: 'DPoP' }
     return { status: 200, body: { ...tokens, expires_in, sub: grant.did, scope: grant.scope } }
   }
+}
+
+function lifetimesOf({ keys }: Caller): { total: number; idle: number } {
+  return keys ? LIFETIMES.confidential : LIFETIMES.public
+}
+
+function endOf(grant: Grant, caller: Caller): number {
+  return grant.createdAt + lifetimesOf(caller).total
+}
+
+function isTooOld(grant: Grant, caller: Caller, now: number): boolean {
+  const isAtItsEnd = endOf(grant, caller) - now <= SHORTEST_TOKEN_MS
+  const wasLeftIdle = now - grant.refreshedAt > lifetimesOf(caller).idle
+  return isAtItsEnd || wasLeftIdle
 }
 
 /** A grant that began without a client key may go on with one, so that a public client can turn confidential. */
