@@ -1,4 +1,9 @@
+// On a local file, when this driver's `execute()` finds the file busy, it leaves its statement
+// running, and later writes on that connection succeed without being committed. `executeMultiple()`
+// cleans up, but takes no parameters. So each statement runs in a transaction, in which
+// `executeMultiple()` does all that can be busy.
 import { ignore } from '../../util/waiting.js'
+import { driverError } from '../database-call.js'
 import type { RunStatement } from '../sql/statement.js'
 
 interface Executor {
@@ -6,37 +11,89 @@ interface Executor {
   executeMultiple(sql: string): Promise<unknown>
 }
 
+interface Transaction extends Executor {
+  readonly closed: boolean
+  close(): void
+}
+
 /** The part of `@libsql/client` that we use. */
 export interface LibSql extends Executor {
   protocol: string
-  transaction(mode: 'deferred'): Promise<Executor & { close(): void }>
+  transaction(mode: 'deferred'): Promise<Transaction>
 }
+
+// Each takes one of the file's locks for the rest of the transaction, and changes nothing.
+const TAKE_READ_LOCK = 'PRAGMA schema_version'
+const TAKE_WRITE_LOCK = 'DELETE FROM atproto_oauth_locks WHERE 0'
+
+// By client, so that stores made for each request do not each keep a connection.
+const files = new WeakMap<LibSql, LocalFile>()
 
 export function onLibSql(client: LibSql): RunStatement {
   if (client.protocol !== 'file') return (sql, args) => client.execute({ sql, args })
-  // One at a time, as each transaction takes a connection.
-  let last: Promise<unknown> = Promise.resolve()
-  return (sql, args) => {
-    const result = last.then(() => withFileLock(client, sql, args))
-    last = result.catch(ignore)
-    return result
-  }
+  const file = files.get(client) ?? new LocalFile(client)
+  files.set(client, file)
+  return (sql, args, { returnsRows }) =>
+    file.inTransaction(async (transaction) => {
+      if (!returnsRows) return transaction.executeMultiple(sql)
+      await transaction.executeMultiple(sql.startsWith('SELECT') ? TAKE_READ_LOCK : TAKE_WRITE_LOCK)
+      return transaction.execute({ sql, args })
+    })
 }
 
 /**
- * When `execute()` meets a busy file, it leaves its statement running, and later writes on that connection succeed
- * without being committed. `executeMultiple()` cleans up, so it does all that can be busy.
+ * Before version 0.18, each transaction takes a new connection and never closes it. There, one
+ * transaction object serves for all: it stays usable as long as each end is followed by a BEGIN,
+ * which takes no lock.
  */
-async function withFileLock(client: LibSql, sql: string, args: string[]): Promise<unknown> {
-  const transaction = await client.transaction('deferred')
-  try {
-    await transaction.executeMultiple(
-      sql.startsWith('SELECT') ? 'PRAGMA schema_version' : 'COMMIT; BEGIN IMMEDIATE',
-    )
-    const result = await transaction.execute({ sql, args })
-    await transaction.executeMultiple('COMMIT')
+class LocalFile {
+  readonly #client: LibSql
+  #last: Promise<unknown> = Promise.resolve()
+  #hasPool: boolean | undefined
+  #kept: Transaction | undefined
+
+  constructor(client: LibSql) {
+    this.#client = client
+  }
+
+  /** One at a time, so that one connection is enough. */
+  inTransaction(work: (transaction: Executor) => Promise<unknown>): Promise<unknown> {
+    const result = this.#last.then(() => this.#commit(work))
+    this.#last = result.catch(ignore)
     return result
-  } finally {
-    transaction.close()
+  }
+
+  async #commit(work: (transaction: Executor) => Promise<unknown>): Promise<unknown> {
+    const transaction = await this.#begin()
+    try {
+      const result = await work(transaction)
+      await transaction.executeMultiple('COMMIT; BEGIN')
+      return result
+    } catch (error) {
+      // After an error of the disk, SQLite has rolled back by itself.
+      if (!transaction.closed) await transaction.executeMultiple('ROLLBACK; BEGIN')
+      throw error
+    } finally {
+      if (this.#hasPool) transaction.close()
+      else this.#kept = transaction
+    }
+  }
+
+  async #begin(): Promise<Transaction> {
+    this.#hasPool ??= await hasPool(this.#client)
+    if (this.#kept && !this.#kept.closed) return this.#kept
+    return this.#client.transaction('deferred')
+  }
+}
+
+/** The client does not tell its version. A pool rolls back whatever a call leaves open. */
+async function hasPool(client: LibSql): Promise<boolean> {
+  await client.execute({ sql: 'SAVEPOINT atproto_oauth', args: [] })
+  try {
+    await client.execute({ sql: 'RELEASE atproto_oauth', args: [] })
+    return false
+  } catch (error) {
+    if (/no such savepoint/.test(driverError(error).message)) return true
+    throw error
   }
 }
