@@ -1,4 +1,5 @@
 // The parts of the drivers that we use.
+import { driverError } from '../database-call.js'
 import { invalid } from '../database-options.js'
 import type { RunStatement } from '../sql/statement.js'
 import { type LibSql, onLibSql } from './libsql.js'
@@ -11,7 +12,7 @@ interface Prepared {
 /** `node:sqlite`, `better-sqlite3` and `bun:sqlite`. */
 interface Embedded {
   prepare(text: string): Prepared
-  exec: unknown
+  exec(text: string): unknown
   readonly isTransaction?: boolean
   readonly inTransaction?: boolean
 }
@@ -54,7 +55,7 @@ function onEmbedded(db: Embedded): RunStatement {
   const prepared = new Map<string, Prepared>()
   return (text, values, { returnsRows }) => {
     // A write would join that transaction, and its rollback would bring back a spent token.
-    if (!text.startsWith('SELECT') && (db.isTransaction || db.inTransaction)) {
+    if (!text.startsWith('SELECT') && isInTransaction(db)) {
       throw new Error(
         'database is locked by a transaction that the app has open on this connection',
       )
@@ -63,5 +64,18 @@ function onEmbedded(db: Embedded): RunStatement {
     const statement = prepared.get(text) ?? db.prepare(text)
     prepared.set(text, statement)
     return statement.all(...values)
+  }
+}
+
+function isInTransaction(db: Embedded): boolean {
+  const reported = db.isTransaction ?? db.inTransaction
+  if (reported !== undefined) return reported
+  // node:sqlite does not tell before Node 22.16. An empty transaction takes no lock.
+  try {
+    db.exec('BEGIN; COMMIT')
+    return false
+  } catch (error) {
+    if (/within a transaction/.test(driverError(error).message)) return true
+    throw error
   }
 }
