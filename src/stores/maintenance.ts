@@ -1,7 +1,7 @@
 // An operator's calls. They take no lock: each change is conditional, so it never undoes a refresh or a sign-out.
 import { hasCode } from '../errors.js'
 import { isWithin } from '../util/cache.js'
-import { isObject } from '../util/encoding.js'
+import { isObject, utf8 } from '../util/encoding.js'
 import type { Awaitable } from '../util/key-value.js'
 import { checkOptionNames } from '../util/option-names.js'
 import { sleep } from '../util/waiting.js'
@@ -30,6 +30,8 @@ type Edit = (
 // A number of days, taken as milliseconds, would sign out nearly everybody.
 const SHORTEST_IDLE_MS = 3_600_000
 const LONGEST_TURN_MS = 20
+// SQL gets a batch as one JSON value, and D1 takes none of over 2,000,000 bytes.
+const LARGEST_BATCH_BYTES = 1_000_000
 
 export function maintenance(
   sessions: Keyspace,
@@ -56,7 +58,7 @@ export function maintenance(
         }
       }
       await Promise.all((await texts.getMany(keys)).map(consider))
-      if (changes.length > 0) counts.changed += await texts.changeMany(changes)
+      for (const batch of batchesOf(changes)) counts.changed += await texts.changeMany(batch)
     }
     return counts
   }
@@ -94,6 +96,23 @@ export function maintenance(
       return { dropped: changed, unreadable }
     },
   }
+}
+
+/** A change that is larger than a batch goes alone. */
+function* batchesOf(changes: Change[]): Iterable<Change[]> {
+  let batch: Change[] = []
+  let batchBytes = 0
+  for (const change of changes) {
+    const bytes = utf8(JSON.stringify(change)).length
+    if (batch.length > 0 && batchBytes + bytes > LARGEST_BATCH_BYTES) {
+      yield batch
+      batch = []
+      batchBytes = 0
+    }
+    batch.push(change)
+    batchBytes += bytes
+  }
+  if (batch.length > 0) yield batch
 }
 
 async function* pagesOf(texts: Keyspace): AsyncIterable<string[]> {
