@@ -3,7 +3,7 @@
 import { type Change, type Commands, PAGE_SIZE, type Texts } from '../database.js'
 import { ABANDONED_LOCK_MS, type Leases } from '../lease-lock.js'
 import { UNCONFIRMED } from '../lock-watch.js'
-import { type Query, type Row, raw, type Statement, sql } from './statement.js'
+import { type Query, type Row, raw, type Statement, sql, textOf } from './statement.js'
 
 export interface Dialect {
   now: Statement
@@ -22,6 +22,14 @@ const SESSIONS = raw('atproto_oauth_sessions')
 // Logins and caches live here too, so a role that may not make tables needs no new one.
 const STATES = raw('atproto_oauth_states')
 
+// Behind a "=", because an ORM's plugin may parse any text that looks like JSON, and a conditional
+// write needs the very text that is stored.
+const RECORD = sql`'=' || CAST(record AS text) AS record`
+
+function recordOf(row: Row): string {
+  return textOf(row, 'record').slice(1)
+}
+
 export function sqlCommands(dialect: Dialect, query: Query): Commands {
   return {
     get lasting() {
@@ -38,11 +46,14 @@ export function sqlCommands(dialect: Dialect, query: Query): Commands {
 
 function textsIn(table: Statement, dialect: Dialect, query: Query): Texts {
   const isLive = table === STATES ? sql`held.expires_at > ${dialect.now}` : raw('1 = 1')
-  const get = async (key: string): Promise<string | undefined> =>
-    (await query(sql`SELECT record FROM ${table} AS held WHERE key = ${key} AND ${isLive}`))[0]
-      ?.record as string
   const tableOf = (changes: Partial<Change>[]): Statement =>
     dialect.changes(JSON.stringify(changes.map(({ key, ...texts }) => ({ name: key, ...texts }))))
+
+  async function get(key: string): Promise<string | undefined> {
+    const read = sql`SELECT ${RECORD} FROM ${table} AS held WHERE key = ${key} AND ${isLive}`
+    const [row] = await query(read)
+    return row && recordOf(row)
+  }
 
   async function insert(
     key: string,
@@ -90,13 +101,13 @@ function textsIn(table: Statement, dialect: Dialect, query: Query): Texts {
       const rows =
         await query(sql`SELECT key FROM ${table} WHERE ${orderedKey} > ${cursor} AND ${orderedKey} < ${end}
         ORDER BY ${orderedKey} LIMIT ${raw(PAGE_SIZE)}`)
-      const keys = rows.map(({ key }) => key as string)
+      const keys = rows.map((row) => textOf(row, 'key'))
       return { keys, cursor: keys[PAGE_SIZE - 1] }
     },
     async getMany(keys) {
-      const rows = await query(sql`SELECT key, record FROM ${table} AS held
+      const rows = await query(sql`SELECT key, ${RECORD} FROM ${table} AS held
         WHERE key IN (SELECT name FROM ${tableOf(keys.map((key) => ({ key })))}) AND ${isLive}`)
-      return rows.map(({ key, record }) => [key as string, record as string])
+      return rows.map((row) => [textOf(row, 'key'), recordOf(row)])
     },
     async changeMany(changes) {
       const updates = changes.filter(({ next }) => next !== undefined)
@@ -131,7 +142,7 @@ function leases({ now, after, oneMillisecond }: Dialect, query: Query): Leases {
         WHERE held.owner || ' ' || held.renewals = ${staleMark} OR held.expires_at < ${now} RETURNING 1 AS done`)
       if (taken.length > 0) return `${owner} ${UNCONFIRMED}`
       const [held] = await query(mustWrite ? touchLock(key) : readLock(key))
-      return String(held?.mark ?? '')
+      return held ? textOf(held, 'mark') : ''
     },
     async renew(key, owner) {
       const rows =

@@ -61,3 +61,13 @@ export async function runStatement(
     'The function that runs statements must return the rows as objects, in a list or as { rows }.',
   )
 }
+
+/** A column that was renamed or converted on its way must not read as "no record". */
+export function textOf(row: Row, column: string): string {
+  const value = row[column]
+  if (typeof value === 'string') return value
+  throw invalid(
+    `The function that runs statements must return the column "${column}" as a string, ` +
+      'under that name.',
+  )
+}
