@@ -5,6 +5,7 @@ import { compile } from '../types/compile.ts'
 const page = readFileSync(new URL('../../docs/stores.md', import.meta.url), 'utf8')
 const DECLARATIONS = {
   'postgres.js': "sql: import('postgres').Sql",
+  'Neon over HTTP': "sql: import('@neondatabase/serverless').NeonQueryFunction<false, false>",
   'Drizzle on PostgreSQL': "db: import('drizzle-orm/node-postgres').NodePgDatabase",
   'Drizzle on SQLite': "db: ReturnType<typeof import('drizzle-orm/libsql').drizzle>",
   'Kysely on PostgreSQL': 'db: Kysely<{ posts: { id: number } }>',
@@ -24,6 +25,7 @@ test("the manual's ORM lines compile, and so do the drivers", { timeout: 180_000
     ;(db: import('node:sqlite').DatabaseSync) => sqliteStores(db)
     ;(db: import('better-sqlite3').Database) => sqliteStores(db)
     ;(db: import('../platforms/node_modules/@cloudflare/workers-types/index.ts').D1Database) => sqliteStores(db)
+    ;(client: import('libsql-client-0.17').Client) => sqliteStores(client)
     ;(client: import('ioredis').Cluster) => redisStores(client)
     // @ts-expect-error
     sqliteStores('auth.db')`

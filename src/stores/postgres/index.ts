@@ -22,12 +22,7 @@ export async function postgresStores(
   db: PostgresPool | RunStatement,
   options?: PostgresOptions,
 ): Promise<DatabaseStores> {
-  // That is a function too, which takes a template and would read our text as a name.
-  if (typeof db === 'function' && 'unsafe' in db) {
-    throw invalid(
-      'For postgres.js, give postgresStores() the function (text, values) => sql.unsafe(text, values).',
-    )
-  }
+  refuseTemplateTag(db)
   const runner = typeof db === 'function' ? () => db : runnerOn(db)
   const settings = settingsOf(options, 'lazy')
   // A flag, and not a shared promise, which on workerd would belong to one request.
@@ -62,6 +57,15 @@ export async function postgresStores(
   }
   await callDatabase(call, (stop) => prepare(queryOn(runner(stop), stop)))
   return stores
+}
+
+/** These drivers' clients are functions too, but take a template in place of a statement's text. */
+function refuseTemplateTag(db: PostgresPool | RunStatement): void {
+  if (typeof db !== 'function' || !('unsafe' in db)) return
+  // Neon's unsafe() only marks a piece of a template, and runs nothing.
+  const [driver, method] = 'query' in db ? ['Neon', 'query'] : ['postgres.js', 'unsafe']
+  const runner = `(text, values) => sql.${method}(text, values)`
+  throw invalid(`For ${driver}, give postgresStores() the function ${runner}.`)
 }
 
 function queryOn(run: RunStatement, stop: AbortSignal): Query {
