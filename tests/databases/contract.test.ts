@@ -11,6 +11,7 @@ import { databaseContract, storeContract } from './contract.ts'
 import { startD1 } from './d1.ts'
 import type { Driver } from './drivers.ts'
 import { connect, SECRET } from './helpers.ts'
+import { startNeon } from './neon.ts'
 import { sqliteFile } from './sqlite-file.ts'
 
 class ConditionalTexts extends TextRecords {
@@ -37,6 +38,7 @@ const SQLITE: Driver[] = [
   'node:sqlite',
   'better-sqlite3',
   'libSQL',
+  'libSQL 0.17',
   'Drizzle on better-sqlite3',
   'Kysely on better-sqlite3',
 ]
@@ -46,6 +48,7 @@ describe.each<[string, () => Promise<{ url: string; close(): unknown }>, Driver[
   ['Redis Cluster', startRedisCluster, ['redis cluster', 'ioredis cluster']],
   ['PostgreSQL', startPostgres, ['pg', 'pg pool of one', 'Drizzle on pg', 'Drizzle on postgres.js', 'Kysely on pg']],
   ['PgBouncer', startPooledPostgres, ['pg', 'postgres.js']],
+  ["Neon's HTTP proxy, as a stand-in", startNeon, ['Neon']],
   ...SQLITE.map((driver): any => ['SQLite', sqliteFile, [driver]]),
 ])('%s', (_name, start, drivers) => {
   let server: Awaited<ReturnType<typeof start>>

@@ -43,6 +43,11 @@ export const drivers = {
     const sql = (await import('postgres')).default(url, { max_pipeline: 1 } as object)
     return documented('postgres.js', { sql }, () => sql.end())
   },
+  async Neon(url: string): Promise<Connection> {
+    const { neon, neonConfig } = await import('@neondatabase/serverless')
+    neonConfig.fetchEndpoint = (host, port) => `http://${host}:${port}/sql`
+    return documented('Neon over HTTP', { sql: neon(url) }, ignore)
+  },
   async 'Drizzle on pg'(url: string): Promise<Connection> {
     const db = (await import('drizzle-orm/node-postgres')).drizzle(url)
     db.$client.on('error', ignore)
@@ -53,9 +58,11 @@ export const drivers = {
     return documented('Drizzle on PostgreSQL', { db, ...(await import('drizzle-orm')) }, () => db.$client.end())
   },
   async 'Kysely on pg'(connectionString: string): Promise<Connection> {
-    const [{ Kysely, PostgresDialect, CompiledQuery }, { Pool }] = [await import('kysely'), await import('pg')]
+    const { Kysely, PostgresDialect, CompiledQuery } = await import('kysely')
+    const { Pool } = await import('pg')
     const db = new Kysely({
       dialect: new PostgresDialect({ pool: new Pool({ connectionString }).on('error', ignore) }),
+      plugins: await kyselyPlugins(),
     })
     return documented('Kysely on PostgreSQL', { db, CompiledQuery }, () => db.destroy())
   },
@@ -63,6 +70,8 @@ export const drivers = {
   'better-sqlite3': async (file: string) => sqlite(await betterSqlite(file)),
   'bun:sqlite': async (file: string) => sqlite(new (await import(/* @vite-ignore */ BUN_SQLITE)).Database(file)),
   libSQL: async (file: string) => sqlite((await import('@libsql/client')).createClient({ url: `file:${file}` })),
+  'libSQL 0.17': async (file: string) =>
+    sqlite((await import('libsql-client-0.17')).createClient({ url: `file:${file}` })),
   async 'SQLite over HTTP'(url: string): Promise<Connection> {
     async function run(text: string, values: string[]) {
       // With node:http, a request's head and body leave as one message.
@@ -79,7 +88,10 @@ export const drivers = {
   },
   async 'Kysely on better-sqlite3'(file: string): Promise<Connection> {
     const { Kysely, SqliteDialect, CompiledQuery } = await import('kysely')
-    const db = new Kysely({ dialect: new SqliteDialect({ database: await betterSqlite(file) }) })
+    const db = new Kysely({
+      dialect: new SqliteDialect({ database: await betterSqlite(file) }),
+      plugins: await kyselyPlugins(),
+    })
     return documented('Kysely on SQLite', { db, CompiledQuery }, () => db.destroy())
   },
 }
@@ -96,6 +108,12 @@ async function pool(connectionString: string, max: number): Promise<Connection> 
   const { Pool } = await import('pg')
   const pool = new Pool({ connectionString, max }).on('error', ignore)
   return { stores: (options) => postgresStores(pool, options), close: () => pool.end() }
+}
+
+/** The two that change the rows of a result. */
+async function kyselyPlugins() {
+  const { CamelCasePlugin, ParseJSONResultsPlugin } = await import('kysely')
+  return [new ParseJSONResultsPlugin(), new CamelCasePlugin()]
 }
 
 const betterSqlite = async (file: string) => new (await import('better-sqlite3')).default(file)

@@ -74,11 +74,13 @@ test.each([DatabaseSync, Database])(
 )
 
 test.each([
-  ['a writer', 'BEGIN EXCLUSIVE'],
-  ['a reader', 'BEGIN; SELECT * FROM atproto_oauth_sessions'],
-])('after waiting for %s, libSQL has committed what it says, and holds no lock', async (_name, begin) => {
+  ['a writer', 'libSQL', 'BEGIN EXCLUSIVE'],
+  ['a reader', 'libSQL', 'BEGIN; SELECT * FROM atproto_oauth_sessions'],
+  ['a writer', 'libSQL 0.17', 'BEGIN EXCLUSIVE'],
+  ['a reader', 'libSQL 0.17', 'BEGIN; SELECT * FROM atproto_oauth_sessions'],
+] as const)('after waiting for %s, %s has committed what it says, and holds no lock', async (_name, driver, begin) => {
   const { url } = await newFile()
-  const open = () => connect('libSQL', url, { timeoutMs: 50_000 })
+  const open = () => connect(driver, url, { timeoutMs: 50_000 })
   const [{ sessionStore }, other] = [await open(), await open()]
   await sessionStore.del(DID)
   // The same copy of SQLite, which sees this process's own locks.
