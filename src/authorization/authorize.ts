@@ -45,7 +45,7 @@ export async function authorize(
   input: string,
   options: AuthorizeOptions,
 ): Promise<URL> {
-  const { clientMetadata, runtime } = deps
+  const { clientMetadata, discovery, runtime } = deps
   const { signal, redirect_uri: redirectUri = clientMetadata.redirect_uris[0] } = options
   const scope = options.scope === undefined ? clientMetadata.scope : joinScopes(options.scope)
   if (!hasAtprotoScope(scope))
@@ -58,7 +58,7 @@ export async function authorize(
     throw new OAuthError('argument_invalid', message)
   }
 
-  const { metadata, account } = await abortable(signal, () => deps.discovery.locate(input))
+  const { metadata, account } = await abortable(signal, () => discovery.locateForSignIn(input))
   const authMethod = deps.clientAuth.choose(metadata)
   const offered = metadata.dpop_signing_alg_values_supported
   const algs = preferEs256(offered?.length ? offered : ['ES256'])

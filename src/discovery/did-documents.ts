@@ -4,6 +4,7 @@ import { hasCode, printable } from '../errors.js'
 import { checkShape, invalidAnswer, reportOf, unusableAnswer } from '../http/answer.js'
 import type { Http } from '../http/http.js'
 import { Cache } from '../util/cache.js'
+import { isReservedName } from '../util/private-host.js'
 import { asHandle, identityError } from './login-input.js'
 import { askResolver, type DiscoveryOptions, type IdentityInfo } from './resolvers.js'
 
@@ -35,6 +36,7 @@ export function createAccountCache(http: Http, options: DiscoveryOptions): Cache
   return new Cache({
     load: (did) => loadDocument(http, options, did),
     check: readAccount,
+    isAbsence: (error) => hasCode(error, 'did_not_found', 'input_invalid'),
     appCache: options.didCache,
   })
 }
@@ -48,6 +50,10 @@ export function isTombstone(error: unknown): boolean {
 async function loadDocument(http: Http, options: DiscoveryOptions, did: string): Promise<unknown> {
   const { identityResolver, didResolver, plcDirectoryUrl = 'https://plc.directory' } = options
   const resolving = `Resolving ${printable(did)}`
+  if (!http.allowsPrivateHosts && isUnderReservedName(did)) {
+    const reason = `${printable(did)} is under a reserved name. Give a public DID.`
+    throw identityError('input_invalid', reason)
+  }
   if (identityResolver)
     return (await askResolver(http, resolving, (how) => identityResolver.resolve(did, how)))?.didDoc
   if (didResolver)
@@ -69,6 +75,11 @@ async function loadDocument(http: Http, options: DiscoveryOptions, did: string):
     throw identityError('did_not_found', reason, reportOf(answer))
   }
   throw unusableAnswer(step, answer)
+}
+
+function isUnderReservedName(did: string): boolean {
+  if (!isAtprotoDid(did) || isDidPlc(did)) return false
+  return isReservedName(didWebToUrl(did).hostname.toLowerCase())
 }
 
 function readAccount(document: unknown, did: string): Account {

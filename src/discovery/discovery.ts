@@ -3,7 +3,7 @@ import { hasCode, OAuthError, OAuthResolverError, printable } from '../errors.js
 import type { Http } from '../http/http.js'
 import { abortable, ignore } from '../util/waiting.js'
 import { type Account, isTombstone } from './did-documents.js'
-import { Identities } from './identities.js'
+import { type Age, Identities } from './identities.js'
 import { parseLoginInput } from './login-input.js'
 import type { DiscoveryOptions, IdentityResolver } from './resolvers.js'
 import type { ServerMetadata } from './server-metadata.js'
@@ -35,7 +35,12 @@ export class Discovery {
   }
 
   locate(input: string): Promise<SignInTarget> {
-    return this.#locate(input).catch(rethrow)
+    return this.#locate(input, 'recent').catch(rethrow)
+  }
+
+  /** Asks afresh: with a handle or an account that has just moved, a copy would fail the sign-in. */
+  locateForSignIn(input: string): Promise<SignInTarget> {
+    return this.#locate(input, 'freshOrRecent').catch(rethrow)
   }
 
   verifiedHandle(did: string): Promise<string | undefined> {
@@ -75,12 +80,12 @@ export class Discovery {
     return this.#servers.speaksFor(issuer, pds).catch(rethrow)
   }
 
-  async #locate(input: string): Promise<SignInTarget> {
+  async #locate(input: string, age: Age): Promise<SignInTarget> {
     const { kind, value } = parseLoginInput(input)
     if (kind === 'server') return { metadata: await this.#servers.ofOrigin(value) }
     let account: Account
     try {
-      account = await this.#identities[kind === 'did' ? 'byDid' : 'byHandle'](value, 'recent')
+      account = await this.#identities[kind === 'did' ? 'byDid' : 'byHandle'](value, age)
     } catch (error) {
       if (!hasCode(error, 'handle_not_found')) throw error
       // A bare host name looks like a handle. If it is no server either, the person meant a handle.

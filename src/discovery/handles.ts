@@ -1,20 +1,18 @@
 import { type AtprotoDid, isAtprotoDid } from '@atproto/did'
-import { OAuthError } from '../errors.js'
+import { hasCode, OAuthError } from '../errors.js'
 import { invalidAnswer, unusableAnswer } from '../http/answer.js'
 import type { Http } from '../http/http.js'
 import { Cache } from '../util/cache.js'
-import { isPrivateHost } from '../util/private-host.js'
+import { isPrivateHost, isReservedName } from '../util/private-host.js'
 import { identityError } from './login-input.js'
 import { askResolver, type DiscoveryOptions } from './resolvers.js'
-
-// The handle specification's reserved endings, beyond those that the address guard refuses.
-const RESERVED = /\.(alt|arpa|example|invalid|onion)$/
 
 /** The DID that each handle points to. */
 export function createHandleCache(http: Http, options: DiscoveryOptions): Cache<AtprotoDid> {
   return new Cache({
     load: (handle) => loadDid(http, options, handle),
     check: checkDid,
+    isAbsence: (error) => hasCode(error, 'handle_not_found', 'did_unsupported', 'input_invalid'),
     appCache: options.handleCache,
   })
 }
@@ -22,7 +20,7 @@ export function createHandleCache(http: Http, options: DiscoveryOptions): Cache<
 async function loadDid(http: Http, options: DiscoveryOptions, handle: string): Promise<unknown> {
   const { identityResolver, handleResolver } = options
   const step = `Resolving ${handle}`
-  if (!http.allowsPrivateHosts && (RESERVED.test(handle) || isPrivateHost(handle))) {
+  if (!http.allowsPrivateHosts && (isReservedName(handle) || isPrivateHost(handle))) {
     throw identityError(
       'input_invalid',
       `${handle} is a private or reserved name. Give a public handle.`,

@@ -8,7 +8,8 @@ import { createHandleCache } from './handles.js'
 import { identityError, parseLoginInput } from './login-input.js'
 import type { DiscoveryOptions, IdentityInfo } from './resolvers.js'
 
-export type Age = 'recent' | 'fresh'
+/** Names the method of `Cache` that a look-up uses. */
+export type Age = 'recent' | 'freshOrRecent' | 'fresh'
 
 /** Handles and DIDs to accounts. */
 export class Identities {
@@ -29,7 +30,7 @@ export class Identities {
     const account = await this.byDid(await this.#handles[age](handle), age)
     if (account.claimedHandle === handle) return account
     // The person may have changed their handle a moment ago.
-    if (age === 'recent') return this.byHandle(handle, 'fresh')
+    if (age !== 'fresh') return this.byHandle(handle, 'fresh')
     const message = `${handle} points to ${printable(account.did)}, which does not claim it. Give the current handle.`
     throw identityError('handle_mismatch', message)
   }

@@ -56,11 +56,11 @@ export class Servers {
     try {
       await this.issuers.recent(origin)
     } catch (error) {
-      // To a page, a 404 without CORS headers is a network failure.
-      if (hasCode(error, 'network_failed'))
-        return this.metadata.recent(origin).catch(() => Promise.reject(error))
-      if (!hasCode(error, 'unexpected_response', 'redirect_refused')) throw error
-      return this.metadata.recent(origin).catch(notFound(origin, 'Check the spelling.'))
+      if (showsNoPds(error)) {
+        return this.metadata.recent(origin).catch(notFound(origin, 'Check the spelling.'))
+      }
+      if (!mayShowNoPds(error)) throw error
+      return this.metadata.recent(origin).catch(() => Promise.reject(error))
     }
     return this.ofPds(origin)
   }
@@ -93,6 +93,18 @@ export class Servers {
       `${printable(metadata.issuer)} does not list it as its own`,
     )
   }
+}
+
+/** Whether a request for resource metadata failed because there is none. 501 is Not Implemented. */
+function showsNoPds(error: unknown): boolean {
+  if (hasCode(error, 'server_unavailable')) return error.status === 501
+  return hasCode(error, 'unexpected_response', 'redirect_refused')
+}
+
+/** A gateway may give any 5xx for an unknown path. To a page, a 404 without CORS is no response. */
+function mayShowNoPds(error: unknown): boolean {
+  if (hasCode(error, 'server_unavailable')) return (error.status ?? 0) >= 500
+  return hasCode(error, 'network_failed')
 }
 
 function notFound(origin: string, advice: string): (cause: unknown) => never {

@@ -7,6 +7,8 @@ import { ignore, withDeadline } from './waiting.js'
 // The atproto specification asks for under ten minutes when signing in.
 const RECENT_MS = 5 * 60_000
 const REVALIDATE_PAUSE_MS = 30_000
+// How long a person waits for a silent source when there is a copy to go on with.
+const PATIENCE_MS = 3000
 const MAX_ENTRIES = 1000
 // Room for that many ordinary documents. A PDS's server metadata, the largest, counts for 10 kB.
 const MAX_BYTES = 16 * 1024 * 1024
@@ -39,6 +41,8 @@ export interface Source<V> {
   load(key: string): Promise<unknown>
   /** Throws unless the document is valid. It sees the app cache's copies too. */
   check(document: unknown, key: string): V
+  /** Whether an error is the source's word that there is no such document, and not an outage. */
+  isAbsence?(error: unknown): boolean
   appCache?: SimpleStore<string, unknown>
 }
 
@@ -78,13 +82,18 @@ export class Cache<V> {
   async recent(key: string): Promise<V> {
     const entry = this.#entries.get(key)
     if (entry) return isWithin(entry.loadedAt, RECENT_MS) ? entry.value : this.fresh(key)
-    const document = await this.#appCache?.get(key)
+    return (await this.#fromAppCache(key)) ?? this.fresh(key)
+  }
+
+  /** Asks the source now. If it fails or is slow, a copy of the last few minutes serves. */
+  async freshOrRecent(key: string): Promise<V> {
+    const loading = this.fresh(key)
     try {
-      if (document) return this.#keep(key, document)
-    } catch {
-      // An invalid copy is a miss.
+      return await withDeadline({ ms: PATIENCE_MS, step: 'Looking up' }, () => loading)
+    } catch (error) {
+      if (this.#source.isAbsence?.(error)) throw error
+      return (await this.#recentCopy(key)) ?? loading
     }
-    return this.fresh(key)
   }
 
   /** What `peek` gives, or else a first copy. */
@@ -114,6 +123,25 @@ export class Cache<V> {
       const entry = this.#entries.get(key)
       if (!entry) throw error
       return entry.value
+    }
+  }
+
+  async #recentCopy(key: string): Promise<V | undefined> {
+    const entry = this.#entries.get(key)
+    if (!entry) return this.#fromAppCache(key)
+    return isWithin(entry.loadedAt, RECENT_MS) ? entry.value : undefined
+  }
+
+  async #fromAppCache(key: string): Promise<V | undefined> {
+    const document = await this.#appCache?.get(key)
+    // What a look-up has brought meanwhile is newer.
+    const entry = this.#entries.get(key)
+    if (entry) return entry.value
+    try {
+      return document ? this.#keep(key, document) : undefined
+    } catch {
+      // An invalid copy is a miss.
+      return undefined
     }
   }
 

@@ -1,5 +1,13 @@
 const PRIVATE_NAME =
   /\.(localhost|local|localdomain|internal|intranet|private|corp|home|lan|home\.arpa)$/
+// RFC 7686 and RFC 9476: these are no names of the DNS, and should not leak into it.
+const OUTSIDE_DNS = /\.(onion|alt)$/
+const RESERVED_NAME = /\.(alt|arpa|example|invalid|onion)\.?$/
+
+/** The endings that the handle specification reserves. Takes a name in lower case. */
+export function isReservedName(name: string): boolean {
+  return RESERVED_NAME.test(name)
+}
 
 /** Takes a URL's `hostname`: the parser has turned octal, hexadecimal, short and full-width spellings into the usual one. */
 export function isPrivateHost(hostname: string): boolean {
@@ -7,7 +15,8 @@ export function isPrivateHost(hostname: string): boolean {
   const name = hostname.endsWith('.') ? hostname.slice(0, -1) : hostname
   const labels = name.split('.')
   if (labels.length < 2 || labels.includes('')) return true
-  return /^[\d.]+$/.test(name) ? isPrivateIpv4(labels.map(Number)) : PRIVATE_NAME.test(name)
+  if (/^[\d.]+$/.test(name)) return isPrivateIpv4(labels.map(Number))
+  return PRIVATE_NAME.test(name) || OUTSIDE_DNS.test(name)
 }
 
 // RFC 6890's ranges that reach this machine or its network, then multicast and above.

@@ -32,6 +32,11 @@ describe.each(Object.keys(clients))('a %s client', (kind) => {
     expect(await app.costOf(() => call(app, app.did))).toEqual({ requests: ['xrpc'], locks: 0 })
   })
 
+  test('begins a second sign-in with three requests', async () => {
+    const { client, user, costOf } = await signedIn()
+    expect((await costOf(() => client.authorize(user.handle))).requests).toEqual(['did', 'handle', 'par'])
+  })
+
   test.each(['a handle', 'a server'])('completes a sign-in from %s with two requests', async (input) => {
     const { client, costOf } = await signedIn()
     const newcomer = await pds.createAccount()

@@ -31,8 +31,19 @@ test('they are filled under the official keys, and spare a new client every look
   expect(NAMES.map((name) => [...caches[name].keys()])).toEqual([[HANDLE], [network.did], [PDS], [ISSUER], [ISSUER]])
 
   const second = network.app(caches)
+  await second.client.getServerMetadata(HANDLE)
+  expect(kindsOf(second)).toEqual([])
+})
+
+test('a sign-in on a new client asks for the account afresh, and falls back on them', async () => {
+  const network = fakeNetwork()
+  const caches = cachesOf(() => new MapCache())
+  await network.app(caches).client.authorize(HANDLE)
+  const second = network.app(caches)
+  second.intercept('handle', fail)
+  second.intercept('did', fail)
   await second.client.authorize(HANDLE)
-  expect(kindsOf(second)).toEqual(['par'])
+  expect(kindsOf(second)).toEqual(['handle', 'did', 'par'])
 })
 
 test('after five minutes a running client asks the network, whatever they hold', async () => {
@@ -41,8 +52,8 @@ test('after five minutes a running client asks the network, whatever they hold',
   const lookUpsAfter = async (minutes: number) => {
     vi.advanceTimersByTime(minutes * 60_000)
     app.sent.length = 0
-    await app.client.authorize(HANDLE)
-    return kindsOf(app).filter((kind) => kind !== 'par')
+    await app.client.getServerMetadata(HANDLE)
+    return kindsOf(app)
   }
   expect([await lookUpsAfter(0), await lookUpsAfter(4.9), await lookUpsAfter(0.2)]).toEqual([LOOK_UPS, [], LOOK_UPS])
 })

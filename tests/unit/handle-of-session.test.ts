@@ -46,14 +46,14 @@ test('getHandle() names a missing handleResolver', async () => {
   expect(await failureOf(session.getHandle())).toMatchObject({ code: 'handle_resolver_missing' })
 })
 
-test('getServerMetadata() takes what authorize() takes, starts no sign-in, and saves it the look-ups', async () => {
+test('getServerMetadata() takes what authorize() takes, starts no sign-in, and saves it the metadata', async () => {
   const { app, did } = fakeNetwork()
   const { client, sent, states } = app()
   for (const input of [HANDLE, did, PDS, ISSUER]) expect((await client.getServerMetadata(input)).issuer).toBe(ISSUER)
   expect(states.texts.size).toBe(0)
   sent.length = 0
   await client.authorize(HANDLE)
-  expect(new Set(sent.map(({ kind }) => kind))).toEqual(new Set(['par']))
+  expect(new Set(sent.map(({ kind }) => kind))).toEqual(new Set(['handle', 'did', 'par']))
 
   expect(await failureOf(client.getServerMetadata('nobody.example.com'))).toMatchObject({ code: 'handle_not_found' })
   const signal = AbortSignal.abort()

@@ -121,19 +121,19 @@ describe('resolving a handle', () => {
     expect((await failureOf(loginHintOf('second.example.com', network))).code).toBe('handle_mismatch')
   })
 
-  test('a change of handle is seen at once, and any other change within ten minutes', async () => {
+  test('getServerMetadata() sees a change of handle at once, and any other change within ten minutes', async () => {
     const network = fakeNetwork()
     const { client, sentOf } = network.app()
     await client.authorize(HANDLE)
     network.handles.set('new.example.com', network.did)
     network.documents.set(`${PLC}/${network.did}`, didDocument(network.did, 'new.example.com'))
-    await client.authorize('new.example.com')
+    await client.getServerMetadata('new.example.com')
     const lookUps = sentOf('handle').length
-    await client.authorize('new.example.com')
+    await client.getServerMetadata('new.example.com')
     expect(sentOf('handle')).toHaveLength(lookUps)
     network.handles.clear()
     skipAhead(599_000)
-    expect(await failureOf(client.authorize('new.example.com'))).toMatchObject({ code: 'handle_not_found' })
+    expect(await failureOf(client.getServerMetadata('new.example.com'))).toMatchObject({ code: 'handle_not_found' })
   })
 
   test("an app's resolver gives a plain string or null, and may fail", async () => {
