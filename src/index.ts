@@ -1,10 +1,7 @@
 export type { AuthorizeOptions } from './authorization/authorize.js'
 export type { CallbackOptions } from './authorization/callback.js'
 export * from './authorization/scopes.js'
-export type {
-  ClientMetadata,
-  OAuthClientFetchMetadataOptions,
-} from './client/client-metadata.js'
+export type { ClientMetadata, OAuthClientFetchMetadataOptions } from './client/client-metadata.js'
 export * from './client/compat/index.js'
 export type { OAuthClientEventMap, SessionHooks } from './client/events.js'
 export { OAuthClient } from './client/oauth-client.js'

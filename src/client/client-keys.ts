@@ -1,4 +1,4 @@
-import { type Jwks, type Key, Keyset } from '@atproto/jwk'
+import { type Jwk, type Jwks, type Key, Keyset } from '@atproto/jwk'
 import { OAuthError } from '../errors.js'
 import { asCurrentKey } from './compat/older-keys.js'
 import type { OAuthClientOptions } from './options.js'
@@ -11,54 +11,57 @@ export function createKeyset(input: OAuthClientOptions['keyset']): Keyset | unde
   if (typeof input[Symbol.iterator] !== 'function') throw keyError('keyset must be a list of keys.')
   const keys = [...input].filter((key): key is Key => Boolean(key))
   if (keys.length === 0) return undefined
-
-  for (const [index, key] of keys.entries()) {
-    // No instanceof: the keys may come from another copy of @atproto/jwk.
-    if (typeof key.createJwt !== 'function') {
-      throw keyError(
-        `keyset[${index}] is not a Key. Import it with WebKey.fromImportable(), and await that.`,
-      )
-    }
-    if (key.kid && keys.findIndex(({ kid }) => kid === key.kid) < index) {
-      throw keyError(`The kid "${key.kid}" is in the keyset twice. Give each key its own.`)
-    }
-  }
+  checkKeys(keys)
 
   // The first key signs, and an assertion cannot name one without a "kid".
   const namedFirst = [...keys.filter(({ kid }) => kid), ...keys.filter(({ kid }) => !kid)]
-  return new Keyset(
-    namedFirst.map(asCurrentKey),
-    (input as Partial<Keyset>).preferredSigningAlgorithms,
-  )
+  const { preferredSigningAlgorithms } = input as Partial<Keyset>
+  return new Keyset(namedFirst.map(asCurrentKey), preferredSigningAlgorithms)
+}
+
+function checkKeys(keys: Key[]): void {
+  const kids = new Set<string>()
+  for (const [index, key] of keys.entries()) {
+    // No instanceof: the keys may come from another copy of @atproto/jwk.
+    if (typeof key.createJwt !== 'function') {
+      const advice = 'Import it with WebKey.fromImportable(), and await that.'
+      throw keyError(`keyset[${index}] is not a Key. ${advice}`)
+    }
+    if (!key.kid) continue
+    if (kids.has(key.kid)) {
+      throw keyError(`The kid "${key.kid}" is in the keyset twice. Give each key its own.`)
+    }
+    kids.add(key.kid)
+  }
 }
 
 /** Says why the keyset cannot sign for a confidential client, if it cannot. */
 export function checkSigningKeys(keyset: Keyset): void {
   const signer = keyset.find({ usage: 'sign', alg: 'ES256' })
   if (signer?.kid) return
-  if (signer)
-    throw keyError(
-      'The ES256 key of the keyset has no "kid". Give each key one that never changes.',
-    )
+  if (signer) {
+    const advice = 'Give each key one that never changes.'
+    throw keyError(`The ES256 key of the keyset has no "kid". ${advice}`)
+  }
   const publicHalf = [...keyset].find((key) => !key.isPrivate)
-  if (publicHalf)
+  if (publicHalf) {
     throw keyError(`The key "${publicHalf.kid}" is only a public half. Give the private key.`)
-  throw keyError(
-    'The keyset has no active ES256 signing key, which atproto servers require. Add a P-256 key.',
-  )
+  }
+  const problem = 'The keyset has no active ES256 signing key, which atproto servers require.'
+  throw keyError(`${problem} Add a P-256 key.`)
 }
 
 export function publicJwks(keyset: Keyset | undefined): Jwks {
-  const keys = (keyset?.publicJwks.keys ?? []).map((jwk) => {
-    // A key that names no use is said to encrypt too, which some servers refuse (RFC 7517 §4.3).
-    const members = Object.entries(
-      jwk.key_ops?.includes('verify') ? { ...jwk, key_ops: ['verify'] } : jwk,
-    )
-    return Object.fromEntries(
-      members.filter(([name, value]) => value !== undefined && !PRIVATE_MEMBERS.includes(name)),
-    )
-  })
-  return { keys } as Jwks
+  const keys = keyset?.publicJwks.keys ?? []
+  return { keys: keys.map(asPublished) } as Jwks
+}
+
+function asPublished(jwk: Jwk): object {
+  // A key that names no use is said to encrypt too, which some servers refuse (RFC 7517 §4.3).
+  const verifyOnly = jwk.key_ops?.includes('verify') ? { ...jwk, key_ops: ['verify'] } : jwk
+  const members = Object.entries(verifyOnly).filter(([, value]) => value !== undefined)
+  const publicMembers = members.filter(([name]) => !PRIVATE_MEMBERS.includes(name))
+  return Object.fromEntries(publicMembers)
 }
 
 function keyError(message: string): OAuthError {

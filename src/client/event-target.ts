@@ -1,24 +1,24 @@
-// React Native may lack EventTarget, Event and CustomEvent. These stand in without patching a global.
+// React Native may lack EventTarget, Event and CustomEvent. These stand in, and patch no global.
 
 export type Listener<E = Event> = ((event: E) => unknown) | { handleEvent(event: E): unknown }
 export type ListenerOptions =
   boolean | { capture?: boolean; once?: boolean; passive?: boolean; signal?: AbortSignal }
 
-class MinimalEventTarget {
-  readonly #listeners = new Map<string, Map<(event: Event) => void, { once?: boolean }>>()
+type Callback = (event: Event) => void
 
-  addEventListener(
-    type: string,
-    listener: (event: Event) => void,
-    options?: ListenerOptions,
-  ): void {
+class MinimalEventTarget {
+  readonly #listeners = new Map<string, Map<Callback, { once?: boolean }>>()
+
+  addEventListener(type: string, listener: Callback, options?: ListenerOptions): void {
     const { once, signal } = typeof options === 'object' ? options : {}
     if (!listener || signal?.aborted) return
-    this.#listeners.set(type, (this.#listeners.get(type) ?? new Map()).set(listener, { once }))
+    const listeners = this.#listeners.get(type) ?? new Map()
+    listeners.set(listener, { once })
+    this.#listeners.set(type, listeners)
     signal?.addEventListener('abort', () => this.removeEventListener(type, listener))
   }
 
-  removeEventListener(type: string, listener: (event: Event) => void): void {
+  removeEventListener(type: string, listener: Callback): void {
     this.#listeners.get(type)?.delete(listener)
   }
 
@@ -32,16 +32,12 @@ class MinimalEventTarget {
   }
 }
 
-// The host's EventTarget dispatches only the host's events.
-export const HostEventTarget = (
-  typeof EventTarget === 'function' && typeof Event === 'function'
-    ? EventTarget
-    : MinimalEventTarget
-) as typeof EventTarget
+// The host's EventTarget dispatches only the host's events, so it is of no use without Event.
+const hasEvents = typeof EventTarget === 'function' && typeof Event === 'function'
+export const HostEventTarget = (hasEvents ? EventTarget : MinimalEventTarget) as typeof EventTarget
 
 export function createEvent(type: string, detail: unknown): Event {
   if (typeof CustomEvent === 'function') return new CustomEvent(type, { detail })
-  return Object.assign(typeof Event === 'function' ? new Event(type) : ({ type } as Event), {
-    detail,
-  })
+  const event = typeof Event === 'function' ? new Event(type) : ({ type } as Event)
+  return Object.assign(event, { detail })
 }

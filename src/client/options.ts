@@ -26,6 +26,7 @@ export interface OAuthClientOptions extends DiscoveryOptions, SessionHooks {
   dpopNonceCache?: DpopNonceCache
 }
 
+const RUNTIME_METHODS = ['createKey', 'getRandomValues', 'digest']
 const STORE_METHODS = ['get', 'set', 'del']
 // Timers overflow at 2^31 ms, and a refresh adds a few minutes to its deadline.
 const MAX_TIMEOUT_MS = 86_400_000
@@ -37,11 +38,7 @@ export function checkOptions(options: OAuthClientOptions): void {
   if (!['query', 'fragment', 'form_post'].includes(options.responseMode)) {
     throw configError('responseMode must be "query", "fragment" or "form_post".')
   }
-  checkMethods('runtimeImplementation', options.runtimeImplementation, [
-    'createKey',
-    'getRandomValues',
-    'digest',
-  ])
+  checkMethods('runtimeImplementation', options.runtimeImplementation, RUNTIME_METHODS)
   // Spreading a database's stores into the options type-checks, and would leave their lock unused.
   const { requestLock } = options
   if (requestLock && requestLock !== options.runtimeImplementation.requestLock) {
@@ -54,32 +51,41 @@ export function checkOptions(options: OAuthClientOptions): void {
   }
 
   const { handleResolver, plcDirectoryUrl } = options
-  if (handleResolver && !hasMethod(handleResolver, 'resolve'))
+  if (handleResolver && !hasMethod(handleResolver, 'resolve')) {
     checkUrl('handleResolver', handleResolver)
+  }
   if (plcDirectoryUrl !== undefined) checkUrl('plcDirectoryUrl', plcDirectoryUrl)
 
   for (const [name, ms] of Object.entries(options.timeouts ?? {})) {
-    if (ms !== undefined && !(typeof ms === 'number' && ms > 0 && ms <= MAX_TIMEOUT_MS)) {
-      throw configError(
-        `timeouts.${name} must be a positive number of milliseconds, a day at most.`,
-      )
-    }
+    if (ms !== undefined) checkTimeout(name, ms)
   }
 }
 
-// The address guard and the proofs rest on how URLs are parsed, and React Native's own URL only splits the text.
+function checkTimeout(name: string, ms: unknown): void {
+  if (typeof ms === 'number' && ms > 0 && ms <= MAX_TIMEOUT_MS) return
+  throw configError(`timeouts.${name} must be a positive number of milliseconds, a day at most.`)
+}
+
+/**
+ * The address guard and the proofs rest on how URLs are parsed, and React Native's own URL only
+ * splits the text.
+ */
 function checkUrlSupport(): void {
+  if (hasCompleteUrl()) return
+  const advice = 'On React Native, import "react-native-url-polyfill/auto" first.'
+  throw configError(`The global URL or URLSearchParams is incomplete. ${advice}`)
+}
+
+function hasCompleteUrl(): boolean {
   try {
     const url = new URL('../b?c=d', 'https://kim@example.com:443/a/a/')
     url.username = ''
     url.searchParams.set('c', new URLSearchParams('e=f+%67').get('e') ?? '')
-    if (url.href === 'https://example.com/a/b?c=f+g' && url.origin === 'https://example.com') return
+    return url.href === 'https://example.com/a/b?c=f+g' && url.origin === 'https://example.com'
   } catch {
-    // A missing member is one more way to be too weak.
+    // A missing member is one more way to be incomplete.
+    return false
   }
-  throw configError(
-    'The global URL or URLSearchParams is incomplete. On React Native, import "react-native-url-polyfill/auto" first.',
-  )
 }
 
 function hasMethod(value: unknown, method: string): boolean {
@@ -92,6 +98,8 @@ function checkMethods(name: string, value: unknown, methods: string[]): void {
 }
 
 function checkUrl(name: string, value: unknown): void {
-  if (!/^https?:$/.test(parseUrl(String(value))?.protocol ?? ''))
+  const protocol = parseUrl(String(value))?.protocol
+  if (protocol !== 'https:' && protocol !== 'http:') {
     throw configError(`${name} is not an https:// URL.`)
+  }
 }

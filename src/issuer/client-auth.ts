@@ -1,11 +1,13 @@
-import type { Key, Keyset } from '@atproto/jwk'
+import type { JwtPayload, Key, Keyset } from '@atproto/jwk'
 import type { ServerMetadata } from '../discovery/server-metadata.js'
 import { OAuthError, printable } from '../errors.js'
 import { callRuntime, type RuntimeImplementation, randomText } from '../host/runtime.js'
 import type { ClientAuthMethod } from '../host/stores.js'
 
-// The reference server refuses an assertion from one second ahead, and takes one up to a minute old.
+// The reference server refuses an assertion that is one second ahead, and takes one a minute old.
 const BACKDATE_SECONDS = 5
+const ASSERTION_SECONDS = 60
+const JWT_BEARER = 'urn:ietf:params:oauth:client-assertion-type:jwt-bearer'
 
 /** Says who the client is: by its id alone, or with a signed assertion (RFC 7523). */
 export class ClientAuth {
@@ -33,23 +35,17 @@ export class ClientAuth {
   }
 
   /**
-   * The recorded key, which the server holds the session to. Early records name none, or say "legacy". Nor do those
-   * from before the client got keys, and servers now want an assertion for them too.
+   * The recorded key, which the server holds the session to. Early records name none, or say
+   * "legacy". Nor do those from before the client got keys, for which servers now want an
+   * assertion too.
    */
   resume(recorded: ClientAuthMethod | undefined): ClientAuthMethod {
     if (!recorded?.method || recorded.method === 'none') return this.choose()
     const { kid } = recorded
     if (this.#keyset?.find({ usage: 'sign', kid })) return recorded
     const key = [...(this.#keyset ?? [])].find((candidate) => candidate.kid === kid)
-    const fault = !key
-      ? 'is not in the keyset. Put it back'
-      : (key.jwk.exp ?? Number.POSITIVE_INFINITY) * 1000 <= Date.now()
-        ? 'has expired. Extend its "exp"'
-        : 'is revoked, not yet valid or unable to sign. Put that right'
-    throw new OAuthError(
-      'client_key_missing',
-      `The client key "${printable(kid)}" ${fault}, or sign in again.`,
-    )
+    const message = `The client key "${printable(kid)}" ${whyUnusable(key)}, or sign in again.`
+    throw new OAuthError('client_key_missing', message)
   }
 
   /** The form fields that authenticate one request. `now` is the server's time in milliseconds. */
@@ -62,27 +58,34 @@ export class ClientAuth {
     const method = this.resume(recorded)
     const keyset = this.#keyset
     if (method.method === 'none' || !keyset) return { client_id }
+
     const iat = Math.floor(now / 1000) - BACKDATE_SECONDS
+    const exp = iat + ASSERTION_SECONDS
     const jti = await randomText(this.#runtime, 18)
-    const client_assertion = await callRuntime('createJwt', () => {
-      const { kid } = method
-      const allowed = server.token_endpoint_auth_signing_alg_values_supported
-      const { key, alg } = keyset.findPrivateKey({
-        kid,
-        usage: 'sign',
-        alg: allowed && ['ES256', ...allowed],
-      })
-      return key.createJwt(
-        { alg, kid },
-        { iss: client_id, sub: client_id, aud: server.issuer, jti, iat, exp: iat + 60 },
-      )
-    })
-    return {
-      client_id,
-      client_assertion,
-      client_assertion_type: 'urn:ietf:params:oauth:client-assertion-type:jwt-bearer',
-    }
+    const claims = { iss: client_id, sub: client_id, aud: server.issuer, jti, iat, exp }
+    const sign = (): Promise<string> => signAssertion(keyset, method.kid, server, claims)
+    const client_assertion = await callRuntime('createJwt', sign)
+    return { client_id, client_assertion, client_assertion_type: JWT_BEARER }
   }
+}
+
+function signAssertion(
+  keyset: Keyset,
+  kid: string,
+  server: ServerMetadata,
+  claims: JwtPayload,
+): Promise<string> {
+  const listed = server.token_endpoint_auth_signing_alg_values_supported
+  const allowed = listed && ['ES256', ...listed]
+  const { key, alg } = keyset.findPrivateKey({ kid, usage: 'sign', alg: allowed })
+  return key.createJwt({ alg, kid }, claims)
+}
+
+function whyUnusable(key: Key | undefined): string {
+  if (!key) return 'is not in the keyset. Put it back'
+  const expiresAt = (key.jwk.exp ?? Number.POSITIVE_INFINITY) * 1000
+  if (expiresAt <= Date.now()) return 'has expired. Extend its "exp"'
+  return 'is revoked, not yet valid or unable to sign. Put that right'
 }
 
 /** The first active ES256 key, unless the server lists only the algorithms of another key. */

@@ -1,7 +1,7 @@
 import { clockError, type DpopAnswer } from '../dpop/dpop.js'
 import { type OAuthError, type OAuthErrorCode, OAuthResponseError } from '../errors.js'
 import { describeReport, reportOf, retryAdvice } from '../http/answer.js'
-import { isOutage, subjectOf } from '../http/refusals.js'
+import { isOutage, type Subject, subjectOf } from '../http/refusals.js'
 
 const SECRET_FIELDS = ['code', 'code_verifier', 'refresh_token', 'token', 'client_assertion']
 
@@ -20,7 +20,7 @@ export function endpointError(
     const message = `${step} got ${describeReport(report)}${json ? '' : ' without JSON'}. ${advice}`
     return new OAuthResponseError(response, json, { ...report, code, message })
   }
-  // A code that an RFC defines counts for more than a server's own words, in the body or in the challenge.
+  // A code that an RFC defines, in the body or the challenge, outweighs a server's own words.
   const error = (subjectOf(report.error) === 'unknown' && refusal?.error) || report.error
   const subject = subjectOf(error)
   if (isOutage(response.status) || subject === 'server' || error === 'use_dpop_nonce') {
@@ -32,15 +32,22 @@ export function endpointError(
   if (!json || !refusal) return failure('unexpected_response', retryAdvice(report))
   if (subject === 'grant' && form.grant_type) return failure('grant_invalid', 'Sign in again.')
 
-  const checkClient = `that the server can fetch and accepts the metadata and keys of ${form.client_id}`
   if (form.grant_type !== 'refresh_token') {
-    if (subject === 'client') return failure('request_refused', `Check ${checkClient}.`)
+    if (subject === 'client') return failure('request_refused', `Check ${whatToCheck(form)}.`)
     return failure('request_refused', 'Check the client metadata, the keys and the options.')
   }
-  // Some servers have words of their own for a dead grant. A 401 is about the client (RFC 6749 §5.2).
-  const mayBeGrant =
-    error && subject !== 'client' && subject !== 'request' && response.status === 400
-  if (mayBeGrant && refusal.clock === 'right') return failure('refresh_refused', 'Sign in again.')
-  const advice = `If it lasts, check ${checkClient}.`
-  return failure('refresh_unavailable', `The session is kept; try again later. ${advice}`)
+  if (error && mayBeDeadGrant(subject, response.status) && refusal.clock === 'right') {
+    return failure('refresh_refused', 'Sign in again.')
+  }
+  const advice = `The session is kept; try again later. If it lasts, check ${whatToCheck(form)}.`
+  return failure('refresh_unavailable', advice)
+}
+
+/** Some servers say so in their own words. A 401 is about the client (RFC 6749 §5.2). */
+function mayBeDeadGrant(subject: Subject, status: number): boolean {
+  return subject !== 'client' && subject !== 'request' && status === 400
+}
+
+function whatToCheck({ client_id }: Record<string, string>): string {
+  return `that the server can fetch and accepts the metadata and keys of ${client_id}`
 }

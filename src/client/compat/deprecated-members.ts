@@ -2,7 +2,7 @@ import { createEvent } from '../event-target.js'
 import { type OAuthClientEventMap, SessionEventTarget, type SessionHooks } from '../events.js'
 import { type Lookups, OAuthResolver } from './oauth-resolver.js'
 
-/** Members of the official `OAuthClient` that its reference leaves out, and that apps and older wrappers use. */
+/** Undocumented members of the official `OAuthClient` that apps and older wrappers use. */
 export abstract class DeprecatedMembers extends SessionEventTarget {
   abstract get identityResolver(): Lookups['identityResolver']
   abstract getServerMetadata(input: string): ReturnType<Lookups['getServerMetadata']>
@@ -16,8 +16,8 @@ export abstract class DeprecatedMembers extends SessionEventTarget {
     this.#ownEvents = new SessionEventTarget(onError)
     for (const type of ['updated', 'deleted'] as const) {
       this.addEventListener(type, (event) => {
-        if (!this.#relayed.has(event))
-          this.#ownEvents.dispatchEvent(createEvent(type, event.detail))
+        if (this.#relayed.has(event)) return
+        this.#ownEvents.dispatchEvent(createEvent(type, event.detail))
       })
     }
   }
@@ -28,7 +28,8 @@ export abstract class DeprecatedMembers extends SessionEventTarget {
   }
 
   /**
-   * Browser wrappers up to 0.3.40 post what they hear on this to other tabs, so it leaves out what came from there.
+   * Browser wrappers up to 0.3.40 post what they hear on this to other tabs, so it leaves out what
+   * came from there.
    * @deprecated Listen on the client itself.
    */
   protected get sessionGetter(): SessionEventTarget {

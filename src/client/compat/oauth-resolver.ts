@@ -21,6 +21,8 @@ interface ResolvedAccount extends ResolvedService {
   identity: IdentityInfo & { pds: URL }
 }
 
+type Resolved = ResolvedService & Partial<ResolvedAccount>
+
 /** The official client's look-ups, on top of ours. */
 export class OAuthResolver {
   readonly #client: Lookups
@@ -29,13 +31,9 @@ export class OAuthResolver {
     this.#client = client
   }
 
-  resolve(
-    input: string,
-    options?: ResolveOptions,
-  ): Promise<ResolvedService & Partial<ResolvedAccount>> {
-    return /^https?:/.test(input)
-      ? this.resolveFromService(input, options)
-      : this.resolveFromIdentity(input, options)
+  resolve(input: string, options?: ResolveOptions): Promise<Resolved> {
+    if (/^https?:/.test(input)) return this.resolveFromService(input, options)
+    return this.resolveFromIdentity(input, options)
   }
 
   resolveIdentity(input: string, options?: ResolveOptions): Promise<IdentityInfo> {

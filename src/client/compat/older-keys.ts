@@ -1,6 +1,9 @@
 import { Key } from '@atproto/jwk'
 
-/** Node wrappers up to 0.3.8 bring keys that lack what a `Keyset` now asks of them. Such a key still does the signing. */
+/**
+ * Node wrappers up to 0.3.8 bring keys that lack what a `Keyset` now asks of them. This wraps such
+ * a key, which still does the signing.
+ */
 export function asCurrentKey(key: Key): Key {
   if (typeof key.isActive === 'function' && typeof key.matches === 'function') return key
   class OlderKey extends Key {
