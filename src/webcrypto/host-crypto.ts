@@ -1,5 +1,5 @@
-// Node, Bun, Deno and workerd can hand out `node:crypto` without an import that a bundler would trip on.
-// It answers on the calling thread, which costs far less than WebCrypto's trip through a thread pool.
+// Node, Bun, Deno and workerd can hand out `node:crypto` without an import that a bundler would
+// trip on. It works on the calling thread, which costs far less than WebCrypto's thread pool.
 import type { JWK } from 'jose'
 import type { Signer } from './signers.js'
 
@@ -31,36 +31,44 @@ function withNodeCrypto<T>(use: (nodeCrypto: NodeCrypto) => T): T | undefined {
   }
 }
 
-/** Gives nothing unless the host takes this key, and has shown that it signs on its curve. Bun lacks secp256k1. */
+/**
+ * Gives nothing unless the host takes this key, and has shown that it signs on its curve. Bun lacks
+ * secp256k1.
+ */
 export function hostSigner(jwk: JWK): Signer | undefined {
   return withNodeCrypto((nodeCrypto) => {
     if (jwk.crv === 'P-256' && !halvesMatch(nodeCrypto, jwk)) return undefined
     const key = nodeCrypto.createPrivateKey({ key: jwk, format: 'jwk' })
     // Not `dsaEncoding`: on Node 24.21, any options beside the key double the cost.
-    const sign = (data: Uint8Array): Uint8Array =>
-      jwsSignatureOf(nodeCrypto.sign('sha256', data, key))
+    const sign: Signer = (data) => jwsSignatureOf(nodeCrypto.sign('sha256', data, key))
     if (!provenCurves.has(jwk.crv)) sign(new Uint8Array(1))
     provenCurves.add(jwk.crv)
     return sign
   })
 }
 
-/** WebCrypto checks this when it imports a key. `createPrivateKey` does not, and no server would take the proofs. */
+/**
+ * WebCrypto checks this when it imports a key. `createPrivateKey` does not, and no server would
+ * take the proofs.
+ */
 function halvesMatch(nodeCrypto: NodeCrypto, { x, y, d = '' }: JWK): boolean {
   ecdh ??= nodeCrypto.createECDH('prime256v1')
   ecdh.setPrivateKey(d, 'base64url')
   const point = ecdh.getPublicKey()
-  return (
-    point.toString('base64url', 1, 1 + INTEGER_BYTES) === x &&
-    point.toString('base64url', 1 + INTEGER_BYTES) === y
-  )
+  // An uncompressed point is one byte for its form, then x and y (SEC 1 §2.3.3).
+  const derivedX = point.toString('base64url', 1, 1 + INTEGER_BYTES)
+  const derivedY = point.toString('base64url', 1 + INTEGER_BYTES)
+  return derivedX === x && derivedY === y
 }
 
 export function hostDigest(name: string, data: Uint8Array): Uint8Array | undefined {
   return withNodeCrypto((nodeCrypto) => nodeCrypto.createHash(name).update(data).digest())
 }
 
-/** DER's SEQUENCE of the INTEGERs r and s, each as short as it can be, becomes 32 bytes of each (RFC 7518 §3.4). */
+/**
+ * DER has a SEQUENCE of the INTEGERs r and s, each as short as it can be. A JWS has 32 bytes of
+ * each (RFC 7518 §3.4).
+ */
 function jwsSignatureOf(der: Uint8Array): Uint8Array {
   const rEnd = 4 + (der[3] as number)
   const r = der.subarray(4, rEnd).subarray(-INTEGER_BYTES)

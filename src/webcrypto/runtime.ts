@@ -1,5 +1,5 @@
 import { OAuthError } from '../errors.js'
-import type { RuntimeImplementation, RuntimeLock } from '../host/runtime.js'
+import type { DigestAlgorithm, RuntimeImplementation, RuntimeLock } from '../host/runtime.js'
 import { checkOptionNames } from '../util/option-names.js'
 import { hostDigest } from './host-crypto.js'
 import { WebKey } from './web-key.js'
@@ -14,19 +14,23 @@ export function createWebRuntime(options: WebRuntimeOptions = {}): RuntimeImplem
   // Beside a lock other names do no harm, so a database's stores can be passed whole.
   if (!options?.requestLock) checkOptionNames(options, ['requestLock'])
   if (!globalThis.crypto?.subtle) {
-    const message =
-      'This host has no WebCrypto. Serve the page over HTTPS, or supply your own runtimeImplementation.'
-    throw new OAuthError('config_invalid', message)
+    const advice = 'Serve the page over HTTPS, or supply your own runtimeImplementation.'
+    throw new OAuthError('config_invalid', `This host has no WebCrypto. ${advice}`)
   }
   return {
     createKey: (algs) => WebKey.generate(algs),
     getRandomValues: (length) => crypto.getRandomValues(new Uint8Array(length)),
-    digest: async (data, { name }) =>
-      new Uint8Array(
-        hostDigest(name, data) ?? (await crypto.subtle.digest(`SHA-${name.slice(3)}`, data)),
-      ),
+    digest,
     requestLock: options.requestLock ?? webLock(),
   }
+}
+
+async function digest(
+  data: Uint8Array<ArrayBuffer>,
+  { name }: DigestAlgorithm,
+): Promise<Uint8Array> {
+  const hash = hostDigest(name, data) ?? (await crypto.subtle.digest(`SHA-${name.slice(3)}`, data))
+  return new Uint8Array(hash)
 }
 
 function webLock(): RuntimeLock | undefined {

@@ -14,8 +14,7 @@ export function verify(
   signature: Uint8Array,
   data: Uint8Array,
 ): Promise<boolean> {
+  const uncompressedPoint = Uint8Array.of(4, ...bytesOfBase64(x), ...bytesOfBase64(y))
   // JWS takes either form of s, and the host's signer gives both.
-  return verifyAsync(signature, data, Uint8Array.of(4, ...bytesOfBase64(x), ...bytesOfBase64(y)), {
-    lowS: false,
-  })
+  return verifyAsync(signature, data, uncompressedPoint, { lowS: false })
 }

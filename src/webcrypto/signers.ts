@@ -15,14 +15,15 @@ export function webCryptoSigner(privateKey: CryptoKey): Signer {
 
 export async function jwkSigner(jwk: Jwk): Promise<Signer> {
   const { kty, crv, x, y, d = '' } = jwk as JWK
-  const faster = hostSigner({ kty, crv, x, y, d })
+  const material = { kty, crv, x, y, d }
+  const faster = hostSigner(material)
   if (faster) return faster
   if (crv === 'P-256') {
-    return webCryptoSigner(
-      await crypto.subtle.importKey('jwk', { kty, crv, x, y, d }, P256, false, ['sign']),
-    )
+    const privateKey = await crypto.subtle.importKey('jwk', material, P256, false, ['sign'])
+    return webCryptoSigner(privateKey)
   }
-  return (await import('./secp256k1.js')).signer(d)
+  const secp256k1 = await import('./secp256k1.js')
+  return secp256k1.signer(d)
 }
 
 export function importPublicHalf(jwk: Jwk): Promise<CryptoKey> {
@@ -30,12 +31,15 @@ export function importPublicHalf(jwk: Jwk): Promise<CryptoKey> {
   return crypto.subtle.importKey('jwk', { kty, crv, x, y }, P256, true, ['verify'])
 }
 
-/** Whether the JWK's public half verifies what `sign` signs. Some hosts import a key without checking that. */
+/** Whether the JWK's public half verifies what `sign` signs. Some hosts do not check at import. */
 export async function signsFor(sign: Signer, jwk: Jwk): Promise<boolean> {
   const { crv } = jwk as JWK
   const data = new Uint8Array(1)
   const signature = new Uint8Array(await sign(data))
-  if (crv === 'P-256')
-    return crypto.subtle.verify(ECDSA, await importPublicHalf(jwk), signature, data)
-  return (await import('./secp256k1.js')).verify(jwk as JWK, signature, data)
+  if (crv === 'P-256') {
+    const publicKey = await importPublicHalf(jwk)
+    return crypto.subtle.verify(ECDSA, publicKey, signature, data)
+  }
+  const secp256k1 = await import('./secp256k1.js')
+  return secp256k1.verify(jwk as JWK, signature, data)
 }

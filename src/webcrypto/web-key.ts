@@ -24,15 +24,16 @@ import {
 export interface GenerateOptions {
   /** Default: the key's thumbprint (RFC 7638). */
   kid?: string
-  /** `false` keeps the private half out of reach of scripts; store `keyPair` in IndexedDB. Default `true`. */
+  /**
+   * `false` keeps the private half out of reach of scripts; store `keyPair` in IndexedDB.
+   * Default `true`.
+   */
   extractable?: boolean
 }
 
+type Generated = Awaited<ReturnType<typeof crypto.subtle.generateKey>>
 /** The host's `CryptoKeyPair`, which Node's types have under no global name. */
-type KeyPair = Extract<
-  Awaited<ReturnType<typeof crypto.subtle.generateKey>>,
-  { privateKey: unknown }
->
+type KeyPair = Extract<Generated, { privateKey: unknown }>
 
 const DAMAGED = 'The JWK is damaged: its "d" is not the private half of its "x" and "y".'
 
@@ -53,8 +54,9 @@ export class WebKey extends Key {
     algs: readonly string[] = ['ES256'],
     options: GenerateOptions = {},
   ): Promise<WebKey> {
-    if (!algs.includes('ES256'))
+    if (!algs.includes('ES256')) {
       throw keyError('WebKey makes ES256 keys only, and ES256 was not offered.')
+    }
     const { kid, extractable = true } = options
     const pair = await crypto.subtle.generateKey(P256, extractable, ['sign', 'verify'])
     return WebKey.fromKeyPair(pair, kid)
@@ -63,35 +65,39 @@ export class WebKey extends Key {
   static async fromKeyPair(keyPair: KeyPair, kid?: string): Promise<WebKey> {
     const { privateKey, publicKey } = keyPair ?? {}
     if (!privateKey?.algorithm || !publicKey) throw keyError('fromKeyPair() takes a CryptoKeyPair.')
-    const jwk = (await crypto.subtle.exportKey(
-      'jwk',
-      privateKey.extractable ? privateKey : publicKey,
-    )) as JWK
+    const exportable = privateKey.extractable ? privateKey : publicKey
+    const jwk = (await crypto.subtle.exportKey('jwk', exportable)) as JWK
     // A non-extractable key never leaves WebCrypto.
     const sign = privateKey.extractable ? hostSigner(jwk) : undefined
     return new WebKey(await normalize(jwk, kid), sign ?? webCryptoSigner(privateKey), keyPair)
   }
 
-  /** Takes one private key as people supply it: a JWK, a PEM or multibase, as text, a file's bytes or an object. */
+  /**
+   * Takes one private key as people supply it: a JWK, a PEM or multibase, as text, a file's bytes
+   * or an object.
+   */
   static async fromImportable(input: string | object | undefined, kid?: string): Promise<WebKey> {
     const [jwk, ...others] = await readKeys(input)
-    if (others.length > 0)
+    if (others.length > 0) {
       throw keyError('The input holds several private keys. Use WebKey.importAll().')
+    }
     return WebKey.#fromUntried(jwk, kid)
   }
 
-  /** Takes what `fromImportable` takes, and also several keys: a JWKS, a list, or PEMs one after another. */
+  /**
+   * Takes what `fromImportable` takes, and also several keys: a JWKS, a list, or PEMs one after
+   * another.
+   */
   static async importAll(input: string | object | undefined): Promise<WebKey[]> {
     const jwks = await readKeys(input)
     const keys: WebKey[] = []
-    for (const jwk of jwks) {
-      const fail = (error: Error): Promise<never> =>
-        Promise.reject(
-          jwks.length > 1
-            ? keyError(`Key ${keys.length + 1} of ${jwks.length}: ${error.message}`)
-            : error,
-        )
-      keys.push(await WebKey.#fromUntried(jwk).catch(fail))
+    for (const [index, jwk] of jwks.entries()) {
+      try {
+        keys.push(await WebKey.#fromUntried(jwk))
+      } catch (error) {
+        if (jwks.length === 1) throw error
+        throw keyError(`Key ${index + 1} of ${jwks.length}: ${(error as Error).message}`)
+      }
     }
     return keys
   }
@@ -108,7 +114,9 @@ export class WebKey extends Key {
     if (!isObject(given) || !given.kty) throw keyError('The key is no JWK with a "kty".')
     const jwk = await normalize(given, kid)
     if (!given.d) throw keyError('The JWK is only a public half. Give the private key, with "d".')
-    return new WebKey(jwk, await jwkSigner(jwk).catch(() => Promise.reject(keyError(DAMAGED))))
+    const sign = await jwkSigner(jwk).catch(ignore)
+    if (!sign) throw keyError(DAMAGED)
+    return new WebKey(jwk, sign)
   }
 
   /** The WebCrypto keys, unless this key was imported from text. */
@@ -121,7 +129,7 @@ export class WebKey extends Key {
     return true
   }
 
-  // The base class caches this in a new accessor on each key, which slows every later use of the key.
+  // The base class caches this in a new accessor on each key, which slows every later use of it.
   override get algorithms(): readonly string[] {
     return [this.alg as string]
   }
@@ -143,10 +151,8 @@ export class WebKey extends Key {
     // Loaded on use, as an OAuth client itself verifies nothing.
     const { jwtVerify } = await import('jose/jwt/verify')
     const publicKey = await importPublicHalf(this.jwk)
-    const result = await jwtVerify(token, publicKey, {
-      ...options,
-      algorithms: ['ES256'],
-    } as JWTVerifyOptions)
+    const onlyEs256 = { ...options, algorithms: ['ES256'] } as JWTVerifyOptions
+    const result = await jwtVerify(token, publicKey, onlyEs256)
     return result as unknown as VerifyResult<C>
   }
 
@@ -155,12 +161,9 @@ export class WebKey extends Key {
     if (header && this.#lastHeader === header) return this.#lastEncoded
     const alg = header.alg ?? this.alg
     if (alg !== this.alg) throw keyError(`This key signs with ${this.alg}, not ${alg}.`)
-    // The official client leaves "kid" to the key. A DPoP proof carries the key itself, and needs none.
-    const encoded = encodeJson({
-      ...header,
-      alg,
-      kid: header.kid ?? (header.jwk ? undefined : this.kid),
-    })
+    // The official client leaves "kid" to the key. A DPoP proof carries the key, and needs none.
+    const kid = header.kid ?? (header.jwk ? undefined : this.kid)
+    const encoded = encodeJson({ ...header, alg, kid })
     if (Object.isFrozen(header)) {
       this.#lastHeader = header
       this.#lastEncoded = encoded
@@ -171,10 +174,12 @@ export class WebKey extends Key {
 
 // Loaded on use, as a public client reads no key text.
 async function readKeys(input: unknown): Promise<[object, ...object[]]> {
-  const { readKeys, KeyFault } = await import('./key-text.js')
-  return readKeys(input).catch((error) =>
-    Promise.reject(error instanceof KeyFault ? keyError(error.message) : error),
-  )
+  const keyText = await import('./key-text.js')
+  try {
+    return await keyText.readKeys(input)
+  } catch (error) {
+    throw error instanceof keyText.KeyFault ? keyError(error.message) : error
+  }
 }
 
 function encodeJson(value: object): string {
