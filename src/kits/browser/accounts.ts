@@ -10,7 +10,7 @@ export interface BrowserAccount {
 
 const CURRENT = 'current'
 
-/** Which account is in use, and each one's handle. The session store alone says who is signed in. */
+/** Which account is in use, and each one's handle. Only the session store says who is signed in. */
 export class Accounts {
   readonly #sessions: IndexedDbStore<Session>
   readonly #notes: IndexedDbStore<BrowserAccount>
@@ -22,10 +22,9 @@ export class Accounts {
 
   async read(): Promise<{ current: AtprotoDid | undefined; accounts: BrowserAccount[] }> {
     const [dids, chosen] = await Promise.all([this.#sessions.keys(), this.#notes.get(CURRENT)])
-    const accounts = await Promise.all(
-      dids.map(async (did) => (await this.#notes.get(did)) ?? { did: did as AtprotoDid }),
-    )
-    return { current: chosen && dids.includes(chosen.did) ? chosen.did : undefined, accounts }
+    const accounts = await Promise.all(dids.map((did) => this.#noteOf(did as AtprotoDid)))
+    const current = chosen && dids.includes(chosen.did) ? chosen.did : undefined
+    return { current, accounts }
   }
 
   async choose(did: AtprotoDid): Promise<void> {
@@ -42,5 +41,9 @@ export class Accounts {
     await this.#notes.del(did)
     const chosen = await this.#notes.get(CURRENT)
     if (chosen?.did === did) await this.#notes.compareAndSet(CURRENT, chosen, undefined)
+  }
+
+  async #noteOf(did: AtprotoDid): Promise<BrowserAccount> {
+    return (await this.#notes.get(did)) ?? { did }
   }
 }

@@ -1,8 +1,9 @@
 import type { AtprotoDid } from '@atproto/did'
 import type { AuthorizeOptions } from '../../authorization/authorize.js'
 import type { OAuthClient } from '../../client/oauth-client.js'
-import { type OAuthCallbackError, OAuthError } from '../../errors.js'
+import type { OAuthCallbackError, OAuthError } from '../../errors.js'
 import type { OAuthSession } from '../../session/oauth-session.js'
+import { configError } from '../../util/config-error.js'
 import { ignore } from '../../util/waiting.js'
 import type { BrowserAccount } from './accounts.js'
 import { findLoopbackUrl, isOnLocalhost } from './loopback.js'
@@ -23,7 +24,7 @@ export type SignInOptions = Omit<AuthorizeOptions, 'state' | 'redirect_uri'> & {
   returnTo?: string | URL
 }
 
-/** Sign-in for an app that runs in the page. Make one, and share it. On a server it does nothing. */
+/** Sign-in for an app in the page. Make one, and share it. On a server it does nothing. */
 export function createBrowserAuth(options: BrowserAuthOptions = {}): BrowserAuth {
   checkBrowserOptions(options)
   return new BrowserAuth(options)
@@ -57,7 +58,10 @@ export class BrowserAuth extends EventTarget {
     return this.#open().page.client
   }
 
-  /** Completes a sign-in that has come back to this page, or restores the last account without a request. */
+  /**
+   * Completes a sign-in that has come back to this page, or restores the last account without a
+   * request.
+   */
   init(): Promise<OAuthSession | undefined> {
     this.#starting ??= this.#start().finally(() => {
       this.#starting = undefined
@@ -71,14 +75,9 @@ export class BrowserAuth extends EventTarget {
     { returnTo, scope = this.#options.scope, ...options }: SignInOptions = {},
   ): Promise<void> {
     if (isPage() && isOnLocalhost()) await this.init()
-    const { client, redirectUri } = this.#open().page
+    const { client, redirectUri: redirect_uri } = this.#open().page
     const state = checkReturnTo(returnTo ?? location.href)
-    const url = await client.authorize(input, {
-      ...options,
-      scope,
-      state,
-      redirect_uri: redirectUri,
-    })
+    const url = await client.authorize(input, { ...options, scope, state, redirect_uri })
     // Leaving in the middle of a refresh would lose that account's new tokens.
     await client.idle()
     location.assign(url)
@@ -93,7 +92,7 @@ export class BrowserAuth extends EventTarget {
     return tab.session?.did === did ? tab.session : session
   }
 
-  /** Ends one account's session, by default that of the one in use. No other takes its place unasked. */
+  /** Signs out one account, by default the one in use. No other takes its place unasked. */
   async signOut(did?: string): Promise<void> {
     const tab = this.#open()
     const leaving = did ?? tab.session?.did ?? (await tab.page.accounts.read()).current
@@ -117,19 +116,14 @@ export class BrowserAuth extends EventTarget {
   }
 
   #open(): Tab {
-    if (!isPage())
-      throw new OAuthError(
-        'config_invalid',
-        'This works in a page only. On a server, use createAuth().',
-      )
-    this.#tab ??= new Tab(createPageClient(this.#options), () =>
-      this.dispatchEvent(new Event('change')),
-    )
+    if (!isPage()) throw configError('This works in a page only. On a server, use createAuth().')
+    const onChange = (): void => void this.dispatchEvent(new Event('change'))
+    this.#tab ??= new Tab(createPageClient(this.#options), onChange)
     return this.#tab
   }
 }
 
-/** Gives the failure rather than throw it, as the account that was in use is still to be restored. */
+/** Returns a failure instead of throwing it, as the last account is still to be restored. */
 async function complete(tab: Tab, params: URLSearchParams): Promise<OAuthError | undefined> {
   const { client, accounts, nameOf } = tab.page
   let beganAt: string | null | undefined
@@ -146,8 +140,9 @@ async function complete(tab: Tab, params: URLSearchParams): Promise<OAuthError |
     beganAt ??= (error as OAuthCallbackError).state
   }
   // A sign-in that the app began on `client` has a state of its own.
-  if (beganAt?.startsWith(`${location.origin}/`))
+  if (beganAt?.startsWith(`${location.origin}/`)) {
     await returnTo(beganAt, nameOf('failure'), failure)
+  }
   return failure
 }
 

@@ -5,7 +5,8 @@ import { configError } from '../../util/config-error.js'
 import { isObject } from '../../util/encoding.js'
 
 const SET_BY_THE_KIT = ['runtimeImplementation', 'stateStore', 'sessionStore', 'keyset'] as const
-// What `createAuth()` and the official wrapper call these. Ignored, each would work until the first write or deploy.
+// What `createAuth()` and the official wrapper call these. If they were ignored, the app would work
+// until its first write or deploy.
 const SLIPS = { scopes: 'scope', clientId: 'clientMetadata', metadata: 'clientMetadata' }
 
 type SetByTheKit = (typeof SET_BY_THE_KIT)[number] | 'responseMode' | 'clientMetadata'
@@ -27,13 +28,11 @@ export function checkBrowserOptions(options: BrowserAuthOptions): void {
   if ((options.responseMode ?? 'fragment') !== 'fragment') {
     throw configError('createBrowserAuth() works with the responseMode "fragment" only.')
   }
-  const { clientMetadata } = options
-  if (
-    clientMetadata !== undefined &&
-    !(isObject(clientMetadata) && Array.isArray(clientMetadata.redirect_uris))
-  ) {
-    throw configError(
-      'clientMetadata must be the document itself, with its redirect_uris, not a URL or a promise.',
-    )
-  }
+  if (options.clientMetadata !== undefined) checkIsDocument(options.clientMetadata)
+}
+
+function checkIsDocument(clientMetadata: unknown): void {
+  if (isObject(clientMetadata) && Array.isArray(clientMetadata.redirect_uris)) return
+  const rule = 'clientMetadata must be the document itself, with its redirect_uris'
+  throw configError(`${rule}, not a URL or a promise.`)
 }

@@ -4,9 +4,9 @@ import type {
 } from '@atproto/oauth-types'
 import { joinScopes, type Scopes } from '../../authorization/scopes.js'
 import { OAuthClient } from '../../client/oauth-client.js'
-import { OAuthError } from '../../errors.js'
 import type { InternalStateData, Session } from '../../host/stores.js'
 import { type IndexedDbStore, indexedDbStore } from '../../stores/indexed-db-store.js'
+import { configError } from '../../util/config-error.js'
 import { parseUrl } from '../../util/encoding.js'
 import { createWebRuntime } from '../../webcrypto/runtime.js'
 import { WebKey } from '../../webcrypto/web-key.js'
@@ -24,21 +24,21 @@ export interface PageClient {
   nameOf(part: string): string
 }
 
+interface ChosenMetadata {
+  clientMetadata: OAuthClientMetadataInput
+  redirectUri: string
+}
+
 const DAY_MS = 86_400_000
 // The atproto specification asks for under ten minutes when signing in.
 const METADATA_MS = 5 * 60_000
 
 /** The client for this page's origin, on the browser's storage. */
-export function createPageClient({
-  scope,
-  clientMetadata: deployed,
-  ...options
-}: BrowserAuthOptions): PageClient {
+export function createPageClient(options: BrowserAuthOptions): PageClient {
+  const { scope, clientMetadata: given, ...clientOptions } = options
   const runtime = createWebRuntime()
-  const { clientMetadata, redirectUri } = chooseMetadata(
-    deployed as OAuthClientMetadataInput | undefined,
-    scope,
-  )
+  const deployed = given as OAuthClientMetadataInput | undefined
+  const { clientMetadata, redirectUri } = chooseMetadata(deployed, scope)
   const nameOf = (part: string): string => `atproto-oauth-core ${part} ${clientMetadata.client_id}`
   const states = indexedDbStore<InternalStateData>(nameOf('states'))
   const sessions = indexedDbStore<Session>(nameOf('sessions'))
@@ -46,7 +46,7 @@ export function createPageClient({
   const client = new OAuthClient({
     authorizationServerMetadataCache: servers,
     dpopNonceCache: new LocalCache<string>(nameOf('nonces'), DAY_MS),
-    ...options,
+    ...clientOptions,
     clientMetadata,
     // A fragment reaches neither the app's server nor a Referer.
     responseMode: 'fragment',
@@ -57,7 +57,8 @@ export function createPageClient({
     stateStore: states,
     sessionStore: sessions,
   })
-  // A server's metadata lasts as long as its token, so that a reload asks for it only when it must refresh anyway.
+  // A server's metadata lasts as long as its token, so that a reload asks for it only when it must
+  // refresh anyway.
   client.addEventListener('updated', ({ detail: { tokenSet } }) => {
     try {
       servers.keepUntil(tokenSet.iss, Date.parse(tokenSet.expires_at ?? '') || Date.now() + DAY_MS)
@@ -65,38 +66,31 @@ export function createPageClient({
       // A full localStorage costs a request, and is not worth a warning.
     }
   })
-  return {
-    client,
-    redirectUri,
-    states,
-    nameOf,
-    accounts: new Accounts(nameOf('accounts'), sessions),
-  }
+  const accounts = new Accounts(nameOf('accounts'), sessions)
+  return { client, redirectUri, states, nameOf, accounts }
 }
 
 function chooseMetadata(
   deployed: OAuthClientMetadataInput | undefined,
   asked: Scopes | undefined,
-): { clientMetadata: OAuthClientMetadataInput; redirectUri: string } {
+): ChosenMetadata {
   const { origin } = location
   const scope = deployed?.scope ?? joinScopes(asked ?? 'atproto')
   // The pending sign-in is in this origin's storage, so the callback has to come back here.
-  const redirectUri = deployed?.redirect_uris.find(
-    (uri) => parseUrl(String(uri))?.origin === origin,
-  )
+  const isHere = (uri: string): boolean => parseUrl(String(uri))?.origin === origin
+  const redirectUri = deployed?.redirect_uris.find(isHere)
   if (deployed && redirectUri) return { clientMetadata: { ...deployed, scope }, redirectUri }
-  if (isLoopback())
-    return developmentMetadata(scope, `${origin.replace('localhost', '127.0.0.1')}/`)
-  const fault = deployed
-    ? 'clientMetadata.redirect_uris has no address on'
-    : 'The clientMetadata option is needed on'
-  throw new OAuthError('config_invalid', `${fault} ${origin}. Only http://localhost works without.`)
+  if (isLoopback()) {
+    const originByAddress = origin.replace('localhost', '127.0.0.1')
+    return developmentMetadata(scope, `${originByAddress}/`)
+  }
+  const problem = deployed
+    ? `clientMetadata.redirect_uris has no address on ${origin}.`
+    : `The clientMetadata option is needed on ${origin}.`
+  throw configError(`${problem} Only http://localhost works without.`)
 }
 
-function developmentMetadata(
-  scope: string,
-  redirectUri: string,
-): ReturnType<typeof chooseMetadata> {
+function developmentMetadata(scope: string, redirectUri: string): ChosenMetadata {
   const clientMetadata: OAuthClientMetadataInput = {
     client_id: `http://localhost?${new URLSearchParams({ scope, redirect_uri: redirectUri })}`,
     scope,

@@ -7,7 +7,10 @@ import type { PageClient } from './page-client.js'
 
 export const NO_ACCOUNTS: readonly BrowserAccount[] = []
 
-/** This tab's view of the storage. Tabs tell each other only that it has changed, and each reads for itself. */
+/**
+ * This tab's view of the storage. Tabs tell each other only that it has changed, and each reads for
+ * itself.
+ */
 export class Tab {
   readonly page: PageClient
   session: OAuthSession | undefined
@@ -19,11 +22,11 @@ export class Tab {
   constructor(page: PageClient, onChange: () => void) {
     this.page = page
     this.#onChange = onChange
-    // Nobody waits for these, and a storage fault shows in the app's next call.
+    // Nobody waits for these, and a storage error shows in the app's next call.
     const catchUp = (): unknown => this.sync().catch(ignore)
-    page.client.addEventListener('deleted', ({ detail }) =>
-      this.forget(detail.sub as AtprotoDid).catch(ignore),
-    )
+    page.client.addEventListener('deleted', ({ detail }) => {
+      this.forget(detail.sub as AtprotoDid).catch(ignore)
+    })
     // A page in the back/forward cache hears no messages.
     addEventListener('pageshow', ({ persisted }) => persisted && catchUp())
     try {
@@ -58,13 +61,16 @@ export class Tab {
   async #read(): Promise<void> {
     const { current, accounts } = await this.page.accounts.read()
     const isSameList = JSON.stringify(accounts) === JSON.stringify(this.accounts)
-    // No refresh: the app's first request does that, so no outage can keep a session from it.
-    const session =
-      current && (await this.page.client.restore(current, false).catch(unlessSignedOut))
+    const session = current && (await this.#restore(current))
     const isSameSession = session?.grantId === this.session?.grantId
     if (!isSameList) this.accounts = accounts
     if (!isSameSession) this.session = session
     if (!isSameList || !isSameSession) this.#onChange()
+  }
+
+  /** No refresh: the app's first request does that, so no outage can keep a session from it. */
+  #restore(did: AtprotoDid): Promise<OAuthSession | undefined> {
+    return this.page.client.restore(did, false).catch(unlessSignedOut)
   }
 }
 
