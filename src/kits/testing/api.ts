@@ -16,10 +16,12 @@ export interface ApproveOptions {
   scope?: Scopes
 }
 
+type Consent = Pick<ApproveOptions, 'scope'>
+
 export interface Outage {
   /** Default: all of them. */
   service?: 'pds' | 'issuer' | 'directory' | 'handleResolver'
-  /** The HTTP status of every answer. Default: no answer, as when offline. */
+  /** The HTTP status of every response. Default: no response, as when offline. */
   status?: number
 }
 
@@ -35,25 +37,24 @@ export interface TestNetwork {
   readonly pdsUrl: string
   /** Default: a new handle under `example.com`. */
   createAccount(handle?: string): Promise<TestAccount>
-  /** Stands for the server's fetch of a client's metadata and keys. A confidential client needs it. */
+  /** Stands for a server's fetch of the metadata and keys. Confidential clients need it. */
   addClient(client: PublishedClient): void
   /** The person consents. Gives the URL that their browser is sent to. */
   approve(authorizeUrl: string | URL, options?: ApproveOptions): Promise<URL>
-  /** The person refuses, or the server does with another `error`. Gives the URL that the browser is sent to. */
+  /**
+   * The person refuses, or the server does with another `error`. Gives the URL that the browser is
+   * sent to.
+   */
   deny(authorizeUrl: string | URL, error?: string): Promise<URL>
   /** Adds the client, and takes it through a whole sign-in. */
   signIn<Session>(
     client: SigningInClient<Session>,
     account: TestAccount,
-    options?: { scope?: Scopes },
+    options?: Consent,
   ): Promise<Session>
   /** The same for `createAuth()`. Gives the `Cookie` header of a new browser. */
-  signInCookie(
-    auth: ServerAuth,
-    account: TestAccount,
-    options?: { scope?: Scopes },
-  ): Promise<string>
-  /** Answers one XRPC method of the PDS, for calls whose token, proof and scope are good. */
+  signInCookie(auth: ServerAuth, account: TestAccount, options?: Consent): Promise<string>
+  /** Serves one XRPC method of the PDS, for calls whose token, proof and scope are good. */
   xrpc(method: string, handler: XrpcHandler): void
   /** The PDS rejects the account's present access tokens. A refresh still works. */
   expireTokens(account: TestAccount): void

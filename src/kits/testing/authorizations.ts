@@ -4,7 +4,7 @@ import type { Caller } from './clients.js'
 import type { Conditions } from './conditions.js'
 import { ISSUER } from './directory.js'
 import { randomId } from './random.js'
-import { insist, need, oauthError, type Reply } from './replies.js'
+import { insist, invalidRequest, need, oauthError, type Reply } from './replies.js'
 
 /** A pushed authorization request (RFC 9126). */
 export interface Pushed {
@@ -19,6 +19,8 @@ export interface Approval extends Pushed {
   scope: string
   approvedAt: number
 }
+
+const invalidScope = (description: string): Reply => oauthError('invalid_scope', description)
 
 /** Sign-ins, from the pushed request to the code. */
 export class Authorizations {
@@ -42,26 +44,21 @@ export class Authorizations {
     const query = parseUrl(authorizeUrl)?.searchParams
     const pushed = this.#pushed.get(query?.get('request_uri'))
     if (pushed && pushed.caller.clientId === query?.get('client_id')) return pushed
-    const message =
-      'No sign-in waits at this URL. Pass a URL from authorize(), once, to the network that it came from.'
-    throw new OAuthError('argument_invalid', message)
+    const advice = 'Pass a URL from authorize(), once, to the network that it came from.'
+    throw new OAuthError('argument_invalid', `No sign-in waits at this URL. ${advice}`)
   }
 
   /** Gives the callback's parameters. Of `allowed`, only what was asked for is granted. */
   approve(authorizeUrl: string | URL, did: string, allowed?: string): URLSearchParams {
     const pushed = this.find(authorizeUrl)
-    const scopes = scopesOf(pushed.form.get('scope')).filter((scope) =>
-      scopesOf(allowed ?? scope).includes(scope),
-    )
-    if (!scopes.includes('atproto'))
+    const asked = scopesOf(pushed.form.get('scope'))
+    const granted = asked.filter((scope) => scopesOf(allowed ?? scope).includes(scope))
+    if (!granted.includes('atproto')) {
       throw new OAuthError('argument_invalid', 'The scope must include "atproto".')
+    }
     const code = `code-${randomId()}`
-    this.#approvals.set(code, {
-      ...pushed,
-      did,
-      scope: scopes.join(' '),
-      approvedAt: this.#conditions.clock(),
-    })
+    const approvedAt = this.#conditions.clock()
+    this.#approvals.set(code, { ...pushed, did, scope: granted.join(' '), approvedAt })
     return this.#finish(authorizeUrl, { code })
   }
 
@@ -84,41 +81,33 @@ export class Authorizations {
 }
 
 function checkRequest({ form, caller: { metadata, keys } }: Pushed): void {
-  const invalid = (description: string): Reply => oauthError('invalid_request', description)
   insist(form.get('response_type') === 'code', oauthError('unsupported_response_type'))
-  insist(
-    form.get('code_challenge') && form.get('code_challenge_method') === 'S256',
-    invalid('PKCE must use S256'),
-  )
+  const hasPkce = form.get('code_challenge') && form.get('code_challenge_method') === 'S256'
+  insist(hasPkce, invalidRequest('PKCE must use S256'))
+  checkScopes(scopesOf(form.get('scope')), metadata)
+  checkRedirect(form.get('redirect_uri') ?? '', metadata)
+  const isSilent = form.get('prompt') === 'none'
+  need(keys || !isSilent, invalidRequest('Only a confidential client may use prompt=none'))
+}
 
-  const scopes = scopesOf(form.get('scope'))
+function checkScopes(scopes: string[], metadata: Caller['metadata']): void {
   const undeclared = metadata && scopes.find((scope) => !scopesOf(metadata.scope).includes(scope))
-  need(
-    !undeclared,
-    oauthError('invalid_scope', `The client's metadata does not declare the scope ${undeclared}`),
-  )
-  need(scopes.includes('atproto'), oauthError('invalid_scope', 'The scope must include atproto'))
+  need(!undeclared, invalidScope(`The client's metadata does not declare the scope ${undeclared}`))
+  need(scopes.includes('atproto'), invalidScope('The scope must include atproto'))
+}
 
-  const redirectUri = form.get('redirect_uri') ?? ''
-  const isDeclared =
-    metadata?.redirect_uris.some((declared) => allowsRedirect(declared, redirectUri)) ?? true
-  need(
-    parseUrl(redirectUri) && isDeclared,
-    invalid(`The client's metadata does not declare ${redirectUri}`),
-  )
-  need(
-    keys || form.get('prompt') !== 'none',
-    invalid('Only a confidential client may use prompt=none'),
-  )
+function checkRedirect(uri: string, metadata: Caller['metadata']): void {
+  const isDeclared = metadata?.redirect_uris.some((declared) => allowsRedirect(declared, uri))
+  const isAllowed = parseUrl(uri) && (isDeclared ?? true)
+  need(isAllowed, invalidRequest(`The client's metadata does not declare ${uri}`))
 }
 
 function scopesOf(text: string | null | undefined): string[] {
   return text ? text.split(' ') : []
 }
 
-/** Exact, except that a loopback URI that is declared without a port may use any (RFC 8252 §7.3). */
+/** Exact, except that a loopback URI declared without a port may use any (RFC 8252 §7.3). */
 function allowsRedirect(declared: string, uri: string): boolean {
-  return (
-    declared === uri || declared === uri.replace(/^(http:\/\/(?:127\.0\.0\.1|\[::1\])):\d+/, '$1')
-  )
+  const withoutLoopbackPort = uri.replace(/^(http:\/\/(?:127\.0\.0\.1|\[::1\])):\d+/, '$1')
+  return declared === uri || declared === withoutLoopbackPort
 }

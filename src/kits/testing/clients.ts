@@ -4,7 +4,7 @@ import type { Conditions } from './conditions.js'
 import { WRONG_IAT } from './dialect.js'
 import { ISSUER } from './directory.js'
 import { verifyJwt } from './jwt.js'
-import { insist, need, oauthError } from './replies.js'
+import { insist, invalidGrant, invalidRequest, need, oauthError, type Reply } from './replies.js'
 
 /** The fields of a client's metadata that a server acts on. */
 export interface PublishedMetadata {
@@ -53,45 +53,53 @@ export class Clients {
   }
 
   find(clientId: string, hasAssertion: boolean): KnownClient {
-    if (isOAuthClientIdLoopback(clientId))
+    if (isOAuthClientIdLoopback(clientId)) {
       return { metadata: atprotoLoopbackClientMetadata(clientId) }
+    }
     const client = this.#added.get(clientId)
-    const advice = `The test network cannot fetch the keys of ${clientId}. Call network.addClient(client) first`
-    need(client || !hasAssertion, oauthError('invalid_client_metadata', advice))
+    const problem = `The test network cannot fetch the keys of ${clientId}`
+    const description = `${problem}. Call network.addClient(client) first`
+    need(client || !hasAssertion, oauthError('invalid_client_metadata', description))
     return client ?? {}
   }
 
   async authenticate(form: URLSearchParams): Promise<Caller> {
-    const [clientId, assertion] = [form.get('client_id'), form.get('client_assertion')]
+    const clientId = form.get('client_id')
+    const assertion = form.get('client_assertion')
     insist(clientId, oauthError('invalid_client', 'The client_id is missing'))
     const client = this.find(clientId, assertion !== null)
     const { keys } = client
     if (!keys) return { ...client, clientId }
-    need(
-      assertion,
-      oauthError('invalid_request', 'A confidential client must send a client_assertion'),
-    )
 
-    const invalid = (reason: string) =>
-      oauthError('invalid_client', `The client_assertion is invalid: ${reason}`)
-    insist(form.get('client_assertion_type') === JWT_BEARER, invalid('its type is not jwt-bearer'))
-    const verified = await verifyJwt(this.#conditions.cryptography, assertion, ({ kid }) =>
-      keys.find((key) => kid && isObject(key) && key.kid === kid),
-    )
-    insist(verified, invalid('no published ES256 key with its kid signed it'))
-    const { iss, sub, aud, jti, iat, exp } = verified.claims
-    insist(iss === clientId && sub === clientId, invalid('iss and sub must be the client_id'))
-    insist([aud].flat().includes(ISSUER), invalid('aud must be the issuer'))
-    insist(jti && typeof iat === 'number', invalid('a required claim is missing'))
-
-    const now = this.#conditions.now(ISSUER) / 1000
-    need(exp === undefined || Number(exp) > now, invalid('"exp" claim timestamp check failed'))
-    need(iat <= now && iat >= Math.floor(now) - 60, invalid(WRONG_IAT))
-    insist(
-      !this.#usedIds.has(jti),
-      oauthError('invalid_grant', 'The client_assertion was used before'),
-    )
-    this.#usedIds.add(jti)
+    need(assertion, invalidRequest('A confidential client must send a client_assertion'))
+    const isJwtBearer = form.get('client_assertion_type') === JWT_BEARER
+    insist(isJwtBearer, invalidAssertion('its type is not jwt-bearer'))
+    const { cryptography } = this.#conditions
+    const verified = await verifyJwt(cryptography, assertion, ({ kid }) => findKey(keys, kid))
+    insist(verified, invalidAssertion('no published ES256 key with its kid signed it'))
+    this.#checkClaims(verified.claims, clientId)
     return { ...client, clientId, kid: String(verified.header.kid), assertionKeyId: verified.keyId }
   }
+
+  #checkClaims({ iss, sub, aud, jti, iat, exp }: Record<string, unknown>, clientId: string): void {
+    const namesClient = iss === clientId && sub === clientId
+    insist(namesClient, invalidAssertion('iss and sub must be the client_id'))
+    insist([aud].flat().includes(ISSUER), invalidAssertion('aud must be the issuer'))
+    insist(jti && typeof iat === 'number', invalidAssertion('a required claim is missing'))
+
+    const now = this.#conditions.now(ISSUER) / 1000
+    const isUnexpired = exp === undefined || Number(exp) > now
+    need(isUnexpired, invalidAssertion('"exp" claim timestamp check failed'))
+    need(iat <= now && iat >= Math.floor(now) - 60, invalidAssertion(WRONG_IAT))
+    insist(!this.#usedIds.has(jti), invalidGrant('The client_assertion was used before'))
+    this.#usedIds.add(jti)
+  }
+}
+
+function findKey(keys: PublishedKeys['keys'], kid: unknown): unknown {
+  return keys.find((key) => kid && isObject(key) && key.kid === kid)
+}
+
+function invalidAssertion(reason: string): Reply {
+  return oauthError('invalid_client', `The client_assertion is invalid: ${reason}`)
 }

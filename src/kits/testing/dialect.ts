@@ -1,6 +1,6 @@
-import { challenge, oauthError, type Reply } from './replies.js'
+import { challenge, invalidGrant, oauthError, type Reply } from './replies.js'
 
-/** The limits and answers that the specifications leave to each server. */
+/** The limits and responses that the specifications leave to each server. */
 export interface Dialect {
   /** Seconds by which a proof may be ahead of the server's clock, and behind it. */
   maxAhead: number
@@ -18,7 +18,7 @@ export interface Dialect {
   wrongNonce(isPds: boolean, wasSent: boolean): Reply
 }
 
-/** Clients know a clock fault by these words. */
+/** Clients know a wrong clock by these words. */
 export const WRONG_IAT = '"iat" claim timestamp check failed'
 
 export function invalidProof(isPds: boolean, description: string): Reply {
@@ -35,7 +35,7 @@ export const REFERENCE: Dialect = {
   codeLifetime: 300,
   revocation: true,
   reuseEndsGrant: true,
-  deadGrant: oauthError('invalid_grant', 'Invalid refresh token'),
+  deadGrant: invalidGrant('Invalid refresh token'),
   deadToken: () => challenge('invalid_token'),
   wrongTime: (isPds) => invalidProof(isPds, WRONG_IAT),
   wrongNonce: (isPds) => (isPds ? challenge : oauthError)('use_dpop_nonce'),

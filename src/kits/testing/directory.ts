@@ -1,4 +1,4 @@
-// What a client looks up before it signs anybody in: handles, DID documents and the servers' metadata.
+// What a client looks up before a sign-in: handles, DID documents and the servers' metadata.
 import type { Dialect } from './dialect.js'
 import { randomId } from './random.js'
 
@@ -76,14 +76,13 @@ export class Directory {
     const path = url.pathname.replace(/%3A/gi, ':')
     const document = this.documents.get(url.origin + path)
     if (document) return Response.json(document)
-    if (url.origin === PLC)
+    if (url.origin === PLC) {
       return Response.json({ message: `DID not registered: ${path.slice(1)}` }, { status: 404 })
+    }
     if (url.origin !== RESOLVER) return undefined
     const did = this.handles.get(url.searchParams.get('handle') ?? '')
     if (did) return Response.json({ did })
-    return Response.json(
-      { error: 'InvalidRequest', message: 'Unable to resolve handle' },
-      { status: 400 },
-    )
+    const unresolved = { error: 'InvalidRequest', message: 'Unable to resolve handle' }
+    return Response.json(unresolved, { status: 400 })
   }
 }

@@ -2,7 +2,7 @@ import type { Approval } from './authorizations.js'
 import type { Caller } from './clients.js'
 import type { Conditions } from './conditions.js'
 import { randomId } from './random.js'
-import { insist, need, oauthError, Refusal, type Reply } from './replies.js'
+import { insist, invalidGrant, need, Refusal, type Reply } from './replies.js'
 
 export interface Grant {
   did: string
@@ -24,6 +24,9 @@ export interface Grant {
   spent: Set<string>
 }
 
+/** Who may use a grant. */
+type Holder = Pick<Grant, 'clientId' | 'keyId' | 'kid' | 'assertionKeyId'>
+
 /** A request to the token or revocation endpoint, with its proof and assertion checked. */
 export interface TokenRequest {
   form: URLSearchParams
@@ -31,7 +34,6 @@ export interface TokenRequest {
   keyId: string
 }
 
-const invalidGrant = (description: string): Reply => oauthError('invalid_grant', description)
 const NOT_THE_HOLDER = invalidGrant('The grant belongs to another client, client key or DPoP key')
 
 const DAY_MS = 86_400_000
@@ -61,24 +63,18 @@ export class Grants {
       throw new Refusal(invalidGrant('Invalid code'))
     }
     const now = this.#conditions.clock()
-    need(
-      now - approval.approvedAt <= this.#conditions.dialect.codeLifetime * 1000,
-      invalidGrant('The code has expired'),
-    )
+    const isFresh = now - approval.approvedAt <= this.#conditions.dialect.codeLifetime * 1000
+    need(isFresh, invalidGrant('The code has expired'))
     const { did, scope, form: pushed } = approval
     const { clientId, kid, assertionKeyId } = approval.caller
     const holder = { clientId, kid, assertionKeyId, keyId: approval.keyId ?? keyId }
     insist(isHolder(holder, request), NOT_THE_HOLDER)
-    insist(
-      form.get('redirect_uri') === pushed.get('redirect_uri'),
-      invalidGrant('The redirect_uri has changed'),
-    )
+    const isSameRedirect = form.get('redirect_uri') === pushed.get('redirect_uri')
+    insist(isSameRedirect, invalidGrant('The redirect_uri has changed'))
     const verifier = form.get('code_verifier') ?? ''
     const challenge = await this.#conditions.cryptography.sha256(verifier)
-    insist(
-      verifier.length >= 43 && challenge === pushed.get('code_challenge'),
-      invalidGrant('Invalid code_verifier'),
-    )
+    const isRightVerifier = verifier.length >= 43 && challenge === pushed.get('code_challenge')
+    insist(isRightVerifier, invalidGrant('Invalid code_verifier'))
 
     const times = { expiresAt: 0, createdAt: now, refreshedAt: now }
     const grant = { ...holder, ...times, did, scope, code, live: true, spent: new Set<string>() }
@@ -102,7 +98,7 @@ export class Grants {
     return this.#issue(grant, request.caller)
   }
 
-  /** RFC 7009 §2.2: the answer does not tell whether anything was revoked. */
+  /** RFC 7009 §2.2: the response does not tell whether anything was revoked. */
   revoke(request: TokenRequest): Reply {
     const grant = this.#find(request.form.get('token') ?? '')
     insist(!grant || isHolder(grant, request), { status: 200 })
@@ -111,10 +107,7 @@ export class Grants {
   }
 
   #find(token: string): Grant | undefined {
-    return this.all.find(
-      (grant) =>
-        grant.accessToken === token || grant.refreshToken === token || grant.spent.has(token),
-    )
+    return this.all.find((grant) => hasToken(grant, token))
   }
 
   #issue(grant: Grant, caller: Caller): Reply {
@@ -146,12 +139,13 @@ function isTooOld(grant: Grant, caller: Caller, now: number): boolean {
   return isAtItsEnd || wasLeftIdle
 }
 
-/** A grant that began without a client key may go on with one, so that a public client can turn confidential. */
-function isHolder(
-  grant: Pick<Grant, 'clientId' | 'keyId' | 'kid' | 'assertionKeyId'>,
-  { caller, keyId }: TokenRequest,
-): boolean {
-  const hasClientKey =
-    !grant.kid || (grant.kid === caller.kid && grant.assertionKeyId === caller.assertionKeyId)
-  return grant.clientId === caller.clientId && grant.keyId === keyId && hasClientKey
+function hasToken({ accessToken, refreshToken, spent }: Grant, token: string): boolean {
+  return accessToken === token || refreshToken === token || spent.has(token)
+}
+
+function isHolder(holder: Holder, { caller, keyId }: TokenRequest): boolean {
+  if (holder.clientId !== caller.clientId || holder.keyId !== keyId) return false
+  // A grant that began without a client key may gain one, as a public client may turn confidential.
+  if (!holder.kid) return true
+  return holder.kid === caller.kid && holder.assertionKeyId === caller.assertionKeyId
 }

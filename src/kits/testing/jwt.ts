@@ -17,8 +17,10 @@ export interface Cryptography {
 }
 
 export const WEB_CRYPTOGRAPHY: Cryptography = {
-  sha256: async (text) =>
-    base64url.encode(new Uint8Array(await crypto.subtle.digest('SHA-256', utf8(text)))),
+  async sha256(text) {
+    const hash = await crypto.subtle.digest('SHA-256', utf8(text))
+    return base64url.encode(new Uint8Array(hash))
+  },
   verify: (jwt, key) => compactVerify(jwt, key, { algorithms: ['ES256'] }),
 }
 
@@ -29,7 +31,7 @@ export interface VerifiedJwt {
   keyId: string
 }
 
-/** Gives `undefined` unless `jwt` is signed with the public ES256 key that `findKey` gives for its header. */
+/** Gives `undefined` unless the public ES256 key that `findKey` gives can verify `jwt`. */
 export async function verifyJwt(
   cryptography: Cryptography,
   jwt: string,
@@ -37,14 +39,18 @@ export async function verifyJwt(
 ): Promise<VerifiedJwt | undefined> {
   try {
     const header = decodeProtectedHeader(jwt)
-    const jwk = findKey(header)
-    if (header.alg !== 'ES256' || !isObject(jwk) || jwk.d !== undefined) return undefined
-    const { kty, crv, x, y } = jwk
-    if (kty !== 'EC' || crv !== 'P-256' || typeof x !== 'string' || typeof y !== 'string')
-      return undefined
-    await cryptography.verify(jwt, { kty, crv, x, y })
-    return { header, claims: decodeJwt(jwt), keyId: `${x}.${y}` }
+    const key = asPublicKey(findKey(header))
+    if (header.alg !== 'ES256' || !key) return undefined
+    await cryptography.verify(jwt, key)
+    return { header, claims: decodeJwt(jwt), keyId: `${key.x}.${key.y}` }
   } catch {
     return undefined
   }
+}
+
+function asPublicKey(jwk: unknown): PublicKey | undefined {
+  if (!isObject(jwk) || jwk.d !== undefined) return undefined
+  const { kty, crv, x, y } = jwk
+  if (kty !== 'EC' || crv !== 'P-256') return undefined
+  return typeof x === 'string' && typeof y === 'string' ? { kty, crv, x, y } : undefined
 }

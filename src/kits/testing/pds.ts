@@ -7,17 +7,17 @@ export interface XrpcCaller extends TestAccount {
   readonly scope: string
 }
 
-/** Gives a `Response`, or a value to send as JSON, or a promise of either. What it throws, the call rejects with. */
+/**
+ * Gives a `Response`, or a value to send as JSON, or a promise of either. What it throws, the call
+ * rejects with.
+ */
 export type XrpcHandler = (request: Request, caller: XrpcCaller) => unknown
+
+const getSession: XrpcHandler = (_request, { did, handle }) => ({ did, handle, active: true })
 
 /** The PDS's XRPC methods. */
 export class Pds {
-  readonly handlers = new Map<string, XrpcHandler>([
-    [
-      'com.atproto.server.getSession',
-      (_request, { did, handle }) => ({ did, handle, active: true }),
-    ],
-  ])
+  readonly handlers = new Map([['com.atproto.server.getSession', getSession]])
   readonly #directory: Directory
 
   constructor(directory: Directory) {

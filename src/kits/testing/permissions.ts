@@ -1,4 +1,5 @@
-// Holds writes, uploads and calls to other services to the granted scope: https://atproto.com/specs/permission.
+// Holds writes, uploads and calls to other services to the granted scope.
+// https://atproto.com/specs/permission
 import { isObject, parseJson } from '../../util/encoding.js'
 
 type Resource = keyof typeof PARAMETERS
@@ -31,14 +32,16 @@ export async function findMissingScope(
   granted: string,
 ): Promise<string | undefined> {
   const scopes = granted.split(' ')
-  const missing = (await neededFor(request, method)).find(
-    (needed) => !scopes.some((scope) => covers(scope, needed)),
-  )
-  if (!missing) return undefined
-  const { resource, target, detail = '*' } = missing
-  const query =
-    resource === 'blob' ? '' : `?${PARAMETERS[resource][1]}=${detail.replace('#', '%23')}`
-  return `${resource}:${target}${query}`
+  const isGranted = (needed: Permission): boolean => scopes.some((scope) => covers(scope, needed))
+  const needed = await neededFor(request, method)
+  const missing = needed.find((permission) => !isGranted(permission))
+  return missing && asScope(missing)
+}
+
+function asScope({ resource, target, detail = '*' }: Permission): string {
+  if (resource === 'blob') return `blob:${target}`
+  const [, detailName] = PARAMETERS[resource]
+  return `${resource}:${target}?${detailName}=${detail.replace('#', '%23')}`
 }
 
 async function neededFor(request: Request, method: string): Promise<Permission[]> {
@@ -48,51 +51,76 @@ async function neededFor(request: Request, method: string): Promise<Permission[]
   }
   if (ACTIONS.has(method) || method === 'com.atproto.repo.applyWrites') {
     const body = parseJson(await request.clone().text())
-    if (!isObject(body)) return []
-    const actions = ACTIONS.get(method)
-    if (actions)
-      return actions.map((detail) => ({
-        resource: 'repo',
-        target: String(body.collection),
-        detail,
-      }))
-    return [body.writes]
-      .flat()
-      .filter(isObject)
-      .map(({ $type, collection }) => ({
-        resource: 'repo',
-        target: String(collection),
-        detail: String($type).split('#').pop(),
-      }))
+    return isObject(body) ? neededToWrite(method, body) : []
   }
-  // The PDS answers its own methods whatever the header says.
   const service = request.headers.get('atproto-proxy') ?? undefined
-  const isPassedOn = service
-    ? !method.startsWith('com.atproto.')
-    : /^(app|chat)\.bsky\./.test(method)
-  return isPassedOn ? [{ resource: 'rpc', target: method, detail: service }] : []
+  return isPassedOn(method, service) ? [{ resource: 'rpc', target: method, detail: service }] : []
 }
 
-function covers(scope: string, { resource, target, detail }: Permission): boolean {
+function neededToWrite(method: string, body: Record<string, unknown>): Permission[] {
+  const actions = ACTIONS.get(method)
+  if (actions) return actions.map((action) => repoPermission(body.collection, action))
+  // Each write of applyWrites has its action at the end of its type, as in "…applyWrites#create".
+  const writes = [body.writes].flat().filter(isObject)
+  return writes.map((write) => {
+    const action = String(write.$type).split('#').pop()
+    return repoPermission(write.collection, action)
+  })
+}
+
+function repoPermission(collection: unknown, action: string | undefined): Permission {
+  return { resource: 'repo', target: String(collection), detail: action }
+}
+
+function isPassedOn(method: string, service: string | undefined): boolean {
+  // The PDS serves its own methods, whatever the header says.
+  if (service) return !method.startsWith('com.atproto.')
+  return /^(app|chat)\.bsky\./.test(method)
+}
+
+function covers(scope: string, needed: Permission): boolean {
+  const { resource, target } = needed
   const isChat = resource === 'rpc' && target.startsWith('chat.bsky.')
   if (scope === (isChat ? 'transition:chat.bsky' : 'transition:generic')) return true
   const [, name, positional, query] = scope.match(/^(\w+)(?::([^?]*))?(?:\?(.*))?$/) ?? []
-  // A permission set cannot be fetched here, so it gets all that one may hold: its own namespace, and no uploads.
-  if (name === 'include')
-    return resource !== 'blob' && target.startsWith(positional?.replace(/\w+$/, '') || ' ')
+  if (name === 'include') return setCovers(positional, needed)
   if (name !== resource) return false
 
   const [targetName, detailName] = PARAMETERS[resource]
   const parameters = new URLSearchParams(query)
   if ([...parameters.keys()].some((key) => key !== targetName && key !== detailName)) return false
-  const [targets, details] = [
-    positional ? [positional] : parameters.getAll(targetName),
-    parameters.getAll(detailName),
-  ]
-  if (resource === 'blob')
-    return ['*/*', target.replace(/\/.*/, '/*'), target].some((type) => targets.includes(type))
-  if (!targets.includes(target) && !targets.includes('*')) return false
-  if (resource === 'repo') return details.length === 0 || details.includes(detail ?? '')
-  if (details.length !== 1) return false
-  return details[0] === '*' ? !targets.includes('*') : details[0] === (detail ?? details[0])
+  const targets = positional ? [positional] : parameters.getAll(targetName)
+  const details = parameters.getAll(detailName)
+  if (resource === 'blob') return blobCovers(targets, needed)
+  if (resource === 'repo') return repoCovers(targets, details, needed)
+  return rpcCovers(targets, details, needed)
+}
+
+/**
+ * A permission set cannot be fetched here, so it gets all that one may hold: its own namespace, and
+ * no uploads.
+ */
+function setCovers(setName: string | undefined, { resource, target }: Permission): boolean {
+  const namespace = setName?.replace(/\w+$/, '')
+  if (!namespace || resource === 'blob') return false
+  return target.startsWith(namespace)
+}
+
+function blobCovers(accepted: string[], { target }: Permission): boolean {
+  const anySubtype = target.replace(/\/.*/, '/*')
+  return ['*/*', anySubtype, target].some((type) => accepted.includes(type))
+}
+
+function repoCovers(collections: string[], actions: string[], needed: Permission): boolean {
+  if (!collections.includes(needed.target) && !collections.includes('*')) return false
+  return actions.length === 0 || actions.includes(needed.detail ?? '')
+}
+
+function rpcCovers(methods: string[], services: string[], needed: Permission): boolean {
+  if (!methods.includes(needed.target) && !methods.includes('*')) return false
+  if (services.length !== 1) return false
+  const [service] = services
+  // No scope may allow every method of every service.
+  if (service === '*') return !methods.includes('*')
+  return needed.detail === undefined || needed.detail === service
 }

@@ -4,7 +4,7 @@ import { invalidProof } from './dialect.js'
 import { ISSUER } from './directory.js'
 import { verifyJwt } from './jwt.js'
 import { randomId } from './random.js'
-import { insist, need } from './replies.js'
+import { insist, need, type Reply } from './replies.js'
 
 /** Checks DPoP proofs (RFC 9449 §4.3), and gives out their nonces. */
 export class Proofs {
@@ -17,9 +17,8 @@ export class Proofs {
   }
 
   nonce(origin: string, periodsAhead = 0): string {
-    const period = Math.floor(
-      this.#conditions.now(origin) / 1000 / this.#conditions.dialect.noncePeriod,
-    )
+    const seconds = this.#conditions.now(origin) / 1000
+    const period = Math.floor(seconds / this.#conditions.dialect.noncePeriod)
     return `${this.#nonceSeed}.${new URL(origin).hostname}.${period + periodsAhead}`
   }
 
@@ -33,27 +32,21 @@ export class Proofs {
     const { dialect, cryptography } = this.#conditions
     const { origin, pathname } = new URL(request.url)
     const isPds = origin !== ISSUER
+    const invalid = (description: string): Reply => invalidProof(isPds, description)
     const proof = await verifyJwt(cryptography, request.headers.get('dpop') ?? '', ({ jwk }) => jwk)
-    insist(
-      proof,
-      invalidProof(isPds, 'The DPoP proof is missing, or not signed with its public ES256 key'),
-    )
+    insist(proof, invalid('The DPoP proof is missing, or not signed with its public ES256 key'))
 
     const { jti, htm, htu, ath, iat, nonce } = proof.claims
     const target = parseUrl(String(htu))
+    const isForThisUrl = target?.origin === origin && target.pathname === pathname
     const tokenHash = accessToken && (await cryptography.sha256(accessToken))
-    insist(proof.header.typ === 'dpop+jwt', invalidProof(isPds, 'The proof has the wrong typ'))
-    insist(htm === request.method, invalidProof(isPds, 'The proof has the wrong htm'))
-    insist(
-      target?.origin === origin && target.pathname === pathname,
-      invalidProof(isPds, 'The proof has the wrong htu'),
-    )
-    insist(ath === tokenHash, invalidProof(isPds, 'The proof has the wrong ath'))
-    insist(typeof iat === 'number', invalidProof(isPds, 'The proof has no time'))
-    insist(
-      typeof jti === 'string' && jti && !this.#usedIds.has(jti),
-      invalidProof(isPds, 'The proof needs a new jti'),
-    )
+    insist(proof.header.typ === 'dpop+jwt', invalid('The proof has the wrong typ'))
+    insist(htm === request.method, invalid('The proof has the wrong htm'))
+    insist(isForThisUrl, invalid('The proof has the wrong htu'))
+    insist(ath === tokenHash, invalid('The proof has the wrong ath'))
+    insist(typeof iat === 'number', invalid('The proof has no time'))
+    const hasNewId = typeof jti === 'string' && jti !== '' && !this.#usedIds.has(jti)
+    insist(hasNewId, invalid('The proof needs a new jti'))
     this.#usedIds.add(jti)
 
     const ahead = iat - this.#conditions.now(origin) / 1000

@@ -11,10 +11,18 @@ export function oauthError(error: string, description?: string, status = 400): R
   return { status, body: { error, error_description: description } }
 }
 
+export function invalidRequest(description: string): Reply {
+  return oauthError('invalid_request', description)
+}
+
+export function invalidGrant(description: string): Reply {
+  return oauthError('invalid_grant', description)
+}
+
 /** A 401 of the PDS. The reference PDS leaves a description with quotes out of the header. */
 export function challenge(error: string, description?: string): Reply {
-  const detail =
-    description && !description.includes('"') ? `, error_description="${description}"` : ''
+  const fitsHeader = description && !description.includes('"')
+  const detail = fitsHeader ? `, error_description="${description}"` : ''
   const body = { error, message: description }
   return { status: 401, body, challenge: `DPoP algs="ES256", error="${error}"${detail}` }
 }

@@ -6,9 +6,9 @@ import { ISSUER } from './directory.js'
 import { type Grant, Grants } from './grants.js'
 import type { Cryptography } from './jwt.js'
 import { Proofs } from './proofs.js'
-import { challenge, insist, need, oauthError, Refusal, type Reply } from './replies.js'
+import { challenge, insist, invalidGrant, need, Refusal, type Reply } from './replies.js'
 
-/** Answers a call to the PDS whose token and proof are good. */
+/** Serves a call to the PDS whose token and proof are good. */
 export type ServeCall = (request: Request, grant: Grant) => Response | Promise<Response>
 
 /** The authorization server, and the PDS's check of its tokens. */
@@ -60,8 +60,9 @@ export class OAuthServer implements Conditions {
 
   protected respond(origin: string, reply: Reply): Response {
     const headers = new Headers()
-    if (this.dialect.nonces && !reply.withoutNonce)
+    if (this.dialect.nonces && !reply.withoutNonce) {
       headers.set('dpop-nonce', this.proofs.nonce(origin))
+    }
     if (reply.challenge) headers.set('www-authenticate', reply.challenge)
     return Response.json(reply.body ?? {}, { status: reply.status, headers })
   }
@@ -72,41 +73,30 @@ export class OAuthServer implements Conditions {
     const form = new URLSearchParams(await request.text())
     if (endpoint === 'par') {
       const keyId = request.headers.has('dpop') ? await this.proofs.check(request) : undefined
-      return this.authorizations.push({
-        form,
-        keyId,
-        caller: await this.clients.authenticate(form),
-      })
+      const caller = await this.clients.authenticate(form)
+      return this.authorizations.push({ form, keyId, caller })
     }
 
-    // The proof and the assertion come first, so that a wrong clock or nonce spends no code or token.
-    const checked = {
-      form,
-      keyId: await this.proofs.check(request),
-      caller: await this.clients.authenticate(form),
-    }
+    // These come first, so that a wrong clock or nonce spends no code or token.
+    const keyId = await this.proofs.check(request)
+    const caller = await this.clients.authenticate(form)
+    const checked = { form, keyId, caller }
     if (endpoint === 'revoke') return this.#grants.revoke(checked)
-    if (form.get('grant_type') === 'refresh_token') return this.#grants.refresh(checked)
-    insist(
-      form.get('grant_type') === 'authorization_code',
-      oauthError('invalid_grant', 'Unknown grant_type'),
-    )
+    const grantType = form.get('grant_type')
+    if (grantType === 'refresh_token') return this.#grants.refresh(checked)
+    insist(grantType === 'authorization_code', invalidGrant('Unknown grant_type'))
     return this.#grants.exchangeCode(checked, this.authorizations.takeApproval(form.get('code')))
   }
 
   async #authenticate(request: Request): Promise<Grant> {
     const token = request.headers.get('authorization')?.match(/^DPoP (.+)/i)?.[1]
-    insist(token, {
-      status: 401,
-      body: { error: 'AuthMissing', message: 'The call needs a DPoP access token' },
-    })
+    const authMissing = { error: 'AuthMissing', message: 'The call needs a DPoP access token' }
+    insist(token, { status: 401, body: authMissing })
     const keyId = await this.proofs.check(request, token)
     const grant = this.grants.find(({ live, accessToken }) => live && accessToken === token)
     need(grant && grant.expiresAt > this.clock(), this.dialect.deadToken(grant !== undefined))
-    insist(
-      keyId === grant.keyId,
-      challenge('invalid_token', 'The token is bound to another DPoP key'),
-    )
+    const isSameKey = keyId === grant.keyId
+    insist(isSameKey, challenge('invalid_token', 'The token is bound to another DPoP key'))
     return grant
   }
 }

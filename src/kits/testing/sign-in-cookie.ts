@@ -13,7 +13,7 @@ export interface ServerAuth {
   handle(request: Request): Promise<Response>
 }
 
-/** Goes through the routes of `/server` as a new browser would, and gives that browser's `Cookie` header. */
+/** Goes through the routes of `/server` as a new browser would, and gives its `Cookie` header. */
 export async function signInAsBrowser(
   auth: ServerAuth,
   handle: string,
@@ -33,7 +33,8 @@ export async function signInAsBrowser(
     const location = response.headers.get('location')
     if (location) return location
     const alert = (await response.text()).match(/role="alert"[^>]*>([^<]*)/)?.[1]
-    const message = `Signing ${handle} in failed: ${url.pathname} answered ${response.status}. ${alert ?? ''}`
+    const outcome = `${url.pathname} answered ${response.status}`
+    const message = `Signing ${handle} in failed: ${outcome}. ${alert ?? ''}`
     throw new OAuthError('request_refused', message.trim(), { status: response.status })
   }
 
@@ -46,8 +47,7 @@ export async function signInAsBrowser(
     },
     body: new URLSearchParams({ handle }).toString(),
   })
-  await visit(await approve(authorizeUrl), {
-    headers: { cookie: cookie(), 'sec-fetch-site': 'cross-site' },
-  })
+  const callbackUrl = await approve(authorizeUrl)
+  await visit(callbackUrl, { headers: { cookie: cookie(), 'sec-fetch-site': 'cross-site' } })
   return cookie()
 }

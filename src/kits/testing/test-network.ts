@@ -9,7 +9,7 @@ import type { Grant } from './grants.js'
 import { WEB_CRYPTOGRAPHY } from './jwt.js'
 import { Pds } from './pds.js'
 import { randomId } from './random.js'
-import { OAuthServer } from './server.js'
+import { OAuthServer, type ServeCall } from './server.js'
 import { signInAsBrowser } from './sign-in-cookie.js'
 import { Transport } from './transport.js'
 
@@ -20,33 +20,25 @@ export function createTestNetwork(options: TestNetworkOptions = {}): TestNetwork
   checkOptionNames(options, ['tokenLifetime'])
   const directory = new Directory(REFERENCE)
   const pds = new Pds(directory)
-  const server = new OAuthServer(REFERENCE, WEB_CRYPTOGRAPHY, (request, grant) =>
-    pds.serve(request, grant),
-  )
+  const serveCall: ServeCall = (request, grant) => pds.serve(request, grant)
+  const server = new OAuthServer(REFERENCE, WEB_CRYPTOGRAPHY, serveCall)
   const transport = new Transport(directory, server)
   const { authorizations } = server
   server.tokenLifetime = options.tokenLifetime ?? server.tokenLifetime
-  checkArgument(
-    Number.isInteger(server.tokenLifetime) && server.tokenLifetime > 0,
-    'tokenLifetime must be whole seconds.',
-  )
+  const isWholeSeconds = Number.isInteger(server.tokenLifetime) && server.tokenLifetime > 0
+  if (!isWholeSeconds) throw argumentError('tokenLifetime must be whole seconds.')
 
   function didOf(account: TestAccount): string {
-    checkArgument(
-      directory.handleOf(account?.did),
-      "The account must come from this network's createAccount().",
-    )
-    return account.did
+    if (directory.handleOf(account?.did)) return account.did
+    throw argumentError("The account must come from this network's createAccount().")
   }
 
   function hintedDid({ form }: Pushed): string {
     const hint = form.get('login_hint') ?? ''
     const did = directory.handleOf(hint) ? hint : directory.handles.get(hint.toLowerCase())
-    checkArgument(
-      did,
-      'This sign-in began without an account. Say who approves it: approve(url, { account }).',
-    )
-    return did
+    if (did) return did
+    const advice = 'Say who approves it: approve(url, { account }).'
+    throw argumentError(`This sign-in began without an account. ${advice}`)
   }
 
   function grantsOf(account: TestAccount): Grant[] {
@@ -59,36 +51,34 @@ export function createTestNetwork(options: TestNetworkOptions = {}): TestNetwork
     pdsUrl: PDS,
 
     async createAccount(handle = `user-${randomId().slice(0, 8)}.example.com`) {
-      checkArgument(
-        typeof handle === 'string' && HANDLE.test(handle),
-        'A handle is a domain name, such as kim.example.com.',
-      )
-      checkArgument(
-        !directory.handles.has(handle.toLowerCase()),
-        `The handle ${handle} is taken on this network.`,
-      )
+      if (typeof handle !== 'string' || !HANDLE.test(handle)) {
+        throw argumentError('A handle is a domain name, such as kim.example.com.')
+      }
+      if (directory.handles.has(handle.toLowerCase())) {
+        throw argumentError(`The handle ${handle} is taken on this network.`)
+      }
       return directory.add(handle.toLowerCase())
     },
 
     addClient(client) {
-      checkArgument(
-        client?.clientMetadata,
-        'addClient() takes an OAuthClient. For createAuth(), pass `await auth.client`.',
-      )
+      if (!client?.clientMetadata) {
+        const advice = 'For createAuth(), pass `await auth.client`.'
+        throw argumentError(`addClient() takes an OAuthClient. ${advice}`)
+      }
       server.clients.add(client.clientMetadata, client.jwks)
     },
 
     async approve(url, { account, scope } = {}) {
       const pushed = authorizations.find(url)
       const did = account ? didOf(account) : hintedDid(pushed)
-      return callbackUrl(
-        pushed,
-        authorizations.approve(url, did, scope === undefined ? scope : joinScopes(scope)),
-      )
+      const allowed = scope === undefined ? undefined : joinScopes(scope)
+      return callbackUrl(pushed, authorizations.approve(url, did, allowed))
     },
 
-    deny: async (url, error = 'access_denied') =>
-      callbackUrl(authorizations.find(url), authorizations.deny(url, error)),
+    async deny(url, error = 'access_denied') {
+      const pushed = authorizations.find(url)
+      return callbackUrl(pushed, authorizations.deny(url, error))
+    },
 
     async signIn(client, account, { scope } = {}) {
       network.addClient(client)
@@ -97,21 +87,22 @@ export function createTestNetwork(options: TestNetworkOptions = {}): TestNetwork
     },
 
     async signInCookie(auth, account, { scope } = {}) {
-      checkArgument(
-        typeof auth?.handle === 'function',
-        'signInCookie() takes what createAuth() gives.',
-      )
+      if (typeof auth?.handle !== 'function') {
+        throw argumentError('signInCookie() takes what createAuth() gives.')
+      }
       didOf(account)
       network.addClient(await auth.client)
       return signInAsBrowser(auth, account.handle, (url) => network.approve(url, { scope }))
     },
 
     xrpc(method, handler) {
-      checkArgument(
-        /^[a-z][\w.-]+$/i.test(method),
-        'xrpc() takes the name of a method, such as com.atproto.repo.createRecord.',
-      )
-      checkArgument(typeof handler === 'function', 'xrpc() takes a function as its handler.')
+      if (!/^[a-z][\w.-]+$/i.test(method)) {
+        const example = 'com.atproto.repo.createRecord'
+        throw argumentError(`xrpc() takes the name of a method, such as ${example}.`)
+      }
+      if (typeof handler !== 'function') {
+        throw argumentError('xrpc() takes a function as its handler.')
+      }
       pds.handlers.set(method, handler)
     },
 
@@ -137,6 +128,6 @@ function callbackUrl({ form }: Pushed, parameters: URLSearchParams): URL {
   return url
 }
 
-function checkArgument(condition: unknown, message: string): asserts condition {
-  if (!condition) throw new OAuthError('argument_invalid', message)
+function argumentError(message: string): OAuthError {
+  return new OAuthError('argument_invalid', message)
 }

@@ -20,7 +20,7 @@ export class Transport {
   }
 
   readonly fetch: Fetch = async (input, init) => {
-    // Under jsdom, Request takes no signal of the page's; on Workers, not every `redirect` and `cache`.
+    // Request refuses a page's signal under jsdom, and some `redirect` and `cache` on Workers.
     const { signal, redirect: _redirect, cache: _cache, ...rest } = init ?? {}
     const request = new Request(input, rest)
     return abortable(signal ?? request.signal, async () => {
@@ -35,10 +35,8 @@ export class Transport {
     checkOptionNames(options, ['service', 'status'])
     const { service, status } = options
     if (service !== undefined && !Object.hasOwn(SERVICES, service)) {
-      throw new OAuthError(
-        'argument_invalid',
-        `The service must be one of ${Object.keys(SERVICES).join(', ')}.`,
-      )
+      const services = Object.keys(SERVICES).join(', ')
+      throw new OAuthError('argument_invalid', `The service must be one of ${services}.`)
     }
     if (status !== undefined && !(Number.isInteger(status) && status >= 400 && status < 600)) {
       throw new OAuthError('argument_invalid', 'The status of an outage must be from 400 to 599.')
@@ -57,12 +55,15 @@ export class Transport {
     if (!Object.values(SERVICES).includes(url.origin)) {
       throw new TypeError(`fetch failed: ${url.origin} is not on the test network`)
     }
-    const outage = [...this.#outages].find(
-      ({ service }) => !service || SERVICES[service] === url.origin,
-    )
-    if (outage?.status)
+    const outage = [...this.#outages].find((candidate) => affects(candidate, url.origin))
+    if (outage?.status) {
       return new Response('The test network has an outage.', { status: outage.status })
+    }
     if (outage) throw new TypeError('fetch failed')
     return this.#directory.answer(url) ?? this.#server.handle(request)
   }
+}
+
+function affects({ service }: Outage, origin: string): boolean {
+  return !service || SERVICES[service] === origin
 }
