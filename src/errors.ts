@@ -226,11 +226,6 @@ export function findOAuthError(error: unknown): OAuthError | undefined {
   return undefined
 }
 
-/** Passes our own errors through, and gives any other the code and message. */
-export function asOAuthError(cause: unknown, code: OAuthErrorCode, message: string): OAuthError {
-  return cause instanceof OAuthError ? cause : new OAuthError(code, message, { cause })
-}
-
 export function hasCode<C extends OAuthErrorCode>(
   error: unknown,
   ...codes: C[]

@@ -1,11 +1,19 @@
 import type { AtprotoDid } from '@atproto/did'
 import type { Discovery } from '../discovery/discovery.js'
 import type { ServerMetadata } from '../discovery/server-metadata.js'
-import { asOAuthError, hasCode, OAuthCallbackError, OAuthError, printable } from '../errors.js'
+import {
+  hasCode,
+  OAuthCallbackError,
+  OAuthError,
+  type OAuthErrorCode,
+  printable,
+  type ServerReport,
+} from '../errors.js'
 import { grantId, type InternalStateData, isExpiredState, type Session } from '../host/stores.js'
 import { describeReport } from '../http/answer.js'
 import { exchangeCode, revoke } from '../issuer/endpoints.js'
 import { signIn } from '../session/records.js'
+import { asOAuthError } from '../util/guards/safe-cause.js'
 import { ignore } from '../util/waiting.js'
 import type { SignInDependencies } from './dependencies.js'
 import { takePending } from './pending-sign-ins.js'
@@ -14,8 +22,8 @@ export type CallbackOptions = {
   /** Needed only for a sign-in that the official client began: ours remember it. */
   redirect_uri?: string
   /**
-   * Runs once the account is verified, while the store still holds its previous session. `grantId` is the new
-   * session's. A throw fails the sign-in.
+   * Runs once the account is verified, while the store still holds its previous session. `grantId`
+   * is the new session's. A throw fails the sign-in.
    */
   beforeSave?: (sub: AtprotoDid, grantId: string) => unknown
 }
@@ -27,6 +35,7 @@ export interface SignedIn {
 }
 
 const AGAIN = 'Start the sign-in again.'
+const FAILED = `The sign-in failed. ${AGAIN}`
 
 /** The second half of signing in. */
 export async function callback(
@@ -39,7 +48,7 @@ export async function callback(
     pending = await pendingOf(deps, params)
     return await redeem(deps, codeOf(params, pending), pending, options)
   } catch (error) {
-    const cause = asOAuthError(error, 'callback_invalid', `The sign-in failed. ${AGAIN}`)
+    const cause = asOAuthError(error, 'callback_invalid', FAILED)
     throw new OAuthCallbackError(params, cause.message, pending?.appState, cause)
   }
 }
@@ -49,21 +58,15 @@ async function pendingOf(
   params: URLSearchParams,
 ): Promise<InternalStateData> {
   const repeated = ['state', 'iss', 'code', 'error'].find((name) => params.getAll(name).length > 1)
-  if (repeated)
-    throw new OAuthError('callback_invalid', `The callback repeats "${repeated}". ${AGAIN}`)
+  if (repeated) throw startAgain('callback_invalid', `The callback repeats "${repeated}".`)
   const state = params.get('state')
-  if (!state)
-    throw new OAuthError(
-      'callback_invalid',
-      `The callback has no "state". Check responseMode. ${AGAIN}`,
-    )
+  if (!state) {
+    throw startAgain('callback_invalid', 'The callback has no "state". Check responseMode.')
+  }
   // Anything else is none of ours, and is kept away from the store and the lock.
   const pending = /^[\w-]{1,128}$/.test(state) ? await takePending(deps, state) : undefined
   if (pending) return pending
-  throw new OAuthError(
-    'state_unknown',
-    `This sign-in is unknown, expired or already completed. ${AGAIN}`,
-  )
+  throw startAgain('state_unknown', 'This sign-in is unknown, expired or already completed.')
 }
 
 async function redeem(
@@ -89,16 +92,13 @@ async function redeem(
   let session: Session
   try {
     if (expectedSub && sub !== expectedSub) {
-      const message = `${printable(iss)} signed in ${printable(sub)}, not ${printable(expectedSub)}. ${AGAIN}`
-      throw new OAuthError('account_mismatch', message)
+      const mismatch = `signed in ${printable(sub)}, not ${printable(expectedSub)}`
+      throw startAgain('account_mismatch', `${printable(iss)} ${mismatch}.`)
     }
     const aud = await (earlyCheck ?? audienceOf(discovery, sub, iss))
-    session = {
-      dpopKey,
-      authMethod,
-      tokenSet: { iss, aud, client_id: clientMetadata.client_id, ...tokens },
-    }
-    await options.beforeSave?.(sub, grantId(session))
+    const tokenSet = { iss, aud, client_id: clientMetadata.client_id, ...tokens }
+    session = { dpopKey, authMethod, tokenSet }
+    await runBeforeSave(options, session)
   } catch (error) {
     await revoke(deps, { dpopKey, authMethod, tokenSet: { iss, ...tokens } })
     throw error
@@ -107,44 +107,48 @@ async function redeem(
   return { session, metadata, appState: pending.appState }
 }
 
+async function runBeforeSave(options: CallbackOptions, session: Session): Promise<void> {
+  try {
+    await options.beforeSave?.(session.tokenSet.sub, grantId(session))
+  } catch (cause) {
+    // Unfiltered: the hook is given no secret, and the app looks for its own error.
+    throw cause instanceof OAuthError
+      ? cause
+      : new OAuthError('callback_invalid', FAILED, { cause })
+  }
+}
+
 /** The URL of the account's PDS, if `iss` speaks for the account. */
 async function audienceOf(discovery: Discovery, sub: string, iss: string): Promise<string> {
   const pds = await discovery.currentPds(sub).catch((error: unknown) => {
     if (!hasCode(error, 'did_not_found', 'server_not_found')) throw error
   })
   if (pds && (await discovery.speaksFor(iss, pds))) return `${pds}/`
-  throw new OAuthError(
-    'issuer_mismatch',
-    `${printable(iss)} does not speak for ${printable(sub)}. ${AGAIN}`,
-  )
+  throw startAgain('issuer_mismatch', `${printable(iss)} does not speak for ${printable(sub)}.`)
 }
 
 function codeOf(params: URLSearchParams, pending: InternalStateData): string {
-  if (isExpiredState(pending))
-    throw new OAuthError('state_expired', `This sign-in began over an hour ago. ${AGAIN}`)
+  if (isExpiredState(pending)) {
+    throw startAgain('state_expired', 'This sign-in began over an hour ago.')
+  }
   const issuer = printable(pending.iss)
   // RFC 9207 §2.4: checked before `error`, which could be another server's too.
   if (params.get('iss') !== pending.iss) {
-    throw new OAuthError(
-      'issuer_mismatch',
-      `The callback's "iss" is missing, or is not ${issuer}. ${AGAIN}`,
-    )
+    throw startAgain('issuer_mismatch', `The callback's "iss" is missing, or is not ${issuer}.`)
   }
   const error = params.get('error')
   if (error !== null) {
     const description = params.get('error_description')
-    const report = {
-      error: printable(error),
-      errorDescription: description ? printable(description) : undefined,
-    }
-    throw new OAuthError(
-      'authorization_denied',
-      `${issuer} answered ${describeReport(report)}. ${AGAIN}`,
-      report,
-    )
+    const errorDescription = description ? printable(description) : undefined
+    const report = { error: printable(error), errorDescription }
+    const problem = `${issuer} answered ${describeReport(report)}.`
+    throw startAgain('authorization_denied', problem, report)
   }
   const code = params.get('code')
-  if (!code)
-    throw new OAuthError('callback_invalid', `The callback from ${issuer} has no "code". ${AGAIN}`)
+  if (!code) throw startAgain('callback_invalid', `The callback from ${issuer} has no "code".`)
   return code
+}
+
+function startAgain(code: OAuthErrorCode, problem: string, report?: ServerReport): OAuthError {
+  return new OAuthError(code, `${problem} ${AGAIN}`, report)
 }

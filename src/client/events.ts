@@ -1,7 +1,8 @@
 import type { AtprotoDid } from '@atproto/did'
-import { asOAuthError, OAuthError } from '../errors.js'
+import { OAuthError } from '../errors.js'
 import type { Session } from '../host/stores.js'
 import type { Dependencies } from '../session/dependencies.js'
+import { asOAuthError, safeCause } from '../util/guards/safe-cause.js'
 import { ignore } from '../util/waiting.js'
 import {
   createEvent,
@@ -133,11 +134,11 @@ function copyOf(session: Session): Session {
 }
 
 function runHook(onError: SessionHooks['onError'], name: string, hook: () => unknown): void {
-  attempt(hook).catch((cause: unknown) => {
-    report(
-      onError,
-      new OAuthError('hook_failed', `${name} threw. The session is not affected.`, { cause }),
-    )
+  attempt(hook).catch((thrown: unknown) => {
+    // A hook is given the tokens, so its error may quote them.
+    const cause = safeCause(thrown)
+    const message = `${name} threw. The session is not affected.`
+    report(onError, new OAuthError('hook_failed', message, { cause }))
   })
 }
 

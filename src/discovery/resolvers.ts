@@ -5,6 +5,7 @@ import type {
 } from '@atproto/oauth-types'
 import { OAuthError } from '../errors.js'
 import type { Http } from '../http/http.js'
+import { safeCause } from '../util/guards/safe-cause.js'
 import type { SimpleStore } from '../util/key-value.js'
 import { withDeadline } from '../util/waiting.js'
 import { identityError } from './login-input.js'
@@ -68,7 +69,8 @@ export async function askResolver<T>(
     return await withDeadline({ ms: http.timeouts.discovery, step }, (signal) =>
       resolve({ signal, noCache: true }),
     )
-  } catch (cause) {
+  } catch (thrown) {
+    const cause = safeCause(thrown)
     if (cause instanceof OAuthError) throw cause
     // An identity resolver throws for an unknown account too.
     throw identityError('resolver_failed', `${step} failed in the app's resolver. Try again.`, {

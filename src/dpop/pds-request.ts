@@ -50,7 +50,7 @@ export function sendToPds(
       headers.set('authorization', `DPoP ${accessToken}`)
       headers.set('dpop', proof)
       throwIfAborted(init.signal)
-      const response = await http.fetch(url, { ...request, headers })
+      const response = await http.fetch(url, { ...request, headers }, [accessToken])
       return { response, json: isRefusal(response) ? await peekJson(response) : undefined }
     },
   })

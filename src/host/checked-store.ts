@@ -1,30 +1,13 @@
 import type { Key } from '@atproto/jwk'
 import { hasCode, OAuthError } from '../errors.js'
+import type { Secrets } from '../util/guards/secret-text.js'
+import { callStore, isStoreTimeout, type StoreCallOptions } from '../util/guards/store.js'
 import type { Awaitable } from '../util/key-value.js'
-import { ignore, sleep } from '../util/waiting.js'
+import { ignore } from '../util/waiting.js'
 import type { RecordRules } from './record-rules.js'
-import { safeCause } from './store-errors.js'
 import type { RecordStore } from './stores.js'
 
-const controllers = new WeakMap<object, AbortController>()
-
-function controllerOf(options: object): AbortController {
-  const controller = controllers.get(options) ?? new AbortController()
-  controllers.set(options, controller)
-  return controller
-}
-
-// One getter for all calls. V8 keeps a getter that is made for a call, and with it the call's record and key, until a
-// full collection.
-const LAZY_SIGNAL = {
-  enumerable: true,
-  configurable: true,
-  get(): AbortSignal {
-    return controllerOf(this).signal
-  },
-}
-
-/** The app's store, with a deadline, our errors for its faults, and a check of what it hands back. */
+/** The app's store of sessions or of pending sign-ins, with a check of what it hands back. */
 export class CheckedStore<V extends { dpopKey: Key }> {
   readonly #store: RecordStore<V>
   readonly #rules: RecordRules<V>
@@ -46,8 +29,9 @@ export class CheckedStore<V extends { dpopKey: Key }> {
     if (typeof record.dpopKey?.createJwt !== 'function') {
       throw this.#unreadable('whose dpopKey is not a Key. Wrap a store of JSON in jsonStore()')
     }
-    if (!this.#rules.isWhole(record, key))
+    if (!this.#rules.isWhole(record, key)) {
       throw this.#unreadable('that is incomplete, or belongs to another key')
+    }
     return record
   }
 
@@ -57,9 +41,9 @@ export class CheckedStore<V extends { dpopKey: Key }> {
     try {
       await write(record)
     } catch (error) {
-      if (!hasCode(error, 'store_failed') || isTimeout(error) || this.isConditional) throw error
-      // A store made for the official client may refuse our fields. If the fault only passed, they go back in.
+      if (!this.#mayRefuseOurFields(error)) throw error
       await write(this.#rules.officialFields(record))
+      // If the failure was only a passing one, our fields go back in.
       await write(record).catch(ignore)
     }
   }
@@ -68,92 +52,45 @@ export class CheckedStore<V extends { dpopKey: Key }> {
     return this.#call('del', () => this.#store.del(key))
   }
 
-  /** Writes or deletes. False if the store can tell that it no longer holds `read`. */
-  async replace(key: string, read: V | undefined, next: V | undefined): Promise<boolean> {
+  /** Writes or deletes. False if the store can tell that it no longer holds `expected`. */
+  async replace(key: string, expected: V | undefined, next: V | undefined): Promise<boolean> {
     const store = this.#store
-    if (store.compareAndSet)
-      return this.#call(
-        'compareAndSet',
-        async () => !!(await store.compareAndSet?.(key, read, next)),
-        read,
-        next,
-      )
+    if (store.compareAndSet) {
+      const write = () => store.compareAndSet?.(key, expected, next)
+      return Boolean(await this.#call('compareAndSet', write, expected, next))
+    }
     await (next ? this.set(key, next) : this.del(key))
     return true
   }
 
-  async replaceOrThrow(key: string, read: V | undefined, next: V | undefined): Promise<void> {
-    if (await this.replace(key, read, next)) return
-    throw new OAuthError(
-      'store_failed',
-      `The record of ${key} changed while it was being written. Try again.`,
-    )
+  async replaceOrThrow(key: string, expected: V | undefined, next: V | undefined): Promise<void> {
+    if (await this.replace(key, expected, next)) return
+    const message = `The record of ${key} changed while it was being written. Try again.`
+    throw new OAuthError('store_failed', message)
   }
 
-  // Every request comes through here, so it spares withDeadline()'s promises, and a signal that nobody reads.
+  /** A store that was made for the official client may have a schema without our fields. */
+  #mayRefuseOurFields(error: unknown): boolean {
+    return hasCode(error, 'store_failed') && !isStoreTimeout(error) && !this.isConditional
+  }
+
   #call<T>(
     method: string,
-    call: (options: { signal: AbortSignal }) => Awaitable<T>,
+    send: (options: StoreCallOptions) => Awaitable<T>,
     ...sent: (V | undefined)[]
   ): Promise<T> {
-    const { name, secrets } = this.#rules
-    const timeoutMs = this.#timeoutMs
-    return new Promise((resolve, reject) => {
-      const options = Object.defineProperty({}, 'signal', LAZY_SIGNAL) as { signal: AbortSignal }
-      const timer = setTimeout(() => {
-        const cause = new OAuthError(
-          'timeout',
-          `${name}.${method}() took over ${timeoutMs} ms. Try again.`,
-        )
-        reject(new OAuthError('store_failed', cause.message, { cause }))
-        controllerOf(options).abort(cause)
-      }, timeoutMs)
-      const run = async (): Promise<void> => {
-        try {
-          resolve(await call(options))
-        } catch (error) {
-          const hidden = sent.flatMap((record) =>
-            record ? [...secrets(record), (record.dpopKey.jwk as { d?: string }).d] : [],
-          )
-          const message = `${name}.${method}() failed. Try again.`
-          reject(
-            error instanceof OAuthError
-              ? error
-              : new OAuthError('store_failed', message, { cause: safeCause(error, hidden) }),
-          )
-        }
-        clearTimeout(timer)
-      }
-      run().catch(reject)
-    })
+    const step = `${this.#rules.name}.${method}()`
+    const secrets = (): Secrets => sent.flatMap((record) => (record ? this.#secretsOf(record) : []))
+    return callStore({ step, ms: this.#timeoutMs, secrets }, send)
   }
 
-  #unreadable(fault: string): OAuthError {
-    return new OAuthError(
-      'record_unreadable',
-      `${this.#rules.name} returned a record ${fault}. Nothing was deleted.`,
-    )
+  #secretsOf(record: V): Secrets {
+    const { d: privateKey } = record.dpopKey.jwk as { d?: string }
+    return [...this.#rules.secrets(record), privateKey]
   }
-}
 
-/** A call to a store passed our deadline. */
-function isTimeout(error: OAuthError): boolean {
-  return hasCode(error.cause, 'timeout')
-}
-
-const RETRY_PAUSES_MS = [25, 100, 375, 1000, 1500]
-
-/** Repeats calls to a store through three seconds of passing faults. One that hung is repeated once. */
-export async function retrying<T>(call: () => Promise<T>): Promise<T> {
-  const pauses = [...RETRY_PAUSES_MS]
-  for (;;) {
-    try {
-      return await call()
-    } catch (error) {
-      const pause = pauses.shift()
-      if (!pause || !(error as OAuthError).retryable) throw error
-      if (isTimeout(error as OAuthError)) pauses.length = 0
-      await sleep(pause)
-    }
+  #unreadable(flaw: string): OAuthError {
+    const message = `${this.#rules.name} returned a record ${flaw}. Nothing was deleted.`
+    return new OAuthError('record_unreadable', message)
   }
 }

@@ -1,8 +1,8 @@
-import { asOAuthError, hasCode, OAuthError } from '../errors.js'
+import type { OAuthError } from '../errors.js'
+import { type LockCall, withLock } from '../util/guards/lock.js'
 import type { Awaitable } from '../util/key-value.js'
 import { processWide } from '../util/process-wide.js'
 import { Task } from '../util/task.js'
-import { ignore, withDeadline } from '../util/waiting.js'
 import type { Lease, RuntimeImplementation } from './runtime.js'
 
 /** What work under a lock is given. */
@@ -11,9 +11,6 @@ export interface Transaction {
   /** Queues what must happen outside the lock, whether or not the work succeeds. */
   afterwards(effect: () => unknown): void
 }
-
-// The result does not depend on the release, but a host that freezes after the response would lose it.
-const RELEASE_WAIT_MS = 2000
 
 /** The official client's name, so that a mixed fleet excludes itself. */
 export function sessionLockName(sub: string): string {
@@ -42,7 +39,7 @@ export function requestLocalLock<T>(name: string, fn: () => Awaitable<T>): Promi
   return turn.result
 }
 
-/** The runtime's lock, with a deadline and our errors. */
+/** The runtime's lock, or else the one within this process. */
 export class CheckedLock {
   readonly #runtime: RuntimeImplementation
   readonly #ms: number
@@ -52,56 +49,27 @@ export class CheckedLock {
     this.#ms = ms
   }
 
-  /**
-   * Once `work` has begun, a fault of the lock cannot change its result. If the lock is not granted, `onDenied` is
-   * called, and unless that throws, as by default, `work` runs without it.
-   */
+  /** With `onDenied`, `work` runs even if the lock is not granted. */
   async run<T>(
     name: string,
     work: (transaction: Transaction) => Promise<T>,
-    onDenied = rethrow,
+    onDenied?: (error: OAuthError) => void,
   ): Promise<T> {
     const runtime = this.#runtime
+    const request: LockCall['request'] = (hold) =>
+      runtime.requestLock ? runtime.requestLock(name, hold) : requestLocalLock(name, hold)
     const effects: (() => unknown)[] = []
     const afterwards = (effect: () => unknown): void => void effects.push(effect)
-    let begun: Promise<T> | undefined
-    let released: Promise<unknown> | undefined
-    const request = (tooLate: AbortSignal): Promise<unknown> =>
-      new Promise((granted, failed) => {
-        const hold = async (given?: unknown): Promise<T | undefined> => {
-          if (tooLate.aborted) return undefined
-          begun ??= work({ afterwards, lease: isLease(given) ? given : undefined })
-          granted(undefined)
-          return begun
-        }
-        released = Promise.resolve(
-          runtime.requestLock ? runtime.requestLock(name, hold) : requestLocalLock(name, hold),
-        )
-        released.then(granted, failed)
-      })
-    const fault = await withDeadline({ ms: this.#ms, step: 'Waiting for the lock' }, request).catch(
-      (error: unknown) => error,
-    )
-    if (!begun) onDenied(lockError(fault))
-    const releasing = begun && released
-    begun ??= work({ afterwards })
-    await begun.catch(ignore)
-    const release = { ms: Math.min(this.#ms, RELEASE_WAIT_MS), step: 'Releasing the lock' }
-    await withDeadline(release, async () => releasing).catch(ignore)
-    await Promise.all(effects.map((effect) => effect()))
-    return begun
+    try {
+      return await withLock({ request, ms: this.#ms, onDenied }, (given) =>
+        work({ afterwards, lease: isLease(given) ? given : undefined }),
+      )
+    } finally {
+      await Promise.all(effects.map((effect) => effect()))
+    }
   }
 }
 
 function isLease(given: unknown): given is Lease {
   return typeof (given as Partial<Lease> | null | undefined)?.keepWhile === 'function'
-}
-
-function rethrow(error: OAuthError): void {
-  throw error
-}
-
-function lockError(cause: unknown): OAuthError {
-  if (hasCode(cause, 'timeout')) return new OAuthError('lock_failed', cause.message, { cause })
-  return asOAuthError(cause, 'lock_failed', 'requestLock() did not grant the lock. Try again.')
 }

@@ -1,7 +1,6 @@
 import type { Key } from '@atproto/jwk'
-import { asOAuthError } from '../errors.js'
 import { base64url, utf8 } from '../util/encoding.js'
-
+import { asOAuthError } from '../util/guards/safe-cause.js'
 import type { Awaitable } from '../util/key-value.js'
 
 export type Fetch = (input: string | URL | Request, init?: RequestInit) => Promise<Response>
@@ -18,8 +17,9 @@ export type RuntimeLock = <T>(name: string, fn: (lease?: unknown) => Promise<T>)
 /** What a lock may hand to its holder. */
 export interface Lease {
   /**
-   * Asks that the lock stay held after `fn` ends, for as long as `isNeeded()` is true. Meanwhile it is granted to
-   * this process alone. The client asks while it has unsaved tokens, as a rival would read spent ones.
+   * Asks that the lock stay held after `fn` ends, for as long as `isNeeded()` is true. Meanwhile it
+   * is granted to this process alone. The client asks while it has unsaved tokens, as a rival would
+   * read spent ones.
    */
   keepWhile(isNeeded: () => boolean): void
 }
@@ -48,19 +48,17 @@ export async function randomText(runtime: RuntimeImplementation, bytes: number):
 }
 
 export function sha256Text(runtime: RuntimeImplementation, text: string): Promise<string> {
-  return callRuntime('digest', async () =>
-    base64url(await runtime.digest(utf8(text), { name: 'sha256' })),
-  )
+  return callRuntime('digest', async () => {
+    const digest = await runtime.digest(utf8(text), { name: 'sha256' })
+    return base64url(digest)
+  })
 }
 
 export async function callRuntime<T>(name: string, call: () => Awaitable<T>): Promise<T> {
   try {
     return await call()
   } catch (cause) {
-    throw asOAuthError(
-      cause,
-      'runtime_failed',
-      `${name}() failed. Check runtimeImplementation and the keys.`,
-    )
+    const message = `${name}() failed. Check runtimeImplementation and the keys.`
+    throw asOAuthError(cause, 'runtime_failed', message)
   }
 }

@@ -42,8 +42,9 @@ export interface RecordStore<V> extends SimpleStore<string, V> {
   /** `signal` fires when the client has given up on the read. */
   get(key: string, options?: { signal?: AbortSignal }): Awaitable<V | undefined>
   /**
-   * The conditional write. In one atomic step: if the store still holds `expected`, it stores `next` and gives true;
-   * else it changes nothing. `expected` is an object that `get` returned. `undefined` stands for no record, in both.
+   * The conditional write. In one atomic step: if the store still holds `expected`, it stores
+   * `next` and gives true; else it changes nothing. `expected` is an object that `get` returned.
+   * `undefined` stands for no record, in both.
    */
   compareAndSet?(key: string, expected: V | undefined, next: V | undefined): Awaitable<boolean>
 }
@@ -69,7 +70,7 @@ export function isExpiredState({ createdAt }: Pick<InternalStateData, 'createdAt
   return createdAt !== undefined && Date.now() - createdAt > PENDING_SIGN_IN_MS
 }
 
-/** Public text that tells one DPoP key from another. A `kid` would not do, as a key may have none. */
+/** Public text that tells one DPoP key from another. Not the `kid`, as a key may have none. */
 export function keyIdentity({ jwk }: Key): string | undefined {
   const { x, n } = jwk as { x?: string; n?: string }
   return x ?? n

@@ -1,7 +1,10 @@
-import { asOAuthError, OAuthError } from '../errors.js'
+import { OAuthError } from '../errors.js'
 import type { Fetch } from '../host/runtime.js'
 import { isObject, parseJson } from '../util/encoding.js'
 import { pageOrigin } from '../util/environment.js'
+import { callFetch } from '../util/guards/network.js'
+import { asOAuthError } from '../util/guards/safe-cause.js'
+import type { Secrets } from '../util/guards/secret-text.js'
 import { withDeadline } from '../util/waiting.js'
 import { type AddressPolicy, checkAddress } from './address.js'
 import { type Answer, unusableAnswer } from './answer.js'
@@ -10,7 +13,7 @@ import { Clocks } from './clocks.js'
 
 /** Milliseconds. */
 export interface Timeouts {
-  /** Each discovery request. A pushed authorization request gets three times as long. Default 10,000. */
+  /** Each discovery request, and a third of a pushed authorization request. Default 10,000. */
   discovery: number
   /** The code exchange and a refresh. Default 30,000. */
   token: number
@@ -33,9 +36,19 @@ export interface GetOptions {
   signal?: AbortSignal
 }
 
+export interface Exchange {
+  /** Names the request in errors. */
+  step: string
+  url: URL
+  init: RequestInit
+  /** Carries the deadline. */
+  stop: AbortSignal
+  secrets?: Secrets
+}
+
 const MAX_ANSWER_BYTES = 512 * 1024
 
-/** The one way out to the network. */
+/** The core's requests: which addresses they may go to, and how long and large they may be. */
 export class Http {
   readonly timeouts: Timeouts
   readonly clocks: Clocks = new Clocks((url, init) => this.fetch(url, init))
@@ -61,46 +74,20 @@ export class Http {
     return checkAddress(address, this.#policy, step)
   }
 
-  /** Sends to a URL that is checked or trusted. No limits, and failures are `fetch`'s own. */
-  fetch(url: URL, init: RequestInit): Promise<Response> {
-    // Called unbound, as browsers require, and without a Request object, which Next.js cannot resend.
-    const send = this.#fetch ?? globalThis.fetch
-    return send(url.href, { redirect: 'manual', ...init })
+  /** Sends to a URL that is checked or trusted. No limits, and it fails as `fetch` does. */
+  fetch(url: URL, init: RequestInit, secrets?: Secrets): Promise<Response> {
+    // Read at each call, as frameworks replace it.
+    return callFetch(this.#fetch ?? globalThis.fetch, url, init, secrets)
   }
 
-  /** Sends to a URL that is checked or trusted, and reads a bounded answer. `stop` carries the deadline. */
-  async exchange(step: string, url: URL, init: RequestInit, stop: AbortSignal): Promise<Answer> {
+  /** Sends to a URL that is checked or trusted, and reads a bounded response. */
+  async exchange({ step, url, init, stop, secrets }: Exchange): Promise<Answer> {
     try {
-      const response = await this.fetch(url, { ...init, signal: stop })
-      const { status } = response
-      if (
-        response.redirected ||
-        response.type === 'opaqueredirect' ||
-        (status >= 300 && status < 400)
-      ) {
-        discard(response)
-        throw new OAuthError(
-          'redirect_refused',
-          `${step} got a redirect. The server has to answer there.`,
-          { status },
-        )
-      }
-      const text = await readText(response, MAX_ANSWER_BYTES, stop)
-      if (text === undefined) {
-        throw new OAuthError(
-          'response_too_large',
-          `${step} got over 512 KiB. The server has to send less.`,
-          { status },
-        )
-      }
-      const json = parseJson(text)
-      return { response, json: isObject(json) ? json : undefined }
-    } catch (cause) {
-      throw asOAuthError(
-        cause,
-        'network_failed',
-        `${step} got no answer. Check the connection and try again.`,
-      )
+      const response = await this.fetch(url, { ...init, signal: stop }, secrets)
+      return await readAnswer(step, response, stop)
+    } catch (error) {
+      const message = `${step} got no answer. Check the connection and try again.`
+      throw asOAuthError(error, 'network_failed', message)
     }
   }
 
@@ -115,12 +102,11 @@ export class Http {
       headers: { accept: 'application/json' },
       ...(pageOrigin() && { cache: 'no-cache' }),
     }
-    return withDeadline({ ms: this.timeouts.discovery, step, signal }, (stop) =>
-      this.exchange(step, url, init, stop),
-    )
+    const deadline = { ms: this.timeouts.discovery, step, signal }
+    return withDeadline(deadline, (stop) => this.exchange({ step, url, init, stop }))
   }
 
-  /** A metadata document: status 200 and `application/json`, as the atproto specification requires. */
+  /** The atproto specification requires status 200 and `application/json` of metadata. */
   async getMetadata(
     step: string,
     address: string,
@@ -133,4 +119,25 @@ export class Http {
     if (response.status === 200 && isJson && json) return json
     throw unusableAnswer(step, { response, json: isJson ? json : undefined })
   }
+}
+
+async function readAnswer(step: string, response: Response, stop: AbortSignal): Promise<Answer> {
+  const { status } = response
+  if (isRedirect(response)) {
+    discard(response)
+    const message = `${step} got a redirect. The server has to answer there.`
+    throw new OAuthError('redirect_refused', message, { status })
+  }
+  const text = await readText(response, MAX_ANSWER_BYTES, stop)
+  if (text === undefined) {
+    const message = `${step} got over 512 KiB. The server has to send less.`
+    throw new OAuthError('response_too_large', message, { status })
+  }
+  const json = parseJson(text)
+  return { response, json: isObject(json) ? json : undefined }
+}
+
+/** A browser hides the status of a redirect, and some hosts follow one whatever we ask. */
+function isRedirect({ redirected, type, status }: Response): boolean {
+  return redirected || type === 'opaqueredirect' || (status >= 300 && status < 400)
 }

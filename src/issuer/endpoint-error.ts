@@ -5,6 +5,10 @@ import { isOutage, type Subject, subjectOf } from '../http/refusals.js'
 
 const SECRET_FIELDS = ['code', 'code_verifier', 'refresh_token', 'token', 'client_assertion']
 
+export function secretsOf(form: Record<string, string>): string[] {
+  return SECRET_FIELDS.flatMap((name) => form[name] || [])
+}
+
 /** The error for an OAuth endpoint's answer to `form` that is no success. http/refusals.ts has the table. */
 export function endpointError(
   step: string,
@@ -12,8 +16,7 @@ export function endpointError(
   form: Record<string, string>,
 ): OAuthError {
   const { response, json, refusal } = answer
-  const secrets = SECRET_FIELDS.flatMap((name) => form[name] || [])
-  const report = reportOf(answer, secrets)
+  const report = reportOf(answer, secretsOf(form))
   if (refusal?.clock === 'wrong') return clockError(step, report)
 
   const failure = (code: OAuthErrorCode, advice: string): OAuthError => {

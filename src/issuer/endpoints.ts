@@ -9,7 +9,7 @@ import { invalidAnswer } from '../http/answer.js'
 import type { Http } from '../http/http.js'
 import { type Deadline, throwIfAborted, withDeadline } from '../util/waiting.js'
 import type { ClientAuth } from './client-auth.js'
-import { endpointError } from './endpoint-error.js'
+import { endpointError, secretsOf } from './endpoint-error.js'
 import { judgeTokenAnswer, type Tokens } from './token-answer.js'
 
 export interface IssuerDependencies {
@@ -173,7 +173,8 @@ function post(
           dpop: proof,
         }
         const body = new URLSearchParams(form).toString()
-        return http.exchange(call.step, url, { method: 'POST', headers, body }, stop)
+        const init = { method: 'POST', headers, body }
+        return http.exchange({ step: call.step, url, init, stop, secrets: secretsOf(form) })
       },
     })
     if (answer.response.ok && (answer.json || call.bodiless)) return answer.json ?? {}

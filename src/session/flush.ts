@@ -1,6 +1,5 @@
 // Gets a slot's newest tokens into the store, however long that takes.
 import { OAuthError, TokenRefreshError } from '../errors.js'
-import { retrying } from '../host/checked-store.js'
 import { sessionLockName, type Transaction } from '../host/lock.js'
 import { grantId, hasSameTokens } from '../host/stores.js'
 import { revoke } from '../issuer/endpoints.js'
@@ -8,6 +7,7 @@ import { isWithin } from '../util/cache.js'
 import { backgroundTimer } from '../util/waiting.js'
 import type { Dependencies } from './dependencies.js'
 import type { Slot } from './slot.js'
+import { withStoreRetries } from './store-retries.js'
 
 const FIRST_RETRY_MS = 1000
 const LONGEST_RETRY_MS = 15_000
@@ -16,7 +16,7 @@ const LOST_WRITE =
 
 /** Saves a refresh. It retries under the lock, so that no other instance reads the spent token. */
 export function save(deps: Dependencies, slot: Slot, transaction: Transaction): Promise<void> {
-  return retrying(() => write(deps, slot, transaction)).then(
+  return withStoreRetries(() => write(deps, slot, transaction)).then(
     () => schedule(deps, slot),
     (error: unknown) => transaction.afterwards(() => schedule(deps, slot, error)),
   )

@@ -1,6 +1,5 @@
 // The session store, read through the slots and written under the lock.
 import { hasCode, type OAuthError, TokenRevokedError } from '../errors.js'
-import { retrying } from '../host/checked-store.js'
 import { sessionLockName, type Transaction } from '../host/lock.js'
 import { grantId, hasSameTokens, type Session } from '../host/stores.js'
 import { revoke } from '../issuer/endpoints.js'
@@ -8,6 +7,7 @@ import { sleep } from '../util/waiting.js'
 import type { Dependencies } from './dependencies.js'
 import { flush, notFound } from './flush.js'
 import { findSlot, newestOf, Slot, slotOf, underWay } from './slot.js'
+import { withStoreRetries } from './store-retries.js'
 
 const POLLS_MS = [50, 150, 300, 500]
 
@@ -77,7 +77,7 @@ export async function end(
   held: Transaction,
 ): Promise<void> {
   const { sub } = dead.tokenSet
-  const isDeleted = await retrying(async () => {
+  const isDeleted = await withStoreRetries(async () => {
     const stored = await deps.sessions.get(sub)
     const found = newestOf(stored)
     if (found && !hasSameTokens(found, dead)) return false
@@ -98,7 +98,7 @@ async function overwrite(
 ): Promise<boolean> {
   let hasRead = false
   try {
-    await retrying(async () => {
+    await withStoreRetries(async () => {
       const stored = await sessions.get(sub)
       hasRead = true
       // An earlier try failed, and still landed. A sign-out may have ended it since.
@@ -112,7 +112,7 @@ async function overwrite(
     // A record that cannot be read must not stand in the way. But a conditional store gets no write that could land late.
     if (hasRead || (sessions.isConditional && (error as OAuthError).retryable)) throw error
     report(error, sub)
-    await retrying(() => (next ? sessions.set(sub, next) : sessions.del(sub)))
+    await withStoreRetries(() => (next ? sessions.set(sub, next) : sessions.del(sub)))
   }
   return hasRead
 }

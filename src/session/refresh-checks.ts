@@ -1,10 +1,11 @@
 // What is checked before a refresh token is sent, and what a failure says about the session.
 import type { Discovery } from '../discovery/discovery.js'
-import { asOAuthError, hasCode, OAuthError, printable, TokenRefreshError } from '../errors.js'
+import { hasCode, OAuthError, printable, TokenRefreshError } from '../errors.js'
 import type { Session, TokenSet } from '../host/stores.js'
 import type { Credentials, IssuerDependencies } from '../issuer/endpoints.js'
 import type { Tokens } from '../issuer/token-answer.js'
 import { BoundedMap } from '../util/bounded-map.js'
+import { asOAuthError } from '../util/guards/safe-cause.js'
 import { processWide } from '../util/process-wide.js'
 import { timeOf } from './expiry.js'
 

@@ -1,46 +1,55 @@
-import { hasCode, OAuthError, printable } from '../errors.js'
-import { withDeadline } from '../util/waiting.js'
+import { hasCode, OAuthError } from '../errors.js'
+import { harmlessCopy } from '../util/guards/safe-cause.js'
+import { safeMessage } from '../util/guards/secret-text.js'
+import { callStore } from '../util/guards/store.js'
 
 export interface DatabaseCall {
   code: 'store_failed' | 'lock_failed'
   /** What was being done, and in which database. */
   step: string
   ms: number
-  /** The command holds tokens and a private key. */
   carriesRecord?: boolean
 }
 
-/** Gives a command a deadline, as drivers queue them while the database is away, and an error that is safe to log. */
-export async function callDatabase<T>(
+const MAX_WRAPPERS = 5
+
+/** A command needs a deadline, as drivers queue them while the database is away. */
+export function callDatabase<T>(
   call: DatabaseCall,
   send: (stop: AbortSignal) => Promise<T>,
 ): Promise<T> {
-  const { code, step, ms, carriesRecord = false } = call
-  try {
-    return await withDeadline({ ms, step: 'The command' }, send)
-  } catch (error) {
-    if (hasCode(error, 'config_invalid')) throw error
-    const cause = withoutArguments(error, carriesRecord)
-    throw new OAuthError(code, `${step} failed (${cause.message}). Try again.`, { cause })
-  }
+  return callStore(call, async ({ signal }) => {
+    try {
+      return await send(signal)
+    } catch (error) {
+      if (hasCode(error, 'config_invalid')) throw error
+      const { reason, cause } = describeFailure(error)
+      throw new OAuthError(call.code, `${call.step} failed (${reason}). Try again.`, { cause })
+    }
+  })
 }
 
 /** The driver's own error. An ORM wraps it in one that lists the statement's parameters. */
 export function driverError(error: unknown): { message: string; code: unknown } {
   let inner = Object(error) as Record<string, unknown>
-  for (let depth = 0; depth < 5 && inner.cause instanceof Object; depth++)
+  for (let depth = 0; depth < MAX_WRAPPERS && inner.cause instanceof Object; depth++) {
     inner = inner.cause as typeof inner
-  return {
-    message: String(inner.message || inner.code || inner.name || 'no reason given'),
-    code: inner.code,
   }
+  const message = String(inner.message || inner.code || inner.name || 'no reason given')
+  return { message, code: inner.code }
 }
 
-/** Drivers attach the command or the failing row to their errors, so only the message and the code are copied. */
-export function withoutArguments(error: unknown, carriesRecord: boolean): Error {
-  const { message, code } = driverError(error)
-  // A server may quote the record in its message too. Plain or encrypted, it begins with one of these.
-  const [safe = ''] = carriesRecord ? message.split(/['"`{]/, 1) : [message]
-  const copy = new Error(printable(safe).replace(/\. Try again\.$|\.$/, ''))
-  return typeof code === 'string' ? Object.assign(copy, { code }) : copy
+/**
+ * A phrase for our message, and a cause. The cause is always a copy: drivers attach the command,
+ * which may hold the database's password, and a password has no shape that gives it away.
+ */
+export function describeFailure(error: unknown): { reason: string; cause: Error } {
+  const inner = driverError(error)
+  const reason = safeMessage(inner.message).replace(/\. Try again\.$|\.$/, '')
+  return { reason, cause: harmlessCopy(inner) }
+}
+
+export function withoutArguments(error: unknown, _carriesRecord: boolean): Error {
+  const { reason, cause } = describeFailure(error)
+  return Object.assign(cause, { message: reason })
 }

@@ -1,8 +1,12 @@
 import { OAuthError } from '../errors.js'
+import { safeCause } from '../util/guards/safe-cause.js'
 import { ignore, withDeadline } from '../util/waiting.js'
 
 const RECORDS = 'records'
 const OPEN_MS = 30_000
+const FULL = "The browser's storage is full. Free some space, and try again."
+const UNAVAILABLE =
+  "The browser's storage is blocked or unavailable. Allow this site to store data, and try again."
 
 /** One IndexedDB database, opened on first use and again after the browser has closed it. */
 export class IndexedDbConnection {
@@ -25,21 +29,15 @@ export class IndexedDbConnection {
         transaction.oncomplete = () => resolve(request.result)
         transaction.onabort = () => reject(transaction.error)
       })
-    } catch (cause) {
-      if ((cause as Error | null)?.name !== 'QuotaExceededError') throw unavailable(cause)
-      throw new OAuthError(
-        'store_failed',
-        "The browser's storage is full. Free some space, and try again.",
-        { cause },
-      )
+    } catch (error) {
+      throw storageError(error)
     }
   }
 
   async #begin(mode: IDBTransactionMode, isRetry = false): Promise<IDBTransaction> {
     const wasOpen = this.#database !== undefined
-    this.#database ??= withDeadline({ ms: OPEN_MS, step: 'Opening IndexedDB' }, () =>
-      open(this.#name),
-    )
+    const deadline = { ms: OPEN_MS, step: 'Opening IndexedDB' }
+    this.#database ??= withDeadline(deadline, () => open(this.#name))
     const database = this.#database
     try {
       // Strict, because a refresh token that never reached the disk cannot be had again.
@@ -68,8 +66,7 @@ function open(name: string): Promise<IDBDatabase> {
   })
 }
 
-function unavailable(cause: unknown): OAuthError {
-  const message =
-    "The browser's storage is blocked or unavailable. Allow this site to store data, and try again."
-  return new OAuthError('store_failed', message, { cause })
+function storageError(error: unknown): OAuthError {
+  const isFull = (error as Error | null)?.name === 'QuotaExceededError'
+  return new OAuthError('store_failed', isFull ? FULL : UNAVAILABLE, { cause: safeCause(error) })
 }

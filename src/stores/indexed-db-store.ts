@@ -1,6 +1,7 @@
 import { OAuthError } from '../errors.js'
 import { type InternalStateData, isExpiredState, type RecordStore } from '../host/stores.js'
 import { isObject } from '../util/encoding.js'
+import { safeCause } from '../util/guards/safe-cause.js'
 import { ignore } from '../util/waiting.js'
 import { WebKey } from '../webcrypto/web-key.js'
 import { IndexedDbConnection } from './indexed-db-connection.js'
@@ -17,7 +18,7 @@ interface Entry {
   keyPair?: CryptoKeyPair
 }
 
-/** Keeps JSON records in the database `name`, each with its `dpopKey`, even if no script can export that key. */
+/** Keeps JSON records in the database `name`, each with its `dpopKey`, even an unexportable one. */
 export function indexedDbStore<V extends object>(name: string): IndexedDbStore<V> {
   if (typeof name !== 'string' || !name) {
     throw new OAuthError('config_invalid', 'indexedDbStore() needs the name of its database.')
@@ -38,9 +39,8 @@ export function indexedDbStore<V extends object>(name: string): IndexedDbStore<V
 
   const store: IndexedDbStore<V> = {
     async get(key) {
-      const entry = await database.transact<Entry | undefined>('readonly', (records) =>
-        records.get(key),
-      )
+      const read = (records: IDBObjectStore): IDBRequest<Entry | undefined> => records.get(key)
+      const entry = await database.transact('readonly', read)
       return entry === undefined ? undefined : (recordOf(entry) as Promise<V>)
     },
     async set(key, record) {
@@ -65,34 +65,31 @@ export function indexedDbStore<V extends object>(name: string): IndexedDbStore<V
       })
       return isExpected
     },
-    keys: () =>
-      database.transact('readonly', (records) => records.getAllKeys()) as Promise<string[]>,
+    async keys() {
+      const keys = await database.transact('readonly', (records) => records.getAllKeys())
+      return keys as string[]
+    },
     sweep,
   }
-  // A wrapper such as `{ ...store, set }` must see every write, so it does not inherit this way around its `set`.
+  // A wrapper such as `{ ...store, set }` must see every write, so it does not inherit this way
+  // around its `set`.
   return Object.defineProperty(store, 'compareAndSet', { enumerable: false })
 }
 
 function entryOf({ dpopKey, ...rest }: { dpopKey?: Partial<WebKey> }): Entry {
   if (!dpopKey) return { rest }
   if (dpopKey.keyPair) return { rest, keyPair: dpopKey.keyPair }
-  throw new OAuthError(
-    'key_invalid',
-    'indexedDbStore() stores keys from WebKey.generate() or fromKeyPair() only.',
-  )
+  const message = 'indexedDbStore() stores keys from WebKey.generate() or fromKeyPair() only.'
+  throw new OAuthError('key_invalid', message)
 }
 
 async function recordOf(entry: Entry): Promise<object> {
   try {
     if (!isObject(entry.rest)) throw new TypeError('It has no "rest"')
-    return entry.keyPair
-      ? { ...entry.rest, dpopKey: await WebKey.fromKeyPair(entry.keyPair) }
-      : entry.rest
-  } catch (cause) {
-    throw new OAuthError(
-      'record_unreadable',
-      'The record in IndexedDB is damaged. Nothing was deleted.',
-      { cause },
-    )
+    if (!entry.keyPair) return entry.rest
+    return { ...entry.rest, dpopKey: await WebKey.fromKeyPair(entry.keyPair) }
+  } catch (error) {
+    const message = 'The record in IndexedDB is damaged. Nothing was deleted.'
+    throw new OAuthError('record_unreadable', message, { cause: safeCause(error) })
   }
 }

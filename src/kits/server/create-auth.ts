@@ -1,6 +1,7 @@
 import type { OAuthClient } from '../../client/oauth-client.js'
 import { OAuthError } from '../../errors.js'
 import type { OAuthSession } from '../../session/oauth-session.js'
+import { asOAuthError, safeCause } from '../../util/guards/safe-cause.js'
 import type { Awaitable } from '../../util/key-value.js'
 import { SingleFlight } from '../../util/task.js'
 import { ignore } from '../../util/waiting.js'
@@ -96,10 +97,11 @@ function unfailing<T>(
     try {
       call(value)
       return true
-    } catch (cause) {
-      report(
-        new OAuthError('hook_failed', `${step} failed. The session is not affected.`, { cause }),
-      )
+    } catch (thrown) {
+      // It may quote the cookie.
+      const cause = safeCause(thrown)
+      const message = `${step} failed. The session is not affected.`
+      report(new OAuthError('hook_failed', message, { cause }))
       return false
     }
   }
@@ -108,10 +110,7 @@ function unfailing<T>(
 /** The page shows plain words only, so the cause goes to `onError`, or else to the console. */
 function reporter({ onError }: AuthOptions): Backend['report'] {
   return (cause) => {
-    const error =
-      cause instanceof OAuthError
-        ? cause
-        : new OAuthError('runtime_failed', 'An unexpected fault occurred.', { cause })
+    const error = asOAuthError(cause, 'runtime_failed', 'An unexpected fault occurred.')
     if (onError) (async () => onError(error))().catch(ignore)
     else console.warn('atproto-oauth-core:', error)
   }

@@ -1,25 +1,14 @@
-// The kit's own calls to the app's stores and lock. As in the core, each has a deadline and fails with our errors.
+// The kit's own calls to the app's login store and lock.
 import { OAuthError } from '../../errors.js'
 import type { RuntimeLock } from '../../host/runtime.js'
 import type { ExpiringStore } from '../../host/stores.js'
 import { parseJson } from '../../util/encoding.js'
-import type { Awaitable } from '../../util/key-value.js'
-import { ignore, withDeadline } from '../../util/waiting.js'
+import { withLock } from '../../util/guards/lock.js'
+import { callStore } from '../../util/guards/store.js'
 
 export type Release = () => Promise<void>
 
 const MAX_WRITE_TRIES = 30
-const RELEASE_WAIT_MS = 2000
-
-export async function callStore<T>(step: string, ms: number, call: () => Awaitable<T>): Promise<T> {
-  try {
-    return await withDeadline({ ms, step }, async () => call())
-  } catch (cause) {
-    throw cause instanceof OAuthError
-      ? cause
-      : new OAuthError('store_failed', `${step} failed. Try again.`, { cause })
-  }
-}
 
 /** One kind of JSON record in the login store. Each expires `ttlMs` after its last write. */
 export class JsonRecords<V> {
@@ -36,57 +25,49 @@ export class JsonRecords<V> {
   }
 
   async get(key: string): Promise<V | undefined> {
-    return parseJson((await this.#read(key)) ?? '') as V | undefined
+    return this.#parse(await this.#read(key))
   }
 
   /** `change` runs again if a rival wrote first, so that no write undoes another. */
   async update(key: string, change: (record: V | undefined) => V | undefined): Promise<void> {
     for (let tries = 0; tries < MAX_WRITE_TRIES; tries++) {
       const text = await this.#read(key)
-      const next: string | undefined = JSON.stringify(
-        change(parseJson(text ?? '') as V | undefined),
-      )
-      const write = (): Promise<boolean> =>
-        this.#store.compareAndSet(`${this.#kind}:${key}`, text, next, this.#ttlMs)
-      if (next === text || (await callStore('Writing to loginStore', this.#timeoutMs, write)))
-        return
+      const next: string | undefined = JSON.stringify(change(this.#parse(text)))
+      if (next === text) return
+      if (await this.#replace(key, text, next)) return
     }
-    throw new OAuthError(
-      'store_failed',
-      'A record of loginStore kept changing while it was being written. Try again.',
-    )
+    const message = 'A record of loginStore kept changing while it was being written. Try again.'
+    throw new OAuthError('store_failed', message)
+  }
+
+  #parse(text: string | undefined): V | undefined {
+    return parseJson(text ?? '') as V | undefined
   }
 
   async #read(key: string): Promise<string | undefined> {
-    const read = (): Promise<string | undefined> => this.#store.get(`${this.#kind}:${key}`)
-    return (await callStore('Reading loginStore', this.#timeoutMs, read)) ?? undefined
+    const call = { step: 'Reading loginStore', ms: this.#timeoutMs }
+    const text = await callStore(call, () => this.#store.get(`${this.#kind}:${key}`))
+    return text ?? undefined
+  }
+
+  #replace(key: string, expected: string | undefined, next: string | undefined): Promise<boolean> {
+    const call = { step: 'Writing to loginStore', ms: this.#timeoutMs }
+    const wholeKey = `${this.#kind}:${key}`
+    return callStore(call, () => this.#store.compareAndSet(wholeKey, expected, next, this.#ttlMs))
   }
 }
 
-/** Takes a lock until the result is called, as a sign-in takes one in a hook and needs it after that hook. */
-export async function acquire(lock: RuntimeLock, name: string, ms: number): Promise<Release> {
-  let unlock: () => void = ignore
-  const unlocked = new Promise<void>((resolve) => (unlock = resolve))
-  let held: Promise<unknown> | undefined
-  const granted = new Promise<void>((grant, fail) => {
-    const hold = (): Promise<void> => {
-      grant()
-      return unlocked
-    }
-    held = (async () => lock(name, hold))().catch(fail)
+/** Holds a lock until the result is called: a sign-in takes one in a hook, and needs it later. */
+export function acquire(lock: RuntimeLock, name: string, ms: number): Promise<Release> {
+  return new Promise((granted, denied) => {
+    const holdUntilReleased = (): Promise<void> =>
+      new Promise((unlock) => {
+        granted(() => {
+          unlock()
+          return released
+        })
+      })
+    const released = withLock({ request: (hold) => lock(name, hold), ms }, holdUntilReleased)
+    released.catch(denied)
   })
-  try {
-    await withDeadline({ ms, step: 'Waiting for the lock' }, () => granted)
-  } catch (cause) {
-    unlock()
-    throw new OAuthError('lock_failed', 'requestLock() did not grant the lock. Try again.', {
-      cause,
-    })
-  }
-  return async () => {
-    unlock()
-    await withDeadline({ ms: RELEASE_WAIT_MS, step: 'Releasing the lock' }, async () => held).catch(
-      ignore,
-    )
-  }
 }

@@ -5,12 +5,13 @@ import { requestLocalLock } from '../../host/lock.js'
 import type { Fetch } from '../../host/runtime.js'
 import type { InternalStateData } from '../../host/stores.js'
 import { configError } from '../../util/config-error.js'
+import { callStore } from '../../util/guards/store.js'
 import { processWide } from '../../util/process-wide.js'
 import { createWebRuntime } from '../../webcrypto/runtime.js'
 import { WebKey } from '../../webcrypto/web-key.js'
 import type { Receipt } from './attempt.js'
 import type { BuiltMetadata } from './client-metadata.js'
-import { acquire, callStore, JsonRecords } from './host-calls.js'
+import { acquire, JsonRecords } from './host-calls.js'
 import { Logins } from './logins.js'
 import { memoryStores } from './memory-stores.js'
 import { networkOptions } from './network.js'
@@ -81,7 +82,8 @@ export async function start(
     ...deps,
     client,
     receipts: new JsonRecords(loginStore, 'callback', RECEIPT_MS, storeMs),
-    peek: (state) => callStore('Reading stateStore', storeMs, () => settings.stateStore.get(state)),
+    peek: (state) =>
+      callStore({ step: 'Reading stateStore', ms: storeMs }, () => settings.stateStore.get(state)),
     report,
   }
 }
@@ -90,7 +92,7 @@ async function openStores(
   given: NonNullable<AuthOptions['stores']>,
   ms: number,
 ): Promise<AuthStores> {
-  const stores = await callStore('Opening the stores', ms, () =>
+  const stores = await callStore({ step: 'Opening the stores', ms }, () =>
     typeof given === 'function' ? given() : given,
   )
   if (typeof stores?.loginStore?.compareAndSet === 'function') return stores
