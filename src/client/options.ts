@@ -15,7 +15,10 @@ export interface OAuthClientOptions extends DiscoveryOptions, SessionHooks {
   runtimeImplementation: RuntimeImplementation
   stateStore: StateStore
   sessionStore: SessionStore
-  /** The private keys of a confidential client. The first ES256 key signs for new sessions. */
+  /**
+   * The private keys of a confidential client. The first ES256 key signs for new sessions, unless
+   * the server lists only the algorithms of another key.
+   */
   keyset?: Keyset | Iterable<Key | undefined | null | false>
   /** For development: allows plain HTTP, and private hosts. */
   allowHttp?: boolean
