@@ -2,8 +2,8 @@ import type { RecordStore } from '../host/stores.js'
 import type { SimpleStore } from '../util/key-value.js'
 
 /**
- * Offers `compareAndSet` only while the store's methods are its own. An app that wraps or replaces one, as in
- * `{ ...store, set: mine }`, expects every write to go through it.
+ * Offers `compareAndSet` only while the store's methods are its own. An app that wraps or replaces
+ * one, as in `{ ...store, set: mine }`, expects every write to go through it.
  */
 export function withConditionalWrite<V>(
   store: SimpleStore<string, V>,

@@ -23,19 +23,15 @@ export function invalid(message: string, cause?: Error): OAuthError {
 /** `ownNames` are the options that one database adds. */
 export function settingsOf(options: DatabaseOptions = {}, ...ownNames: string[]): Settings {
   checkOptionNames(options, ['prefix', 'secrets', 'leaseMs', 'waitMs', 'timeoutMs', ...ownNames])
-  const {
-    prefix = 'atproto-oauth:',
-    leaseMs = 10_000,
-    waitMs = 120_000,
-    timeoutMs = 5000,
-    secrets,
-  } = options
+  const { prefix = 'atproto-oauth:', secrets } = options
+  const { leaseMs = 10_000, waitMs = 120_000, timeoutMs = 5000 } = options
   if (typeof prefix !== 'string') throw invalid('prefix must be a string.')
   for (const [name, ms] of Object.entries({ leaseMs, waitMs, timeoutMs })) {
     if (typeof ms === 'number' && ms > 0 && ms <= ABANDONED_LOCK_MS) continue
     throw invalid(`${name} must be a positive number of milliseconds, an hour at most.`)
   }
-  if (waitMs < 2 * leaseMs)
+  if (waitMs < 2 * leaseMs) {
     throw invalid("waitMs must be at least twice leaseMs, to outlast a dead holder's lock.")
+  }
   return { prefix, leaseMs, waitMs, timeoutMs, secrets }
 }

@@ -83,8 +83,8 @@ function loginsIn(texts: Keyspace): ExpiringStore {
     get: (key) => texts.get(texts.scope + key),
     async compareAndSet(key, expected, next, ttlMs) {
       const wholeMs = next === undefined ? 1 : Math.ceil(ttlMs)
-      if (!(Number.isSafeInteger(wholeMs) && wholeMs > 0))
-        throw invalid('ttlMs must be a positive number.')
+      const isPositive = Number.isSafeInteger(wholeMs) && wholeMs > 0
+      if (!isPositive) throw invalid('ttlMs must be a positive number.')
       return texts.compareAndSet(texts.scope + key, expected, next, wholeMs)
     },
   }
@@ -92,11 +92,8 @@ function loginsIn(texts: Keyspace): ExpiringStore {
 
 function leasesIn(database: Database, { prefix, timeoutMs }: Settings): Leases {
   const scope = `${prefix}lock:`
-  const call: DatabaseCall = {
-    code: 'lock_failed',
-    step: `Locking in ${database.name}`,
-    ms: timeoutMs,
-  }
+  const step = `Locking in ${database.name}`
+  const call: DatabaseCall = { code: 'lock_failed', step, ms: timeoutMs }
   const send = <T>(command: (leases: Leases) => Promise<T>): Promise<T> =>
     callDatabase(call, (stop) => command(database.commands(stop).lock))
   return {

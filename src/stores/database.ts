@@ -1,4 +1,4 @@
-// What a database supplies. Names, encryption, deadlines and the lock are built on it in database-stores.ts.
+// What a database supplies. database-stores.ts adds names, encryption, deadlines and the lock.
 import type { Leases } from './lease-lock.js'
 
 export interface Change {

@@ -10,18 +10,14 @@ export interface Keyspace extends Texts {
 
 export type Kind = 'session' | 'state' | 'login' | 'cache'
 
-export function keyspace(
-  database: Database,
-  kind: Kind,
-  { prefix, timeoutMs: ms }: Settings,
-): Keyspace {
+export function keyspace(database: Database, kind: Kind, settings: Settings): Keyspace {
+  const { prefix, timeoutMs: ms } = settings
+  const lifetime = kind === 'session' ? 'lasting' : 'expiring'
   const sender = (verb: string, carriesRecord = false) => {
     const step = `${verb} a ${kind} record in ${database.name}`
     const call: DatabaseCall = { code: 'store_failed', step, ms, carriesRecord }
     return <T>(command: (texts: Texts) => Promise<T>): Promise<T> =>
-      callDatabase(call, (stop) =>
-        command(database.commands(stop)[kind === 'session' ? 'lasting' : 'expiring']),
-      )
+      callDatabase(call, (stop) => command(database.commands(stop)[lifetime]))
   }
   const [read, write, remove] = [sender('Reading'), sender('Writing', true), sender('Deleting')]
   return {

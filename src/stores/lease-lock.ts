@@ -1,7 +1,8 @@
 // A lock kept as a record in the database, so that it holds no connection and outlives a restart.
 //
-// Its holder renews it, and a waiter takes it over after watching it go unrenewed for a whole lease.
-// A short expiry time would run out during an outage, just when the holder has tokens that it could not save.
+// Its holder renews it, and a waiter takes it over after watching it go unrenewed for a whole
+// lease. A short expiry time would run out during an outage, just when the holder has tokens that
+// it could not save.
 import { OAuthError } from '../errors.js'
 import type { Lease } from '../host/runtime.js'
 import type { Awaitable } from '../util/key-value.js'
@@ -36,8 +37,9 @@ export const ABANDONED_LOCK_MS = 3_600_000
 const FIRST_POLL_MS = 10
 const LONGEST_POLL_MS = 250
 
-/** The locks that this process holds with no work running, by owner. Any copy of the module may resume one. */
+/** The locks that this process holds with no work running, by owner, for any copy of the module. */
 const keptHolds = (): Map<string, Hold> => processWide('kept leases', () => new Map())
+const isKept = (hold: Hold): boolean => keptHolds().get(hold.owner) === hold
 const isNeeded = ({ needs }: Hold): boolean => [...needs].some((need) => need())
 
 export class LeaseLock {
@@ -57,8 +59,9 @@ export class LeaseLock {
     try {
       return await work({ keepWhile: (need) => void hold.needs.add(need) })
     } finally {
-      if (isNeeded(hold)) keptHolds().set(hold.owner, hold)
-      else {
+      if (isNeeded(hold)) {
+        keptHolds().set(hold.owner, hold)
+      } else {
         stopRenewing()
         await this.#release(name, hold.owner)
       }
@@ -90,7 +93,9 @@ export class LeaseLock {
   async #claim(name: string, owner: string, look: Look): Promise<string | true> {
     try {
       const mark = await this.#leases.claim(name, owner, look)
-      return (mark.startsWith(owner) && (await this.#leases.renew(name, owner))) || mark
+      if (!mark.startsWith(owner)) return mark
+      const isConfirmed = await this.#leases.renew(name, owner)
+      return isConfirmed || mark
     } catch (error) {
       // Either command may have landed.
       void this.#release(name, owner)
@@ -98,12 +103,13 @@ export class LeaseLock {
     }
   }
 
-  /** Takes over the lock with that mark, if this process kept it and no other caller gets there first. */
+  /** Takes over the lock with that mark, if this process kept it and no other caller is first. */
   async #resume(name: string, mark: string): Promise<Hold | undefined> {
     const [owner = ''] = mark.split(' ')
     const kept = keptHolds().get(owner)
-    if (!kept || !(await this.#leases.renew(name, owner)) || keptHolds().get(owner) !== kept)
-      return undefined
+    if (!kept) return undefined
+    const isOurs = await this.#leases.renew(name, owner)
+    if (!isOurs || !isKept(kept)) return undefined
     keptHolds().delete(owner)
     // The caller renews from here on: on workerd, the timer of an earlier request is gone.
     kept.isOver = true
@@ -115,7 +121,10 @@ export class LeaseLock {
       if (hold.isOver) return
       timer = backgroundTimer(renew, this.#renewalMs)
       const isOurs = await this.#leases.renew(name, hold.owner).catch(ignore)
-      if (keptHolds().get(hold.owner) !== hold || (isOurs !== false && isNeeded(hold))) return
+      // While work runs under the lock, `run` decides when it ends.
+      if (!isKept(hold)) return
+      // A renewal that failed says nothing about who owns the lock.
+      if (isOurs !== false && isNeeded(hold)) return
       keptHolds().delete(hold.owner)
       hold.isOver = true
       await this.#release(name, hold.owner)

@@ -1,4 +1,5 @@
-// An operator's calls. They take no lock: each change is conditional, so it never undoes a refresh or a sign-out.
+// An operator's calls. They take no lock: each change is conditional, so it never undoes a refresh
+// or a sign-out.
 import { hasCode } from '../errors.js'
 import { isWithin } from '../util/cache.js'
 import { isObject, utf8 } from '../util/encoding.js'
@@ -14,9 +15,12 @@ import { Sealer, type Secret } from './sealing.js'
 export interface Maintenance {
   /** The accounts that have a session. Redis may give one twice. */
   listDids(): AsyncIterable<string>
-  /** Encrypts, with the first secret, every session and pending sign-in that another secret or none wrote. */
+  /** Encrypts every session and pending sign-in with the first secret, unless it already is. */
   reencrypt(): Promise<{ rewritten: number; unreadable: number }>
-  /** Deletes the sessions whose access token ran out over `idleMs` ago, an hour or more. Their servers are not told. */
+  /**
+   * Deletes the sessions whose access token ran out over `idleMs` ago, an hour or more. Their
+   * servers are not told.
+   */
   dropIdleSessions(options: { idleMs: number }): Promise<{ dropped: number; unreadable: number }>
 }
 
@@ -26,6 +30,11 @@ type Edit = (
   stored: string,
   record: Record<string, unknown>,
 ) => Awaitable<string | undefined>
+
+interface Counts {
+  changed: number
+  unreadable: number
+}
 
 // A number of days, taken as milliseconds, would sign out nearly everybody.
 const SHORTEST_IDLE_MS = 3_600_000
@@ -40,10 +49,7 @@ export function maintenance(
 ): Maintenance {
   const sealer = new Sealer(secrets)
 
-  async function editAll(
-    texts: Keyspace,
-    edit: Edit,
-  ): Promise<{ changed: number; unreadable: number }> {
+  async function editAll(texts: Keyspace, edit: Edit): Promise<Counts> {
     const counts = { changed: 0, unreadable: 0 }
     for await (const keys of pagesOf(texts)) {
       const changes: Change[] = []
@@ -52,8 +58,7 @@ export function maintenance(
           const next = await edit(key, stored, await parseRecord(stored, key, sealer))
           if (next !== stored) changes.push({ key, expected: stored, next })
         } catch (error) {
-          if (!hasCode(error, 'record_unreadable') && !hasCode(error, 'secret_mismatch'))
-            throw error
+          if (!hasCode(error, 'record_unreadable', 'secret_mismatch')) throw error
           counts.unreadable++
         }
       }
@@ -66,15 +71,15 @@ export function maintenance(
   return {
     async *listDids() {
       for await (const keys of pagesOf(sessions)) {
-        yield* keys
-          .map((key) => key.slice(sessions.scope.length))
-          .filter((name) => name.startsWith('did:'))
+        const names = keys.map((key) => key.slice(sessions.scope.length))
+        yield* names.filter((name) => name.startsWith('did:'))
       }
     },
     async reencrypt() {
       if (!secrets) throw invalid('reencrypt() needs stores that were given the secrets option.')
       const reseal: Edit = async (key, stored) => (await sealer.reseal(stored, key)) ?? stored
-      const [pending, lasting] = [await editAll(states, reseal), await editAll(sessions, reseal)]
+      const pending = await editAll(states, reseal)
+      const lasting = await editAll(sessions, reseal)
       return {
         rewritten: pending.changed + lasting.changed,
         unreadable: pending.unreadable + lasting.unreadable,
@@ -84,18 +89,21 @@ export function maintenance(
       checkOptionNames(options, ['idleMs'])
       const { idleMs } = options
       if (!(Number.isFinite(idleMs) && idleMs >= SHORTEST_IDLE_MS)) {
-        throw invalid(
-          `idleMs must be a number of milliseconds, an hour (${SHORTEST_IDLE_MS}) or more.`,
-        )
+        const shortest = `an hour (${SHORTEST_IDLE_MS})`
+        throw invalid(`idleMs must be a number of milliseconds, ${shortest} or more.`)
       }
       const cutoff = Date.now() - idleMs
-      // Using a session writes nothing until its token runs out, so that is the latest that it can have been used.
-      const { changed, unreadable } = await editAll(sessions, (_key, stored, { tokenSet }) =>
-        isObject(tokenSet) && Date.parse(String(tokenSet.expires_at)) < cutoff ? undefined : stored,
-      )
+      const dropIfIdle: Edit = (_key, stored, record) =>
+        isIdleSince(cutoff, record) ? undefined : stored
+      const { changed, unreadable } = await editAll(sessions, dropIfIdle)
       return { dropped: changed, unreadable }
     },
   }
+}
+
+/** Using a session writes nothing until its token runs out, so that is its latest possible use. */
+function isIdleSince(time: number, { tokenSet }: Record<string, unknown>): boolean {
+  return isObject(tokenSet) && Date.parse(String(tokenSet.expires_at)) < time
 }
 
 /** A change that is larger than a batch goes alone. */
@@ -119,7 +127,7 @@ async function* pagesOf(texts: Keyspace): AsyncIterable<string[]> {
   let cursor: string | undefined
   let turnBegan = Date.now()
   do {
-    // An embedded database answers at once, so nothing else would run: no request, and no renewal of a lock.
+    // An embedded database responds at once, so no request or renewal of a lock would get a turn.
     if (!isWithin(turnBegan, LONGEST_TURN_MS)) {
       await sleep(0)
       turnBegan = Date.now()

@@ -7,29 +7,38 @@ export type Secret = string | Uint8Array
 
 const MIN_SECRET_LENGTH = 32
 
-/** A compact JWE starts with the encoding of `{"`. A store that parses JSON has taken the quotes off. */
+const WEAK_SECRETS =
+  `secrets must list one or more secrets of ${MIN_SECRET_LENGTH} or more random characters ` +
+  'or bytes.'
+const WRONG_KEY = 'The record was encrypted for another key. Nothing was deleted.'
+const WRONG_SECRET =
+  'None of the secrets opens this encrypted record. Add the one that wrote it. Nothing was deleted.'
+
+function isStrong(secret: Secret): boolean {
+  const isTextOrBytes = typeof secret === 'string' || ArrayBuffer.isView(secret)
+  return isTextOrBytes && secret.length >= MIN_SECRET_LENGTH
+}
+
+function areUsable(secrets: readonly Secret[]): boolean {
+  return Array.isArray(secrets) && secrets.length > 0 && secrets.every(isStrong)
+}
+
+/** A compact JWE starts with the encoding of `{"`. A store that parses JSON drops the quotes. */
 function isSealed(text: string): boolean {
   return /^"?eyJ/.test(text)
 }
 
 /**
- * Encrypts records as compact JWEs whose authenticated header names the key that they are stored under.
- * Later releases must open this format: see docs/deploying.md.
+ * Encrypts records as compact JWEs whose authenticated header names the key that they are stored
+ * under. Later releases must open this format: see docs/deploying.md.
  */
 export class Sealer {
   readonly #secrets: Uint8Array<ArrayBuffer>[]
   #ciphers: Cipher[] | undefined
 
   constructor(secrets: readonly Secret[] | undefined) {
-    const isStrong = (secret: Secret): boolean =>
-      (typeof secret === 'string' || ArrayBuffer.isView(secret)) &&
-      secret.length >= MIN_SECRET_LENGTH
-    if (
-      secrets !== undefined &&
-      !(Array.isArray(secrets) && secrets.length > 0 && secrets.every(isStrong))
-    ) {
-      const message = `secrets must list one or more secrets of ${MIN_SECRET_LENGTH} or more random characters or bytes.`
-      throw new OAuthError('config_invalid', message)
+    if (secrets !== undefined && !areUsable(secrets)) {
+      throw new OAuthError('config_invalid', WEAK_SECRETS)
     }
     // Copied now: keys are derived on first use, and by then the app may have wiped its buffer.
     this.#secrets = (secrets ?? []).map((secret) =>
@@ -56,23 +65,18 @@ export class Sealer {
   }
 
   async #open(stored: string, recordKey: string): Promise<{ text: string; isCurrent: boolean }> {
-    // Also for a plain record: code that cannot be loaded must fail the read, not the save after a refresh.
+    // Also for a plain record: code that cannot be loaded must fail the read, not the save after a
+    // refresh.
     const ciphers = this.#ciphers ?? (await this.#load())
     if (!isSealed(stored)) return { text: stored, isCurrent: ciphers.length === 0 }
     const jwe = stored.startsWith('"') ? stored.slice(1, -1) : stored
     for (const cipher of ciphers) {
       const opened = await cipher.decrypt(jwe)
       if (!opened) continue
-      if (opened.subject === recordKey)
-        return { text: opened.text, isCurrent: cipher === ciphers[0] }
-      throw new OAuthError(
-        'record_unreadable',
-        'The record was encrypted for another key. Nothing was deleted.',
-      )
+      if (opened.subject !== recordKey) throw new OAuthError('record_unreadable', WRONG_KEY)
+      return { text: opened.text, isCurrent: cipher === ciphers[0] }
     }
-    const message =
-      'None of the secrets opens this encrypted record. Add the one that wrote it. Nothing was deleted.'
-    throw new OAuthError('secret_mismatch', message)
+    throw new OAuthError('secret_mismatch', WRONG_SECRET)
   }
 
   async #load(): Promise<Cipher[]> {

@@ -5,7 +5,8 @@ import { sql } from '../sql/statement.js'
 // Parameters are cast from text, so that no driver encodes them as another type.
 export const POSTGRES: Dialect = {
   now: sql`now()`,
-  // A table made from an ORM's schema may sort by language, where no key lies between a scope and its end.
+  // A table made from an ORM's schema may sort by language, where no key lies between a scope and
+  // its end.
   orderedKey: sql`key COLLATE "C"`,
   after: (ms) => sql`now() + ${`${ms / 1000} seconds`}::text::interval`,
   oneMillisecond: sql`interval '1 millisecond'`,
@@ -18,7 +19,8 @@ export const POSTGRES: Dialect = {
         ORDER BY expires_at LIMIT 100 FOR UPDATE SKIP LOCKED))
     ), old_locks AS (
       DELETE FROM atproto_oauth_locks WHERE key = ANY (ARRAY(
-        SELECT key FROM atproto_oauth_locks WHERE expires_at < now() LIMIT 100 FOR UPDATE SKIP LOCKED))
+        SELECT key FROM atproto_oauth_locks WHERE expires_at < now()
+        LIMIT 100 FOR UPDATE SKIP LOCKED))
     ) ${write}`,
   ],
 }
@@ -27,7 +29,7 @@ export function hasState(error: unknown, ...states: string[]): boolean {
   return states.includes(String(driverError(error).code))
 }
 
-/** A serialization failure, where the isolation level is stricter than READ COMMITTED, or a deadlock. */
+/** A serialization failure, at an isolation level above READ COMMITTED, or a deadlock. */
 export function mustRepeat(error: unknown): boolean {
   return hasState(error, '40001', '40P01')
 }

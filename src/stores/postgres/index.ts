@@ -13,11 +13,14 @@ import { prepareTables, TABLES } from './tables.js'
 export type { DatabaseOptions, DatabaseStores, PostgresPool, RunStatement }
 
 export interface PostgresOptions extends DatabaseOptions {
-  /** Sends nothing until the stores are used, as where a build loads the app without its database. */
+  /** Sends nothing until the stores are used, for a build that loads the app with no database. */
   lazy?: boolean
 }
 
-/** Stores and a lock on the app's own pool or driver, which it never ends. Makes the tables if they are missing. */
+/**
+ * Stores and a lock on the app's own pool or driver, which it never ends. Makes the tables if they
+ * are missing, and revokes the rights of Supabase's public roles on them.
+ */
 export async function postgresStores(
   db: PostgresPool | RunStatement,
   options?: PostgresOptions,

@@ -15,20 +15,25 @@ export interface PostgresPool {
   connect(): Promise<Connection>
 }
 
-// A backend that waits for a lock does not notice that its connection has closed, and the pool opens another.
-// This finds ours by their text, of which the server keeps the beginning, as a pooler hides process ids.
+// A backend that waits for a lock does not notice that its connection has closed, and the pool
+// opens another. This finds ours by their text, of which the server keeps the beginning, as a
+// pooler hides process ids.
 const CANCEL_WAITING = `
 SELECT pg_cancel_backend(pid) FROM pg_stat_activity
 WHERE usename = current_user AND datname = current_database() AND wait_event_type = 'Lock'
   AND query <> '' AND starts_with($1, query)`
 
-/** Borrows a connection for one statement at a time. Unlike `pool.query()`, it sends nothing once `stop` has fired. */
+const NOT_A_POOL =
+  'postgresStores() takes a Pool of the pg package, not a Client or a URL, or a function that ' +
+  'runs a statement. For an ORM, see docs/stores.md.'
+
+/**
+ * Borrows a connection for one statement at a time. Unlike `pool.query()`, it sends nothing once
+ * `stop` has fired.
+ */
 export function runnerOn(pool: PostgresPool): (stop: AbortSignal) => RunStatement {
-  if (typeof pool?.connect !== 'function' || typeof pool.totalCount !== 'number') {
-    throw invalid(
-      'postgresStores() takes a Pool of the pg package, not a Client or a URL, or a function that runs a statement. For an ORM, see docs/stores.md.',
-    )
-  }
+  const isPool = typeof pool?.connect === 'function' && typeof pool.totalCount === 'number'
+  if (!isPool) throw invalid(NOT_A_POOL)
   /** The statements that were given up on after they were sent. */
   const abandoned = new Set<string>()
 
@@ -51,7 +56,7 @@ export function runnerOn(pool: PostgresPool): (stop: AbortSignal) => RunStatemen
 
   return (stop) => async (text, values) => {
     const connection = await pool.connect()
-    // The pool does not listen while a connection is lent, and an unheard error event ends the process.
+    // The pool does not listen while a connection is lent, and an unheard error ends the process.
     connection.on('error', ignore)
     let isSuspect = false
     try {

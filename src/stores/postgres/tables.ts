@@ -90,7 +90,7 @@ export async function prepareTables(query: Query): Promise<void> {
 function warnOfExposedTables(error: unknown): void {
   const reason = withoutArguments(error, false).message
   console.warn(
-    'atproto-oauth-core: the roles anon or authenticated have rights on the atproto_oauth tables, ' +
-      `and revoking them failed (${reason}). Run the REVOKE in docs/deploying.md.`,
+    'atproto-oauth-core: the roles anon or authenticated have rights on the atproto_oauth ' +
+      `tables, and revoking them failed (${reason}). Run the REVOKE in docs/deploying.md.`,
   )
 }

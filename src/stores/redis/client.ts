@@ -1,4 +1,5 @@
-// The parts of the two drivers that we use. They differ in how a script gets its arguments, and in naming their nodes.
+// The parts of the two drivers that we use. They differ in how a script gets its arguments, and in
+// naming their nodes.
 import { driverError, withoutArguments } from '../database-call.js'
 import { invalid } from '../database-options.js'
 
@@ -17,32 +18,37 @@ interface Clusters {
   nodeClient(node: unknown): NodeRedis | Promise<NodeRedis>
 }
 
+interface LegacySigns {
+  options?: { legacyMode?: boolean }
+  constructor?: { name: string }
+  v4?: RedisClient
+}
+
 /** A client or cluster of `redis` or `ioredis`. */
 export type RedisClient = NodeRedis | IoRedis
 
 const TAKES = 'redisStores() takes a client of the redis or ioredis package'
 const ALLOW =
   'Allow EVAL, GET, SET, DEL, HMGET, HSET, PEXPIRE and SCAN on the keys under the prefix.'
+const ACL_REFUSAL = /NOPERM|ACL failure|user executing the script can/
 
 export function checkedClient(client: RedisClient): RedisClient {
-  if (typeof client?.eval !== 'function')
+  if (typeof client?.eval !== 'function') {
     throw invalid(`${TAKES}. If you have a promise of one, await it.`)
+  }
   if ('createScript' in client) {
-    throw invalid(
-      `${TAKES}, not of @upstash/redis. Connect one of them to the database's rediss:// URL.`,
-    )
+    const advice = "Connect one of them to the database's rediss:// URL."
+    throw invalid(`${TAKES}, not of @upstash/redis. ${advice}`)
+  }
+  const signs = client as LegacySigns
+  if (signs.constructor?.name === 'RedisLegacyClient') {
+    throw invalid(`${TAKES}. Pass the client itself, not its legacy().`)
   }
   // In legacyMode, redis 4 takes callbacks, and keeps its promises under `v4`.
-  const { options, constructor: type } = client as {
-    options?: { legacyMode?: boolean }
-    constructor?: { name: string }
-  }
-  if (type?.name === 'RedisLegacyClient')
-    throw invalid(`${TAKES}. Pass the client itself, not its legacy().`)
-  return options?.legacyMode ? ((client as { v4?: RedisClient }).v4 ?? client) : client
+  return signs.options?.legacyMode ? (signs.v4 ?? client) : client
 }
 
-/** A script has one key, so that Redis Cluster can route it, or none if it is meant for one node. */
+/** A script has one key, so that Redis Cluster can route it, or none if it is for one node. */
 export async function runScript(
   client: RedisClient,
   script: string,
@@ -55,27 +61,29 @@ export async function runScript(
       ? client.eval(script, keys.length, ...keys, ...args)
       : client.eval(script, { keys, arguments: args }))
   } catch (error) {
-    if (!/NOPERM|ACL failure|user executing the script can/.test(driverError(error).message))
-      throw error
+    if (!ACL_REFUSAL.test(driverError(error).message)) throw error
     // An ACL's refusal names a command or a key, never a value.
     const cause = withoutArguments(error, false)
     throw invalid(`The Redis user lacks a permission (${cause.message}). ${ALLOW}`, cause)
   }
   // No reply is not the reply "no session".
-  if (reply === undefined)
+  if (reply === undefined) {
     throw invalid(`${TAKES}. This one's eval() gives no promise of the reply.`)
+  }
   return reply
 }
 
-/** The client itself, or a client for each primary of its cluster, in an order that does not change. */
+/** The client itself, or a client for each primary of its cluster, always in the same order. */
 export async function primariesOf(client: RedisClient): Promise<RedisClient[]> {
   const cluster = client as unknown as Clusters
-  const sorted = <T>(nodes: T[], address: (node: T) => string): T[] =>
-    [...nodes].sort((a, b) => address(a).localeCompare(address(b)))
-  if (cluster.nodes)
-    return sorted(cluster.nodes('master'), ({ options }) => `${options.host}:${options.port}`)
+  if (cluster.nodes) {
+    return sortedBy(cluster.nodes('master'), ({ options }) => `${options.host}:${options.port}`)
+  }
   if (!cluster.masters) return [client]
-  return Promise.all(
-    sorted(cluster.masters, ({ address }) => address).map((node) => cluster.nodeClient(node)),
-  )
+  const primaries = sortedBy(cluster.masters, ({ address }) => address)
+  return Promise.all(primaries.map((node) => cluster.nodeClient(node)))
+}
+
+function sortedBy<T>(nodes: T[], addressOf: (node: T) => string): T[] {
+  return [...nodes].sort((a, b) => addressOf(a).localeCompare(addressOf(b)))
 }

@@ -5,7 +5,7 @@ import { redisCommands } from './commands.js'
 
 export type { DatabaseOptions, DatabaseStores, RedisClient }
 
-/** Stores and a lock on the app's own `redis` or `ioredis` client, which it never connects or closes. */
+/** Stores and a lock on the app's `redis` or `ioredis` client, which it never opens or closes. */
 export function redisStores(client: RedisClient, options?: DatabaseOptions): DatabaseStores {
   const commands = redisCommands(checkedClient(client))
   return databaseStores({ name: 'Redis', commands: () => commands }, settingsOf(options))

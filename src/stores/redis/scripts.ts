@@ -1,5 +1,5 @@
-// Every command is a script: it is atomic, the same on each driver, and goes to the primary. A client may answer
-// a plain GET from a replica or a cache, with a spent token.
+// Every command is a script: it is atomic, the same on each driver, and goes to the primary. A
+// client may serve a plain GET from a replica or a cache, with a spent token.
 //
 // A full Redis refuses a script's SET or HSET only if that is the script's first write.
 import { PAGE_SIZE } from '../database.js'
@@ -10,8 +10,9 @@ export const GET = "return redis.call('GET', KEYS[1])"
 export const DEL = "return redis.call('DEL', KEYS[1])"
 export const SET = "return redis.call('SET', KEYS[1], unpack(ARGV))"
 
-// Takes the expected and the next text, each behind a "=" or empty for none, then the options of SET.
-// Text that gets shorter is written even to a full Redis, as that is how one browser of several signs out.
+// Takes the expected and the next text, each behind a "=" or empty for none, then SET's options.
+// Text that gets shorter is written even to a full Redis, as that is how one browser of several
+// signs out.
 export const COMPARE_AND_SET = `
 local held = redis.call('GET', KEYS[1])
 if (held and '=' .. held or '') ~= ARGV[1] then return 0 end
@@ -31,8 +32,11 @@ export const SCAN = `return redis.call('SCAN', ARGV[1], 'MATCH', ARGV[2], 'COUNT
 // Redis 7 can tell beforehand that an ACL would leave a lock that nobody can renew or release.
 export const CLAIM = `
 if redis.acl_check_cmd then
-  for _, call in ipairs({{'HSET', KEYS[1], 'owner', ''}, {'PEXPIRE', KEYS[1], '1'}, {'DEL', KEYS[1]}}) do
-    if not redis.acl_check_cmd(unpack(call)) then return redis.error_reply('NOPERM for ' .. call[1]) end
+  local calls = {{'HSET', KEYS[1], 'owner', ''}, {'PEXPIRE', KEYS[1], '1'}, {'DEL', KEYS[1]}}
+  for _, call in ipairs(calls) do
+    if not redis.acl_check_cmd(unpack(call)) then
+      return redis.error_reply('NOPERM for ' .. call[1])
+    end
   end
 end
 local held = redis.call('HMGET', KEYS[1], 'owner', 'renewals')
@@ -45,7 +49,8 @@ redis.call('HSET', KEYS[1], 'owner', ARGV[1], 'renewals', ${UNCONFIRMED})
 redis.call('PEXPIRE', KEYS[1], ${ABANDONED_LOCK_MS})
 return ARGV[1] .. ' ${UNCONFIRMED}'`
 
-// Only the commands of CLAIM, so whoever may take a lock may keep it. PEXPIRE is first, so a full Redis renews.
+// Only the commands of CLAIM, so whoever may take a lock may keep it.
+// PEXPIRE is first, so a full Redis renews.
 export const RENEW = `
 local held = redis.call('HMGET', KEYS[1], 'owner', 'renewals')
 if held[1] ~= ARGV[1] then return 0 end

@@ -10,7 +10,7 @@ export interface StatementDetails {
   returnsRows: boolean
 }
 
-/** Runs one statement, outside any transaction of the app's. Gives its rows as objects, or `{ rows }`. */
+/** Runs one statement, outside any transaction. Gives its rows as objects, or `{ rows }`. */
 export type RunStatement = (
   text: string,
   values: string[],
@@ -24,6 +24,8 @@ export interface Statement {
 }
 
 export type Query = (statement: Statement) => Promise<Row[]>
+
+const MUST_RETURN = 'The function that runs statements must return'
 
 /** A string becomes a parameter, and another statement is spliced in. */
 export function sql(template: readonly string[], ...inserts: (string | Statement)[]): Statement {
@@ -49,25 +51,18 @@ export async function runStatement(
   { parts, values }: Statement,
 ): Promise<Row[]> {
   const returnsRows = !/^\s*(CREATE|DO)\b/.test(text)
-  const result = await run(text, values, {
-    template: Object.assign([...parts], { raw: parts }),
-    returnsRows,
-  })
+  const template = Object.assign([...parts], { raw: parts })
+  const result = await run(text, values, { template, returnsRows })
   if (!returnsRows) return []
   const rows = Array.isArray(result) ? result : (result as { rows?: unknown } | undefined)?.rows
   // Anything else would read as "no session".
   if (Array.isArray(rows) && !Array.isArray(rows[0])) return rows
-  throw invalid(
-    'The function that runs statements must return the rows as objects, in a list or as { rows }.',
-  )
+  throw invalid(`${MUST_RETURN} the rows as objects, in a list or as { rows }.`)
 }
 
 /** A column that was renamed or converted on its way must not read as "no record". */
 export function textOf(row: Row, column: string): string {
   const value = row[column]
   if (typeof value === 'string') return value
-  throw invalid(
-    `The function that runs statements must return the column "${column}" as a string, ` +
-      'under that name.',
-  )
+  throw invalid(`${MUST_RETURN} the column "${column}" as a string, under that name.`)
 }

@@ -15,12 +15,12 @@ export async function createTables(tables: Tables, query: Query): Promise<void> 
   } catch (error) {
     if (!tables.isForbidden(error)) throw error
     const cause = withoutArguments(error, false)
-    const message = `The tables are missing and cannot be made (${cause.message}). Run the SQL in docs/deploying.md.`
-    throw invalid(message, cause)
+    const problem = `The tables are missing and cannot be made (${cause.message}).`
+    throw invalid(`${problem} Run the SQL in docs/deploying.md.`, cause)
   }
 }
 
-/** Makes the tables when a statement misses them. So a start costs nothing, and callers share no promise. */
+/** Makes the tables when a statement misses them, so that callers need share no promise. */
 export function creatingTables(tables: Tables, query: Query): Query {
   return (statement) =>
     query(statement).catch(async (error: unknown) => {

@@ -22,25 +22,30 @@ interface D1 {
   batch: unknown
 }
 
-/** A database of `node:sqlite`, `better-sqlite3` or `bun:sqlite`, a libSQL client, or a D1 binding. */
+/** A database of `node:sqlite`, `better-sqlite3` or `bun:sqlite`, a libSQL client, or D1. */
 export type SqliteDatabase = Embedded | D1 | LibSql
+
+const LOSES_WRITES =
+  'sqliteStores() takes a client of @libsql/client. A Database of the libsql package can lose ' +
+  'writes.'
+const NOT_A_DATABASE =
+  'sqliteStores() takes an open database of node:sqlite, better-sqlite3, bun:sqlite, libSQL or ' +
+  'D1, or a function that runs a statement. For an ORM, see docs/stores.md.'
+// It begins as SQLite's own message does, so the statement is tried again.
+const IN_TRANSACTION =
+  'database is locked by a transaction that the app has open on this connection'
 
 export function runnerFor(db: SqliteDatabase | RunStatement): RunStatement {
   if (typeof db === 'function') return db
   const has = (...methods: string[]): boolean =>
     methods.every((name) => typeof Object(db)[name] === 'function')
   if (has('execute', 'batch', 'executeMultiple')) return onLibSql(db as LibSql)
-  // It looks like better-sqlite3. Once it has met a busy file, it reports writes as done and does not commit them.
-  if (has('prepare', 'syncUntil')) {
-    throw invalid(
-      'sqliteStores() takes a client of @libsql/client. A Database of the libsql package can lose writes.',
-    )
-  }
+  // It looks like better-sqlite3. Once it has met a busy file, it reports writes as done and does
+  // not commit them.
+  if (has('prepare', 'syncUntil')) throw invalid(LOSES_WRITES)
   if (has('prepare', 'batch')) return onD1(db as D1)
   if (has('prepare', 'exec')) return onEmbedded(db as Embedded)
-  throw invalid(
-    'sqliteStores() takes an open database of node:sqlite, better-sqlite3, bun:sqlite, libSQL or D1, or a function that runs a statement. For an ORM, see docs/stores.md.',
-  )
+  throw invalid(NOT_A_DATABASE)
 }
 
 function onD1(db: D1): RunStatement {
@@ -55,11 +60,7 @@ function onEmbedded(db: Embedded): RunStatement {
   const prepared = new Map<string, Prepared>()
   return (text, values, { returnsRows }) => {
     // A write would join that transaction, and its rollback would bring back a spent token.
-    if (!text.startsWith('SELECT') && isInTransaction(db)) {
-      throw new Error(
-        'database is locked by a transaction that the app has open on this connection',
-      )
-    }
+    if (!text.startsWith('SELECT') && isInTransaction(db)) throw new Error(IN_TRANSACTION)
     if (!returnsRows) return db.prepare(text).run()
     const statement = prepared.get(text) ?? db.prepare(text)
     prepared.set(text, statement)

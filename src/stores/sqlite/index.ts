@@ -11,7 +11,10 @@ export type { DatabaseOptions, DatabaseStores, RunStatement, SqliteDatabase }
 
 const LONGEST_PAUSE_MS = 50
 
-/** Stores and a lock on the app's own SQLite database, which it never closes. Makes the tables on first use. */
+/**
+ * Stores and a lock on the app's own SQLite database, which it never closes. Makes the tables on
+ * first use.
+ */
 export function sqliteStores(
   db: SqliteDatabase | RunStatement,
   options?: DatabaseOptions,
