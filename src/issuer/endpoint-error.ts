@@ -9,7 +9,7 @@ export function secretsOf(form: Record<string, string>): string[] {
   return SECRET_FIELDS.flatMap((name) => form[name] || [])
 }
 
-/** The error for an OAuth endpoint's answer to `form` that is no success. http/refusals.ts has the table. */
+/** The error for an endpoint's failed response to `form`. http/refusals.ts has the table. */
 export function endpointError(
   step: string,
   answer: DpopAnswer,
