@@ -2,6 +2,7 @@ import { configError } from '../../util/config-error.js'
 import { isObject, parseUrl } from '../../util/encoding.js'
 import type { Auth } from './create-auth.js'
 import { MAX_FORM_BYTES } from './form.js'
+import { plainText } from './responses.js'
 import { PATHS } from './site.js'
 
 /** What the adapter uses of `IncomingMessage`, and of what Express adds to it. */
@@ -30,24 +31,18 @@ type NodeHandler = (
   next?: (error?: unknown) => unknown,
 ) => Promise<void>
 
-/** Middleware for `node:http`, Express and their kind. Other routes go to `next` untouched, or get 404 without it. */
+/**
+ * Middleware for `node:http`, Express and their kind. Other routes go to `next` untouched, or get
+ * 404 without it.
+ */
 export function toNodeHandler(auth: Pick<Auth, 'handle' | 'origin'>): NodeHandler {
   return async (request, response, next) => {
-    const target = request.originalUrl ?? request.url ?? '/'
-    // Not resolved as a link: "//x/oauth/sign-in" would reach the route past a proxy's rule for it.
-    const url =
-      parseUrl(target.startsWith('/') ? auth.origin + target : target) ?? new URL(auth.origin)
-    if (next && !Object.values<string>(PATHS).includes(url.pathname)) return void (await next())
+    const url = urlAsSent(auth.origin, request.originalUrl ?? request.url ?? '/')
+    const isOwnRoute = url && Object.values<string>(PATHS).includes(url.pathname)
+    if (next && !isOwnRoute) return void (await next())
     try {
-      const answer = await auth.handle(
-        await toRequest(request, auth.origin + url.pathname + url.search),
-      )
-      const body = new Uint8Array(await answer.arrayBuffer())
-      response.statusCode = answer.status
-      for (const [name, value] of answer.headers)
-        if (name !== 'set-cookie') response.setHeader(name, value)
-      for (const line of answer.headers.getSetCookie()) response.appendHeader('set-cookie', line)
-      response.end(body)
+      const result = url ? await auth.handle(await toRequest(request, url)) : notFound()
+      await send(result, response)
     } catch (error) {
       if (next) return void next(error)
       console.error(error)
@@ -57,7 +52,32 @@ export function toNodeHandler(auth: Pick<Auth, 'handle' | 'origin'>): NodeHandle
   }
 }
 
-async function toRequest(request: NodeRequest, url: string): Promise<Request> {
+/**
+ * Nothing unless the target is a path that the URL parser leaves as it is. It reads
+ * `/x/../oauth/sign-in` as our route, where the app's rate limit or a proxy's rule sees another.
+ */
+function urlAsSent(origin: string, target: string): URL | undefined {
+  if (!target.startsWith('/')) return undefined
+  const [sentPath] = target.split('?', 1)
+  const url = parseUrl(origin + target)
+  return url?.pathname === sentPath ? url : undefined
+}
+
+function notFound(): Response {
+  return plainText(404, 'Not found.')
+}
+
+async function send(result: Response, response: NodeResponse): Promise<void> {
+  const body = new Uint8Array(await result.arrayBuffer())
+  response.statusCode = result.status
+  for (const [name, value] of result.headers) {
+    if (name !== 'set-cookie') response.setHeader(name, value)
+  }
+  for (const line of result.headers.getSetCookie()) response.appendHeader('set-cookie', line)
+  response.end(body)
+}
+
+async function toRequest(request: NodeRequest, url: URL): Promise<Request> {
   const headers = new Headers()
   for (const [name, value] of Object.entries(request.headers)) {
     // HTTP/2 has pseudo-headers, such as ":path".
