@@ -4,7 +4,7 @@ import { Socket } from 'node:net'
 import tls from 'node:tls'
 import { unicastFetchWrap } from '@atproto-labs/fetch-node'
 import { createAuth } from 'atproto-oauth-core/server'
-import { afterEach, beforeEach, describe, expect, test, vi } from 'vitest'
+import { afterEach, beforeEach, describe, expect, onTestFinished, test, vi } from 'vitest'
 import { failureOf, never } from '../support/app.ts'
 
 const origin = 'http://127.0.0.1:3000'
@@ -14,9 +14,11 @@ const failWith = (code: string) => () => Promise.reject(Object.assign(new Error(
 const after = (ms: number, answer) => () => new Promise((resolve) => setTimeout(resolve, ms)).then(answer)
 
 let addresses: string[]
+let addressesByName: Record<string, string[]>
 let reached: string[]
 beforeEach(() => {
   addresses = []
+  addressesByName = {}
   reached = []
   vi.spyOn(dns.promises, 'resolveTxt').mockImplementation(failWith('ENOTFOUND'))
   vi.spyOn(dns, 'lookup').mockImplementation((_name, _options, done) => {
@@ -26,6 +28,12 @@ beforeEach(() => {
       addresses.map((address) => ({ address, family: address.includes(':') ? 6 : 4 })),
     )
   })
+  const query = (isIpv6: boolean) => async (name: string) => {
+    const found = (addressesByName[name] ?? addresses).filter((address) => address.includes(':') === isIpv6)
+    return found.length > 0 ? found : failWith('ENOTFOUND')()
+  }
+  vi.spyOn(dns.promises, 'resolve4').mockImplementation(query(false))
+  vi.spyOn(dns.promises, 'resolve6').mockImplementation(query(true))
   vi.spyOn(tls, 'connect').mockImplementation(({ host, lookup = dns.lookup }) => {
     const socket = new Socket()
     lookup(host, { all: true }, (refusal, found) => {
@@ -66,7 +74,7 @@ describe('handles', () => {
     ['DNS fails', failWith('ESERVFAIL'), wellKnown, BY_HTTPS],
     ['neither knows it', failWith('ENOTFOUND'), status(404), 'handle_not_found'],
     ['no such host', failWith('ENOTFOUND'), failWith('any'), 'handle_not_found'],
-    ['a redirect', failWith('ENOTFOUND'), status(302), 'handle_not_found'],
+    ['a redirect to nowhere', failWith('ENOTFOUND'), status(302), 'handle_not_found'],
     ['a huge answer', failWith('ENOTFOUND'), async () => new Response(BY_HTTPS.padEnd(5000, '\n')), 'handle_not_found'],
     ['DNS is down, so nobody can tell', failWith('ESERVFAIL'), status(404), 'resolver_failed'],
     ['HTTPS is down, so nobody can tell', failWith('ENODATA'), status(503), 'resolver_failed'],
@@ -88,6 +96,81 @@ describe('handles', () => {
   })
 })
 
+describe("a redirect of a handle's file", () => {
+  const FILE = `https://${HANDLE}/.well-known/atproto-did`
+  const WWW = `https://www.${HANDLE}/.well-known/atproto-did`
+
+  /** Each request gets the next of `locations`, and the one after them gets `last`. */
+  async function follow(
+    locations: string[],
+    { status = 302, last = async () => new Response(BY_HTTPS), ...options }: any = {},
+  ) {
+    const asked: string[] = []
+    const fetchDocument = vi.fn(failWith('recorded'))
+    const client = await createAuth({
+      origin,
+      async fetch(url, init) {
+        expect(init.redirect).toBe('manual')
+        const location = locations[asked.push(url) - 1]
+        return location ? new Response(null, { status, headers: { location } }) : last(url, init)
+      },
+      didResolver: { resolve: fetchDocument },
+      ...options,
+    }).client
+    const error = await failureOf(client.identityResolver.resolve(HANDLE))
+    return { outcome: fetchDocument.mock.calls[0]?.[0] ?? error.code, asked }
+  }
+
+  test.each([301, 302, 303, 307, 308])('with status %i is followed', async (status) => {
+    expect(await follow([WWW], { status })).toEqual({ outcome: BY_HTTPS, asked: [FILE, WWW] })
+  })
+
+  test('is followed three times, each from where the last led, and no more', async () => {
+    const asked = [FILE, WWW, `https://www.${HANDLE}/a/b`, `https://www.${HANDLE}/a/c`]
+    expect(await follow([WWW, '/a/b', 'c'])).toEqual({ outcome: BY_HTTPS, asked })
+    expect(await follow([WWW, '/a/b', 'c', 'd'])).toEqual({ outcome: 'handle_not_found', asked })
+  })
+
+  test.each([
+    `http://www.${HANDLE}/`,
+    `https://kim:secret@www.${HANDLE}/`,
+    'https://10.0.0.1/',
+    'https://0x7f.1/',
+    'https://[::1]/',
+    '//localhost/',
+    'https://DB.internal./',
+    `data:,${BY_HTTPS}`,
+    'https://',
+  ])('to %s is not followed', async (location) => {
+    expect(await follow([WWW, location])).toEqual({ outcome: 'handle_not_found', asked: [FILE, WWW] })
+  })
+
+  test.each([
+    [{ allowPrivateHosts: true }, 'https://db.internal/', BY_HTTPS],
+    [{ allowPrivateHosts: true }, 'http://db.internal/', 'handle_not_found'],
+    [{ allowHttp: true }, 'http://db.internal/', BY_HTTPS],
+    [{ allowHttp: true }, `data:,${BY_HTTPS}`, 'handle_not_found'],
+  ])('with %o, to %s gives %s', async (options, location, outcome) => {
+    expect((await follow([location], options)).outcome).toBe(outcome)
+  })
+
+  test.each([
+    ['any', {}],
+    ["the app's own directory", { plcDirectoryUrl: `https://www.${HANDLE}` }],
+  ])('to a name that leads to a private address is refused: %s', async (_name, options) => {
+    addressesByName = { [HANDLE]: ['203.0.113.7'], [`www.${HANDLE}`]: ['10.0.0.1'] }
+    const { outcome } = await follow([WWW], { last: fetch, ...options })
+    expect([outcome, reached]).toEqual(['address_refused', []])
+  })
+
+  test('to a host that is down is an outage, and to one that does not exist is no handle', async () => {
+    addressesByName = { [HANDLE]: ['203.0.113.7'] }
+    expect((await follow([WWW], { last: fetch })).outcome).toBe('handle_not_found')
+    addresses = ['203.0.113.8']
+    expect((await follow([WWW], { last: fetch })).outcome).toBe('resolver_failed')
+  })
+})
+
 describe('the address guard', () => {
   const codeOf = async (options = {}, input = 'https://pds.example.com') =>
     (await failureOf((await createAuth({ origin, ...options }).client).authorize(input))).code
@@ -98,8 +181,9 @@ describe('the address guard', () => {
     [['203.0.113.7', '192.168.0.1'], false],
     [['::ffff:10.0.0.1'], false],
     [['fd00::1'], false],
+    [['203.0.113.7', 'fd00::1'], false],
     [['64:ff9b::a00:1'], false],
-    [['203.0.113.7', '2001:db8::1'], true],
+    [['2001:db8::1', '203.0.113.7'], true],
     [['64:ff9b::cb00:7107'], true],
   ])('a public name for %j is reached: %s', async (found, isReached) => {
     addresses = found
@@ -110,7 +194,8 @@ describe('the address guard', () => {
   test('the socket gets the one answer that was checked', async () => {
     addresses = ['203.0.113.7']
     await codeOf()
-    expect(vi.mocked(dns.lookup).mock.calls.length).toBe(vi.mocked(tls.connect).mock.calls.length)
+    expect(dns.promises.resolve4).toHaveBeenCalledTimes(vi.mocked(tls.connect).mock.calls.length)
+    expect(dns.lookup).not.toHaveBeenCalled()
     expect(reached).toContain('203.0.113.7')
   })
 
@@ -137,6 +222,7 @@ describe('the address guard', () => {
   })
 
   test('where the socket is out of reach, as on Bun, DNS is asked first', async () => {
+    const warn = vi.spyOn(console, 'warn')
     const sent = vi.fn(failWith('recorded'))
     vi.stubGlobal('fetch', sent)
     vi.spyOn(process, 'versions', 'get').mockReturnValue({ ...process.versions, bun: '1' })
@@ -145,5 +231,25 @@ describe('the address guard', () => {
     addresses = ['203.0.113.7']
     expect(await codeOf()).toBe('network_failed')
     expect(sent.mock.calls[0][1]).not.toHaveProperty('dispatcher')
+    expect(warn).not.toHaveBeenCalled()
+  })
+
+  test('a global dispatcher that we do not know is warned of once, with what is still checked', async () => {
+    const warn = vi.spyOn(console, 'warn').mockImplementation(() => {})
+    addresses = ['10.0.0.1']
+    await codeOf()
+    const globals = [1, 2].map((api) => Symbol.for(`undici.globalDispatcher.${api}`)).filter((key) => key in globalThis)
+    for (const key of globals) {
+      const original = globalThis[key]
+      globalThis[key] = new (class TracingDispatcher {})()
+      onTestFinished(() => void Reflect.set(globalThis, key, original))
+    }
+    await createAuth({ origin, allowPrivateHosts: true }).client
+    expect(warn).not.toHaveBeenCalled()
+
+    expect([await codeOf(), await codeOf()]).toEqual(['address_refused', 'address_refused'])
+    expect(warn.mock.calls).toEqual([[expect.stringMatching(/global dispatcher.*looks each name up beforehand/)]])
+    await codeOf({ fetch: failWith('recorded') })
+    expect(warn).toHaveBeenLastCalledWith(expect.stringMatching(/leaves that to your own fetch/))
   })
 })

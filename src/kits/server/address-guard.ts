@@ -1,49 +1,79 @@
-// The core refuses private addresses and names as they are written. This refuses a public name that leads to one.
+// The core refuses private addresses and names as they are written. This refuses a public name
+// that leads to one.
 import { findOAuthError, OAuthError } from '../../errors.js'
 import type { Fetch } from '../../host/runtime.js'
 import { isPrivateHost } from '../../util/private-host.js'
 import { abortable } from '../../util/waiting.js'
-import { type Address, createDispatcher, type Dns, lookUp } from './node-builtins.js'
+import { type Address, askSystem, type Dns, findAddresses } from './dns.js'
+import { createDispatcher, fetchTakesDispatcher } from './node-builtins.js'
+import { warnOnce } from './warn-once.js'
 
 type LookupDone = (error: unknown, address?: string | Address[], family?: number) => void
+type Lookup = (hostname: string, options: { all?: boolean }, done: LookupDone) => void
 
-/** `trusted` holds the origins that the app configured, which may be private. */
-export function guardFetch(dns: Dns, ownFetch: Fetch | undefined, trusted: string[]): Fetch {
-  // The socket connects to the very addresses that were checked, so a second DNS answer cannot differ.
-  const lookup = (hostname: string, options: { all?: boolean }, done: LookupDone): void => {
-    lookUp(dns, hostname, options)
-      .then((found) => check(hostname, found))
-      .then(
-        (found) =>
-          options.all ? done(null, found) : done(null, found[0]?.address, found[0]?.family),
-        done,
-      )
+export function guardFetch(dns: Dns, ownFetch: Fetch | undefined): Fetch {
+  let dispatcher: object | undefined
+  if (fetchTakesDispatcher()) {
+    dispatcher = createDispatcher({ connect: { lookup: checkedLookup(dns) } })
+    if (!dispatcher) warnOfUnknownDispatcher(ownFetch)
   }
-  let dispatcher = createDispatcher({ connect: { lookup } })
 
   return async (input, init) => {
     // Read at each call, as frameworks replace it.
     const send = ownFetch ?? globalThis.fetch
-    const { origin, hostname } = new URL(input instanceof Request ? input.url : input)
-    if (trusted.includes(origin)) return send(input, init)
-    if (dispatcher) {
-      return send(input, { ...init, dispatcher } as RequestInit).catch((error: unknown) => {
-        if (ownFetch && hasOwnGuard(error)) {
-          dispatcher = undefined
-          return send(input, init)
-        }
-        const refusal = findOAuthError(error)
-        throw refusal?.code === 'address_refused' ? refusal : error
-      })
+    if (!dispatcher) {
+      if (!ownFetch) await abortable(init?.signal, () => checkBeforehand(dns, urlOf(input)))
+      return send(input, init)
     }
-    // Second best: ask first. Behind a proxy the name may not resolve here at all, so a failure is left to fetch.
-    if (!ownFetch)
-      check(hostname, await abortable(init?.signal, () => lookUp(dns, hostname).catch(() => [])))
-    return send(input, init)
+    try {
+      return await send(input, { ...init, dispatcher } as RequestInit)
+    } catch (error) {
+      if (ownFetch && hasOwnGuard(error)) {
+        dispatcher = undefined
+        return send(input, init)
+      }
+      const refusal = findOAuthError(error)
+      throw refusal?.code === 'address_refused' ? refusal : error
+    }
   }
 }
 
-/** `unicastFetchWrap()` checks each connection with a dispatcher of its own, and refuses any other before it sends. */
+export function urlOf(input: Parameters<Fetch>[0]): URL {
+  return new URL(input instanceof Request ? input.url : input)
+}
+
+/** The socket connects to the very addresses that were checked, so DNS cannot change its mind. */
+function checkedLookup(dns: Dns): Lookup {
+  return (hostname, options, done) => {
+    const checked = findAddresses(dns, hostname).then((found) => check(hostname, found))
+    checked.then((found) => {
+      if (options.all) return done(null, found)
+      // The socket will try only one, and every network reaches IPv4.
+      const only = found.find(({ family }) => family === 4) ?? found[0]
+      done(null, only?.address, only?.family)
+    }, done)
+  }
+}
+
+/** Second best: ask what `fetch` is about to ask. */
+async function checkBeforehand(dns: Dns, { hostname }: URL): Promise<void> {
+  // Behind a proxy the name may not resolve here at all, so a failure is left to fetch.
+  const found = await askSystem(dns, hostname).catch(() => [])
+  check(hostname, found)
+}
+
+function warnOfUnknownDispatcher(ownFetch: Fetch | undefined): void {
+  const instead = ownFetch
+    ? 'It leaves that to your own fetch.'
+    : 'It looks each name up beforehand, which misses a name whose address then changes.'
+  warnOnce(
+    "The global dispatcher of fetch is not undici's plain Agent, so createAuth() cannot check " +
+      `the address that a request connects to. ${instead} ` +
+      'Block private addresses at your proxy or firewall.',
+  )
+}
+
+/** `unicastFetchWrap()` has a checking dispatcher of its own, and refuses any other unsent. */
 function hasOwnGuard(error: unknown): boolean {
   const { message } = Object((error as Error | undefined)?.cause) as Partial<Error>
   return message === 'SSRF protection cannot be used with a custom request dispatcher'
@@ -51,17 +81,18 @@ function hasOwnGuard(error: unknown): boolean {
 
 function check(hostname: string, found: Address[]): Address[] {
   if (!found.some(({ address }) => isPrivateHost(asHost(address)))) return found
-  const message = `${hostname} was refused: it leads to a private address. If that is intended, set allowPrivateHosts.`
-  throw new OAuthError('address_refused', message)
+  const refusal = `${hostname} was refused: it leads to a private address.`
+  throw new OAuthError('address_refused', `${refusal} If that is intended, set allowPrivateHosts.`)
 }
 
 function asHost(address: string): string {
   // On a network without IPv4, DNS64 wraps each IPv4 address in this prefix (RFC 6052 §2.1).
   const [, high, low] = /^64:ff9b::([\da-f]{1,4}):([\da-f]{1,4})$/.exec(address) ?? []
-  const octets = (group: string): number[] => [
-    Number.parseInt(group, 16) >> 8,
-    Number.parseInt(group, 16) & 255,
-  ]
-  if (high && low) return [...octets(high), ...octets(low)].join('.')
+  if (high && low) return `${asOctets(high)}.${asOctets(low)}`
   return address.includes(':') ? `[${address}]` : address
+}
+
+function asOctets(hexGroup: string): string {
+  const value = Number.parseInt(hexGroup, 16)
+  return `${value >> 8}.${value & 255}`
 }

@@ -3,69 +3,74 @@ import type { HandleResolver } from '../../discovery/resolvers.js'
 import { OAuthError } from '../../errors.js'
 import type { Fetch } from '../../host/runtime.js'
 import { abortable, ignore, withDeadline } from '../../util/waiting.js'
-import { readBody } from './form.js'
-import { type Dns, isAbsent, lookUp } from './node-builtins.js'
+import { urlOf } from './address-guard.js'
+import { type Dns, isAbsent } from './dns.js'
+import { fetchWellKnownDid, type HandleNetwork } from './well-known-did.js'
 
-// Where both answer, DNS wins. This is how long a found HTTPS answer waits for it.
+type Sources = ConstructorParameters<typeof AtprotoHandleResolver>[0]
+type Lookup = Promise<string | null>
+
+// Where both know the handle, DNS wins. This is how long a DID from HTTPS waits for it.
 const DNS_GRACE_MS = 1000
-const MAX_DID_BYTES = 4096
-
-const notFound = (): Response => new Response(null, { status: 404 })
 
 /**
- * Asks DNS and HTTPS side by side. `AtprotoHandleResolver` waits for DNS however long it takes, and reads a failure
- * as "no such handle", so each half gets a resolver of its own, and failures are noted on the way.
+ * Asks DNS and HTTPS side by side. `AtprotoHandleResolver` waits for DNS however long it takes, and
+ * reads a failure as "no such handle", so each half gets a resolver of its own, and failures are
+ * noted on the way.
  */
-export function createHandleResolver(dns: Dns, fetch: Fetch): HandleResolver {
+export function createHandleResolver(network: HandleNetwork): HandleResolver {
   return {
     async resolve(handle, { signal } = {}) {
+      const stop = new AbortController()
       let failure: unknown
-      const fail = (error: unknown): null => {
+      const noteFailure = (error: unknown): null => {
         failure ??= error
         return null
       }
       const resolveTxt = (name: string): Promise<string[] | null> =>
-        dns.promises.resolveTxt(name).then(
-          (records) => records.map((chunks) => chunks.join('')),
-          (error: unknown) => (isAbsent(error) ? null : fail(error)),
-        )
-      const fetchDid: Fetch = async (url, init) => {
-        try {
-          // No redirect is followed and the body is bounded, as the host is a stranger's.
-          const response = await fetch(String(url), { redirect: 'manual', signal: init?.signal })
-          const { status } = response
-          const body = await readBody(response, MAX_DID_BYTES)
-          if (status === 200 && body) return new Response(body)
-          if (status >= 500 || status === 429) fail(new Error(`${url} answered ${status}.`))
-        } catch (error) {
-          // Each runtime words an unknown host in its own way, so DNS is asked.
-          if (!init?.signal?.aborted && !(await lookUp(dns, handle).then(ignore, isAbsent)))
-            fail(error)
-        }
-        return notFound()
+        readTxt(network.dns, name).catch(noteFailure)
+      const fetchDid: Fetch = async (input) => {
+        const body = await fetchWellKnownDid(network, urlOf(input), stop.signal).catch(noteFailure)
+        return body ? new Response(body) : notFound()
+      }
+      const ask = (sources: Sources): Lookup => {
+        const resolver = new AtprotoHandleResolver(sources)
+        return resolver.resolve(handle, { signal: stop.signal }).catch(noteFailure)
       }
 
-      const stop = new AbortController()
-      const ask = (
-        half: ConstructorParameters<typeof AtprotoHandleResolver>[0],
-      ): Promise<string | null> =>
-        new AtprotoHandleResolver(half).resolve(handle, { signal: stop.signal }).catch(fail)
       const byDns = ask({ resolveTxt, fetch: async () => notFound() })
       const byHttps = ask({ resolveTxt: async () => null, fetch: fetchDid })
-      const briefly = (): Promise<string | null | undefined> =>
-        withDeadline({ ms: DNS_GRACE_MS, step: 'DNS' }, () => byDns).catch(ignore)
-      const did = await abortable(signal, () =>
-        Promise.race([
-          byDns.then((found) => found ?? byHttps),
-          byHttps.then(async (found) => (found ? ((await briefly()) ?? found) : byDns)),
-        ]),
-      ).finally(() => stop.abort())
-
+      const found = abortable(signal, () => preferDns(byDns, byHttps))
+      const did = await found.finally(() => stop.abort())
       if (did || !failure) return did
       if (failure instanceof OAuthError) throw failure
-      throw new OAuthError('resolver_failed', `Resolving ${handle} got no answer. Try again.`, {
-        cause: failure,
-      })
+      const message = `Resolving ${handle} got no answer. Try again.`
+      throw new OAuthError('resolver_failed', message, { cause: failure })
     },
   }
+}
+
+async function readTxt(dns: Dns, name: string): Promise<string[] | null> {
+  try {
+    const records = await dns.promises.resolveTxt(name)
+    return records.map((chunks) => chunks.join(''))
+  } catch (error) {
+    if (isAbsent(error)) return null
+    throw error
+  }
+}
+
+function preferDns(byDns: Lookup, byHttps: Lookup): Lookup {
+  const ifDnsEndsFirst = byDns.then((did) => did ?? byHttps)
+  const ifHttpsEndsFirst = byHttps.then(async (did) => {
+    if (!did) return byDns
+    const grace = { ms: DNS_GRACE_MS, step: 'DNS' }
+    const lateDid = await withDeadline(grace, () => byDns).catch(ignore)
+    return lateDid ?? did
+  })
+  return Promise.race([ifDnsEndsFirst, ifHttpsEndsFirst])
+}
+
+function notFound(): Response {
+  return new Response(null, { status: 404 })
 }

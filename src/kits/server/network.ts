@@ -2,16 +2,16 @@ import type { OAuthClientOptions } from '../../client/options.js'
 import type { Fetch } from '../../host/runtime.js'
 import { configError } from '../../util/config-error.js'
 import { parseUrl } from '../../util/encoding.js'
-import { guardFetch } from './address-guard.js'
+import { guardFetch, urlOf } from './address-guard.js'
 import { createHandleResolver } from './handle-resolver.js'
 import { hostDns } from './node-builtins.js'
 import type { AuthOptions } from './options.js'
 
-/** What a host with DNS adds to the client: the look-up of handles, and the check of where a name leads. */
-export function networkOptions(
-  options: AuthOptions,
-): Pick<OAuthClientOptions, 'fetch' | 'handleResolver'> {
-  const { handleResolver, identityResolver, plcDirectoryUrl } = options
+type NetworkOptions = Pick<OAuthClientOptions, 'fetch' | 'handleResolver'>
+
+/** What a host with DNS adds: the look-up of handles, and the check of where a name leads. */
+export function networkOptions(options: AuthOptions): NetworkOptions {
+  const { handleResolver, identityResolver, allowHttp, allowPrivateHosts } = options
   const dns = hostDns()
   if (!dns) {
     if (handleResolver || identityResolver) return { fetch: options.fetch, handleResolver }
@@ -19,11 +19,20 @@ export function networkOptions(
       'This runtime cannot resolve handles itself. Set handleResolver to a service that you trust.',
     )
   }
-  const allowPrivate = Boolean(options.allowHttp || options.allowPrivateHosts)
-  const trusted = [handleResolver, plcDirectoryUrl].flatMap((url) =>
+  const plain: Fetch = (input, init) => (options.fetch ?? globalThis.fetch)(input, init)
+  const guarded = allowHttp || allowPrivateHosts ? plain : guardFetch(dns, options.fetch)
+  const policy = { allowHttp, allowPrivateHosts }
+  const trusted = trustedOrigins(options)
+  return {
+    fetch: (input, init) => (trusted.includes(urlOf(input).origin) ? plain : guarded)(input, init),
+    // No origin is trusted here, or a handle's redirect could reach any path of it.
+    handleResolver: handleResolver || createHandleResolver({ dns, fetch: guarded, policy }),
+  }
+}
+
+/** The services that the app itself configured, which may be private. */
+function trustedOrigins({ handleResolver, plcDirectoryUrl }: AuthOptions): string[] {
+  return [handleResolver, plcDirectoryUrl].flatMap((url) =>
     typeof url === 'string' || url instanceof URL ? (parseUrl(url)?.origin ?? []) : [],
   )
-  const fetch = allowPrivate ? options.fetch : guardFetch(dns, options.fetch, trusted)
-  const send: Fetch = (input, init) => (fetch ?? globalThis.fetch)(input, init)
-  return { fetch, handleResolver: handleResolver || createHandleResolver(dns, send) }
 }

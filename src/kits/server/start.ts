@@ -6,7 +6,6 @@ import type { Fetch } from '../../host/runtime.js'
 import type { InternalStateData } from '../../host/stores.js'
 import { configError } from '../../util/config-error.js'
 import { callStore } from '../../util/guards/store.js'
-import { processWide } from '../../util/process-wide.js'
 import { createWebRuntime } from '../../webcrypto/runtime.js'
 import { WebKey } from '../../webcrypto/web-key.js'
 import type { Receipt } from './attempt.js'
@@ -18,6 +17,7 @@ import { networkOptions } from './network.js'
 import { type AuthOptions, type AuthStores, DAY_MS } from './options.js'
 import { type LoginDependencies, SharedGrantClient } from './shared-grant-client.js'
 import type { Site } from './site.js'
+import { warnOnce } from './warn-once.js'
 
 export interface Backend extends LoginDependencies {
   client: SharedGrantClient
@@ -74,9 +74,9 @@ export async function start(
     deps,
   )
   if (!site.isDevelopment) {
-    if (!client.keyset) warnOnce(site, NO_KEY)
+    if (!client.keyset) warnOnce(`${site.origin} ${NO_KEY}`)
     if (loginStore === memory.loginStore || settings.sessionStore === memory.sessionStore)
-      warnOnce(site, IN_MEMORY)
+      warnOnce(`${site.origin} ${IN_MEMORY}`)
   }
   return {
     ...deps,
@@ -125,10 +125,3 @@ const NO_KEY =
   'has no key, so it is a public client, whose sessions servers end after two weeks. Set the keys option.'
 const IN_MEMORY =
   'keeps its sessions in memory: a restart signs everybody out, and instances do not share them. Set the stores option.'
-
-function warnOnce({ origin }: Site, text: string): void {
-  const warned = processWide('warnings of createAuth', () => new Set<string>())
-  const message = `atproto-oauth-core: ${origin} ${text}`
-  if (!warned.has(message)) console.warn(message)
-  warned.add(message)
-}

@@ -13,6 +13,10 @@ await once(server, 'listening')
 const ADDRESSES = { 'public.example.com': '203.0.113.7', 'private.example.com': '10.0.0.1' }
 const unguarded = new Set()
 dns.lookup = (name, _options, done) => done(null, [{ address: ADDRESSES[name], family: 4 }])
+dns.promises.resolve4 = async (name) => [ADDRESSES[name]]
+dns.promises.resolve6 = () => Promise.reject(Object.assign(new Error('No IPv6'), { code: 'ENODATA' }))
+let warnings = 0
+console.warn = () => warnings++
 tls.connect = ({ host, lookup }) => {
   const socket = new Socket()
   const connect = () => socket.connect(server.address().port, '127.0.0.1', () => socket.emit('secureConnect'))
@@ -37,5 +41,5 @@ const client = await createAuth({ origin: 'http://127.0.0.1:3000' }).client
 const codes = []
 for (const host of Object.keys(ADDRESSES))
   await client.authorize(`https://${host}`).catch(({ code }) => codes.push(code))
-console.log(JSON.stringify({ codes, unguarded: [...unguarded] }))
+console.log(JSON.stringify({ codes, unguarded: [...unguarded], warnings }))
 process.exit()

@@ -8,10 +8,13 @@ const did = (letter) => `did:plc:${letter.repeat(24)}`
 const reached = []
 dns.promises.resolveTxt = (name) =>
   name.includes('by-dns') ? Promise.resolve([[`did=${did('a')}`]]) : new Promise(() => {})
-dns.lookup = (name, _options, done) =>
-  done(null, [{ address: name.startsWith('private') ? '10.0.0.1' : '203.0.113.7', family: 4 }])
+const addressOf = (name) => (name.startsWith('private') ? '10.0.0.1' : '203.0.113.7')
+dns.lookup = (name, _options, done) => done(null, [{ address: addressOf(name), family: 4 }])
+dns.promises.resolve4 = async (name) => [addressOf(name)]
+dns.promises.resolve6 = () => Promise.reject(Object.assign(new Error('No IPv6'), { code: 'ENODATA' }))
 const builtin = process.getBuiltinModule('node:dns')
-if (builtin.lookup !== dns.lookup || builtin.promises.resolveTxt !== dns.promises.resolveTxt) {
+const isOriginal = (name) => builtin.promises[name] !== dns.promises[name]
+if (builtin.lookup !== dns.lookup || ['resolveTxt', 'resolve4', 'resolve6'].some(isOriginal)) {
   throw new Error('The recorders are not in place.')
 }
 if (globalThis.Bun || globalThis.Deno) {

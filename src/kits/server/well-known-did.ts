@@ -1,0 +1,78 @@
+// The HTTPS half of resolving a handle. The host is a stranger's, and so is each redirect.
+import { OAuthError } from '../../errors.js'
+import type { Fetch } from '../../host/runtime.js'
+import { parseUrl } from '../../util/encoding.js'
+import { isPrivateHost } from '../../util/private-host.js'
+import { ignore } from '../../util/waiting.js'
+import { type Dns, findAddresses, isAbsent } from './dns.js'
+import { readBody } from './form.js'
+
+interface AddressPolicy {
+  allowHttp?: boolean
+  allowPrivateHosts?: boolean
+}
+
+export interface HandleNetwork {
+  dns: Dns
+  /** It checks where a name leads. */
+  fetch: Fetch
+  policy: AddressPolicy
+}
+
+// The handle specification allows "a reasonable number" of them.
+const MAX_REDIRECTS = 3
+const REDIRECT_STATUSES = [301, 302, 303, 307, 308]
+const MAX_DID_BYTES = 4096
+
+/** The body at a handle's `/.well-known/atproto-did`, if it has one. Throws if nobody can tell. */
+export async function fetchWellKnownDid(
+  network: HandleNetwork,
+  firstUrl: URL,
+  signal: AbortSignal,
+): Promise<Uint8Array<ArrayBuffer> | undefined> {
+  let url: URL | undefined = firstUrl
+  for (let redirects = 0; url && redirects <= MAX_REDIRECTS; redirects++) {
+    const response = await fetchIfHostExists(network, url, signal)
+    if (!response) return undefined
+    const { status } = response
+    if (status === 200) return readBody(response, MAX_DID_BYTES)
+    response.body?.cancel().catch(ignore)
+    if (status >= 500 || status === 429) throw new Error(`${url.origin} answered ${status}.`)
+    url = redirectTarget(response, url, network.policy)
+  }
+  return undefined
+}
+
+async function fetchIfHostExists(
+  { dns, fetch }: HandleNetwork,
+  url: URL,
+  signal: AbortSignal,
+): Promise<Response | undefined> {
+  try {
+    return await fetch(url.href, { redirect: 'manual', signal })
+  } catch (error) {
+    if (signal.aborted || error instanceof OAuthError) throw error
+    // Each runtime words an unknown host in its own way, so DNS is asked.
+    const isUnknownHost = await findAddresses(dns, url.hostname).then(ignore, isAbsent)
+    if (isUnknownHost) return undefined
+    throw error
+  }
+}
+
+/**
+ * A redirect that may not be followed counts as no file, and not as an error: parked domains send
+ * every path to an http:// page, and the name may still be a server's.
+ */
+function redirectTarget(response: Response, from: URL, policy: AddressPolicy): URL | undefined {
+  const location = response.headers.get('location')
+  if (!location || !REDIRECT_STATUSES.includes(response.status)) return undefined
+  const target = parseUrl(location, from.href)
+  return target && mayRequest(target, policy) ? target : undefined
+}
+
+/** What the core asks of a stranger's URL, as it is written. */
+function mayRequest(url: URL, { allowHttp, allowPrivateHosts }: AddressPolicy): boolean {
+  if (url.username || url.password) return false
+  if (allowHttp) return url.protocol === 'https:' || url.protocol === 'http:'
+  return url.protocol === 'https:' && (allowPrivateHosts || !isPrivateHost(url.hostname))
+}
