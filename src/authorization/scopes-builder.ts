@@ -81,13 +81,21 @@ function oneOf(...words: string[]): Rule {
 
 function one(name: string, value: unknown, [pattern, expected]: Rule, wildcard?: '*'): string {
   if (typeof value === 'string' && (value === wildcard || pattern.test(value))) return value
-  throw invalid(
-    `${name} must be ${wildcard ? '"*" or ' : ''}${expected}, not ${printable(String(value))}`,
-  )
+  const allowed = wildcard ? `"*" or ${expected}` : expected
+  throw invalid(`${name} must be ${allowed}, not ${describe(value)}`)
+}
+
+function describe(value: unknown): string {
+  try {
+    return printable(String(value))
+  } catch {
+    return 'an object'
+  }
 }
 
 function many(name: string, given: unknown, rule: Rule, wildcard?: '*'): string[] {
-  const values: unknown[] = Array.isArray(given) ? given : [given]
+  // The copy turns a hole, which map() would skip, into undefined.
+  const values: unknown[] = Array.isArray(given) ? [...given] : [given]
   // Written without values, a list of actions would mean all of them.
   if (!values.length) throw invalid(`${name} cannot be an empty list`)
   return [...new Set(values.map((value) => one(name, value, rule, wildcard)))]

@@ -22,7 +22,7 @@ export function parseChallenge(header: string): Challenge | undefined {
     if (value === undefined && startsElement) {
       current = challenges.get(name) ?? { scheme: name }
       challenges.set(name, current)
-    } else if (name === 'error') current.error ??= value
+    } else if (name === 'error') current.error ||= value
     else if (name === 'error_description') current.description ??= value
   }
   const dpop = challenges.get('dpop')

@@ -7,16 +7,20 @@ export { KeyFault }
 
 const PRIVATE_PEM = /-----BEGIN (EC |)PRIVATE KEY-----([^-]*)-----END \1PRIVATE KEY-----/g
 const PRIVATE_MULTIBASE = /\bz(?:42|3vL)[1-9A-HJ-NP-Za-km-z]+\b/g
+// A list may hold the text of a list, but not without end.
+const MAX_DEPTH = 16
 
 /** The private JWKs in a key, a JWKS or a list, or in the text or the file of one. They are not checked yet. */
-export async function readKeys(input: unknown): Promise<[object, ...object[]]> {
+export async function readKeys(input: unknown, depth = 0): Promise<[object, ...object[]]> {
   if (!input) throw new KeyFault('No key was given. Check that its environment variable is set.')
-  if (typeof input === 'string') return readKeys(await readText(input))
-  if (ArrayBuffer.isView(input)) return readKeys(await readText(decodeFile(input as Uint8Array)))
+  if (depth > MAX_DEPTH) throw new KeyFault('The list of keys is nested too deeply.')
+  const readInner = (inner: unknown): Promise<[object, ...object[]]> => readKeys(inner, depth + 1)
+  if (typeof input === 'string') return readInner(await readText(input))
+  if (ArrayBuffer.isView(input)) return readInner(await readText(decodeFile(input as Uint8Array)))
   const { keys } = input as { keys?: unknown }
   const list = Array.isArray(keys) ? keys : input
   if (!Array.isArray(list)) return [input]
-  const [first, ...others] = (await Promise.all(list.map(readKeys))).flat()
+  const [first, ...others] = (await Promise.all(list.map(readInner))).flat()
   if (!first) throw new KeyFault('The list of keys is empty.')
   return [first, ...others]
 }
@@ -35,7 +39,11 @@ async function readText(given: string): Promise<object> {
   if (/^(MIG|MEE)/.test(text)) return readPkcs8(derOf(text))
   if (/^M(Hc|Fc|DE)CAQEEI/.test(text)) return readSec1(derOf(text))
   const multibase = text.match(PRIVATE_MULTIBASE)
-  if (multibase) return Promise.all(multibase.map(readMultibase))
+  if (multibase) {
+    const begun = countOf(/\bz(42|3vL)/g, text)
+    if (multibase.length < begun) throw new KeyFault('One of the multibase keys is damaged.')
+    return Promise.all(multibase.map(readMultibase))
+  }
   if (/^(did:key:)?z(Dn|Q3s)/.test(text))
     throw new KeyFault('The key is only a public half. Give the private key, "z42…".')
   throw new KeyFault(
@@ -61,12 +69,17 @@ function readJson(text: string): object {
 
 function readPems(text: string): Promise<object[]> {
   const blocks = [...text.matchAll(PRIVATE_PEM)]
-  const begun = text.match(/BEGIN [A-Z ]{0,20}PRIVATE KEY/g) ?? []
+  const begun = countOf(/BEGIN [A-Z ]{0,20}PRIVATE KEY/g, text)
+  const ended = countOf(/END [A-Z ]{0,20}PRIVATE KEY/g, text)
   // One key that cannot be read fails them all, or it would be missing from the keyset without a word.
-  if (blocks.length === 0 || blocks.length < begun.length) throw new KeyFault(pemFault(text))
+  if (blocks.length < Math.max(1, begun, ended)) throw new KeyFault(pemFault(text))
   return Promise.all(
     blocks.map(async ([, isSec1, body = '']) => (isSec1 ? readSec1 : readPkcs8)(derOf(body))),
   )
+}
+
+function countOf(pattern: RegExp, text: string): number {
+  return text.match(pattern)?.length ?? 0
 }
 
 function pemFault(text: string): string {

@@ -1,20 +1,23 @@
 // Seeded property tests of the parsers that read a stranger's text. `fetch` records, and never connects.
+// support/fuzz.ts says how to run them for longer.
+import { readFileSync } from 'node:fs'
 import { BlockList } from 'node:net'
+import { isHandleString } from '@atproto/lex'
 import { OAuthError } from 'atproto-oauth-core'
 import * as fc from 'fast-check'
-import { describe, expect, test } from 'vitest'
+import { describe, expect, test, vi } from 'vitest'
 import { failureOf, GET_SESSION } from '../support/app.ts'
 import { fakeNetwork, ISSUER, SERVER_METADATA } from '../support/fake/network.ts'
 import { html, json } from '../support/faults.ts'
+import { edited, editOf, FUZZ_CONFIG, holds, isLinear, joined } from '../support/fuzz.ts'
 
-const holds = (property: fc.IAsyncProperty<any>, numRuns = 500) => fc.assert(property, { seed: 1, numRuns })
+vi.setConfig(FUZZ_CONFIG)
 
+const DOCUMENTED = readFileSync(new URL('../../docs/errors.md', import.meta.url), 'utf8')
 const SYNTAX = [...'a0-.:/\\@%[]"=,?# \t', 'é', '。', '\u202a', '%3A', 'did:', 'web:', 'at://', 'https://', '/profile/']
 const WORDS = ['example.com', 'localhost', '127', '0x', '::', 'DPoP', 'error', 'use_dpop_nonce']
 const piece = fc.constantFrom(...SYNTAX, ...WORDS)
-const joined = (maxLength: number, unit: fc.Arbitrary<string> = piece) =>
-  fc.array(unit, { maxLength, size: 'max' }).map((pieces) => pieces.join(''))
-const anyText = fc.oneof(joined(12), joined(12), fc.string({ unit: 'binary' }))
+const anyText = fc.oneof(joined(12, piece), joined(12, piece), fc.string({ unit: 'binary' }))
 const asHeader = (text: string) => text.replaceAll(/[^\t -~\x80-\xff]/g, '')
 
 /** An app whose every request gets a 404. `signInWith` gives the error and the URLs that were asked for. */
@@ -58,6 +61,7 @@ describe('login input', () => {
       fc.asyncProperty(prefix, anyText, async (start, rest) => {
         const { error, urls } = await signInWith(start + rest)
         expect(error).toBeInstanceOf(OAuthError)
+        expect(DOCUMENTED).toContain(`\`${error.code}\``)
         expect(error.message).toMatch(/^[^\p{Cc}\p{Cf}]{1,600}$/u)
         for (const url of urls) expect([url.protocol, url.username, url.password]).toEqual(['https:', '', ''])
       }),
@@ -77,7 +81,62 @@ describe('login input', () => {
       }),
     )
   })
+
+  test('that is near a handle is looked up exactly when @atproto/lex takes it for one', async () => {
+    const signInWith = emptyNetwork()
+    const slip = fc.constantFrom(...'aZ0-._~!', 'a'.repeat(60), `${'a'.repeat(60)}.`.repeat(3))
+    await holds(
+      fc.asyncProperty(fc.array(editOf(slip, 3), { maxLength: 4 }), async (edits) => {
+        const name = `${edited('kim.b.c', edits)}om`
+        const { urls } = await signInWith(name)
+        expect(urls[0]?.searchParams.get('handle')).toBe(isHandleString(name) ? name.toLowerCase() : undefined)
+      }),
+    )
+  })
+
+  test('that is a URL leads to the origin that the URL parser reads, and never shows its password', async () => {
+    const signInWith = emptyNetwork()
+    const url = 'https://kim:hunter2@pds.example.com:8443/a?b#c'
+    const rest = fc.tuple(
+      fc.constantFrom(url, url.replace('kim:hunter2@', '')),
+      fc.array(editOf(piece, 2), { maxLength: 2 }),
+    )
+    await holds(
+      fc.asyncProperty(rest, async ([start, edits]) => {
+        const input = `https://${edited(start.slice(8), edits)}`
+        fc.pre(!/\/profile\/|[^!-~]/.test(input))
+        const { error, urls } = await signInWith(input)
+        const parsed = URL.parse(input)
+        for (const { origin } of urls) expect(origin).toBe(parsed?.origin)
+        if (parsed?.password.includes('hunter2')) expect([urls, error.message.includes('hunter2')]).toEqual([[], false])
+      }),
+    )
+  })
 })
+
+const TOKEN = "[\\w!#$%&'*+.^`|~-]+"
+const PARAMETER = `(${TOKEN})[ \\t]*=[ \\t]*(${TOKEN}|"(?:[^"\\\\]|\\\\.)*")`
+const ELEMENT = new RegExp(
+  `[ \\t]*(?:(${TOKEN})(?: +(?:${PARAMETER}|([\\w.~+/-]+=*)))?|${PARAMETER})?[ \\t]*(?:,|$)`,
+  'y',
+)
+
+/** The `error` of each scheme, by the grammar of RFC 9110 §11.6.1 to the letter. Nothing if the header breaks it. */
+function errorsIn(header: string) {
+  const errors = new Map<string, string>()
+  let scheme: string | undefined
+  for (ELEMENT.lastIndex = 0; ELEMENT.lastIndex < header.length; ) {
+    const match = ELEMENT.exec(header)
+    if (!match) return undefined
+    // No parameter can follow a token68.
+    scheme = match[4] ? undefined : (match[1]?.toLowerCase() ?? scheme)
+    const [name, value] = match[2] ? match.slice(2) : match.slice(5)
+    if (name && !scheme) return undefined
+    if (name?.toLowerCase() !== 'error' || errors.get(scheme!)) continue
+    errors.set(scheme!, value.startsWith('"') ? value.slice(1, -1).replaceAll(/\\(.)/g, '$1') : value)
+  }
+  return errors
+}
 
 describe('a WWW-Authenticate header', () => {
   test('of any kind leaves the answer to the app', async () => {
@@ -106,6 +165,38 @@ describe('a WWW-Authenticate header', () => {
         expect(await challengedBy(header)).toBe(code.includes('nonce'))
       }),
     )
+  })
+
+  test('that keeps to the grammar means what a strict reading says', async () => {
+    const challengedBy = await challengingPds()
+    const schemes = ['DPoP', 'dpop ', 'Bearer ', 'Basic ', 'Negotiate YQ==', 'Basic DPoP', 'DPoP error=', 'error ']
+    const parameters = [
+      '',
+      'error=use_dpop_nonce',
+      'ERROR = "use_dpop_\\nonce"',
+      'error=other',
+      'a="\\\\"',
+      'a="b, DPoP "',
+    ]
+    const element = fc.tuple(fc.constantFrom('', 'DPoP ', ...schemes), fc.constantFrom(...parameters))
+    const elements = fc.array(
+      element.map((parts) => parts.join('')),
+      { minLength: 1, maxLength: 4 },
+    )
+    const edits = fc.array(editOf(fc.constantFrom(...' \t,="\\a')), { maxLength: 2 })
+    await holds(
+      fc.asyncProperty(elements, edits, async (list, slips) => {
+        const header = edited(list.join(', '), slips).trim()
+        const errors = errorsIn(header)
+        fc.pre(errors !== undefined)
+        expect(await challengedBy(header)).toBe((errors.get('dpop') || errors.get('bearer')) === 'use_dpop_nonce')
+      }),
+    )
+  })
+
+  test('with an empty error does not hide the one that follows', async () => {
+    const challengedBy = await challengingPds()
+    expect(await challengedBy('DPoP error=, DPoP error=use_dpop_nonce')).toBe(true)
   })
 })
 
@@ -161,31 +252,11 @@ describe('an address', () => {
   })
 })
 
-// No limit in milliseconds: one long text is weighed against the same characters in sixteen short ones.
-// Linear work makes that ratio at most 1, and quadratic work takes it towards 16.
 test.each([
   ['login input', 2000, emptyNetwork],
-  ['a challenge', 16_000, challengingPds],
+  ['a WWW-Authenticate header', 16_000, challengingPds],
   ['an address', 32_000, namingServer],
 ])('the work of reading %s is linear in its length', async (_name, length, makeReader) => {
-  const read = await makeReader()
-  async function cost(text: string, times: number) {
-    // The thread's CPU clock moves in steps of milliseconds, which is more than a reading takes.
-    const before = performance.now()
-    for (let done = 0; done < times; done++) await read(text)
-    return performance.now() - before
-  }
-  const unit = joined(2).filter(Boolean)
-  const start = fc.constantFrom('', 'a', 'https://', 'did:web:', 'DPoP error="')
-  await holds(
-    fc.asyncProperty(start, unit, joined(1), async (first, repeated, last) => {
-      const textOf = (size: number) => first.padEnd(size, repeated) + last
-      // Noise comes and goes; a slow parser is slow every time.
-      for (let attempts = 0; attempts < 20; attempts++) {
-        if ((await cost(textOf(length), 1)) <= 2 * (await cost(textOf(length / 16), 16))) return true
-      }
-      return false
-    }),
-    150,
-  )
+  const starts = ['', 'a', 'https://', 'did:web:', 'DPoP error="']
+  await holds(isLinear(await makeReader(), { length, starts, piece }), 150)
 })

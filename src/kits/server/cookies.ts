@@ -64,9 +64,9 @@ export class Cookies {
     const cookies = new Map<string, string>()
     // Not trim(): a subdomain may set a name that begins with other white space, and then "__Host-".
     for (const pair of cookieHeaderOf(request).split(/; */)) {
-      if (!pair.startsWith(this.#prefix)) continue
-      const [name = '', value = ''] = pair.slice(this.#prefix.length).split('=')
-      cookies.set(name, value)
+      const equals = pair.indexOf('=')
+      if (equals === -1 || !pair.startsWith(this.#prefix)) continue
+      cookies.set(pair.slice(this.#prefix.length, equals), pair.slice(equals + 1))
     }
     return cookies
   }
