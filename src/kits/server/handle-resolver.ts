@@ -1,7 +1,7 @@
 import { AtprotoHandleResolver } from '@atproto-labs/handle-resolver'
 import type { HandleResolver } from '../../discovery/resolvers.js'
-import { OAuthError } from '../../errors.js'
 import type { Fetch } from '../../host/runtime.js'
+import { asOAuthError } from '../../util/guards/safe-cause.js'
 import { abortable, ignore, withDeadline } from '../../util/waiting.js'
 import { urlOf } from './address-guard.js'
 import { type Dns, isAbsent } from './dns.js'
@@ -43,9 +43,8 @@ export function createHandleResolver(network: HandleNetwork): HandleResolver {
       const found = abortable(signal, () => preferDns(byDns, byHttps))
       const did = await found.finally(() => stop.abort())
       if (did || !failure) return did
-      if (failure instanceof OAuthError) throw failure
       const message = `Resolving ${handle} got no answer. Try again.`
-      throw new OAuthError('resolver_failed', message, { cause: failure })
+      throw asOAuthError(failure, 'resolver_failed', message)
     },
   }
 }
