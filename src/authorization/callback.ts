@@ -12,7 +12,7 @@ import {
 import { grantId, type InternalStateData, isExpiredState, type Session } from '../host/stores.js'
 import { describeReport } from '../http/answer.js'
 import { exchangeCode, revoke } from '../issuer/endpoints.js'
-import { signIn } from '../session/records.js'
+import { saveSignIn } from '../session/sign-in.js'
 import { asOAuthError } from '../util/guards/safe-cause.js'
 import { ignore } from '../util/waiting.js'
 import type { SignInDependencies } from './dependencies.js'
@@ -103,7 +103,7 @@ async function redeem(
     await revoke(deps, { dpopKey, authMethod, tokenSet: { iss, ...tokens } })
     throw error
   }
-  await signIn(deps, session)
+  await saveSignIn(deps, session)
   return { session, metadata, appState: pending.appState }
 }
 

@@ -10,10 +10,10 @@ import { type CallbackOptions, callback, type SignedIn } from '../authorization/
 import type { SignInDependencies } from '../authorization/dependencies.js'
 import type { IdentityResolver } from '../discovery/resolvers.js'
 import { OAuthError } from '../errors.js'
-import { current } from '../session/lifecycle.js'
+import { currentSession } from '../session/current.js'
+import { beforeIdle, idle } from '../session/idle.js'
 import { OAuthSession } from '../session/oauth-session.js'
-import { signOut } from '../session/records.js'
-import { idle, underWay } from '../session/slot.js'
+import { signOut } from '../session/sign-out.js'
 import { SharedWork } from '../util/task.js'
 import { abortable } from '../util/waiting.js'
 import { assemble } from './assemble.js'
@@ -49,12 +49,8 @@ export class OAuthClient extends DeprecatedMembers {
     this.#keyset = createKeyset(options.keyset)
     this.clientMetadata = checkClientMetadata(options.clientMetadata, this.#keyset)
     this.responseMode = options.responseMode
-    this.#deps = assemble(
-      options,
-      this.clientMetadata,
-      this.#keyset,
-      createObserver(this, options, onError),
-    )
+    const observer = createObserver(this, options, onError)
+    this.#deps = assemble(options, this.clientMetadata, this.#keyset, observer)
   }
 
   // A getter, so that logging the client prints no private key.
@@ -71,7 +67,10 @@ export class OAuthClient extends DeprecatedMembers {
     return this.#deps.discovery.identityResolver
   }
 
-  /** The metadata of the server that `authorize(input)` would send the person to. It shares that call's caches. */
+  /**
+   * The metadata of the server that `authorize(input)` would send the person to. It shares that
+   * call's caches.
+   */
   async getServerMetadata(
     input: string,
     options?: { signal?: AbortSignal },
@@ -85,8 +84,9 @@ export class OAuthClient extends DeprecatedMembers {
   }
 
   /**
-   * Lets the sign-in expire by itself, as OAuth has no way to withdraw a pushed request. Its state is kept on
-   * purpose: the official browser wrapper calls this five seconds into any redirect, even one that is merely slow.
+   * Lets the sign-in expire by itself, as OAuth has no way to withdraw a pushed request. Its state
+   * is kept on purpose: the official browser wrapper calls this five seconds into any redirect,
+   * even one that is merely slow.
    */
   async abortRequest(_authorizeUrl: URL): Promise<void> {}
 
@@ -96,38 +96,34 @@ export class OAuthClient extends DeprecatedMembers {
     options?: CallbackOptions,
   ): Promise<{ session: OAuthSession; state?: string }> {
     if (typeof params?.getAll !== 'function') {
-      throw new OAuthError(
-        'argument_invalid',
-        'callback() takes URLSearchParams, such as new URL(…).searchParams.',
-      )
+      const message = 'callback() takes URLSearchParams, such as new URL(…).searchParams.'
+      throw new OAuthError('argument_invalid', message)
     }
-    // Simultaneous calls with the same parameters, as from an effect that runs twice, share one result.
-    const { session, metadata, appState } = await underWay().run(() =>
-      this.#callbacks.run(params.toString(), () => callback(this.#deps, params, options ?? {})),
-    )
+    const complete = (): Promise<SignedIn> => callback(this.#deps, params, options ?? {})
+    // Calls with the same parameters, as from an effect that runs twice, share one result.
+    const shared = (): Promise<SignedIn> => this.#callbacks.run(params.toString(), complete)
+    const { session, metadata, appState } = await beforeIdle(shared)
     return { session: new OAuthSession(session, metadata, this.#deps), state: appState }
   }
 
   /** `refresh`: `true` always, `false` never, `'auto'` when the token is about to expire. */
   async restore(sub: string, refresh: boolean | 'auto' = 'auto'): Promise<OAuthSession> {
     assertAccount(sub)
-    const session = await current(this.#deps, sub, refresh)
-    return new OAuthSession(
-      session,
-      await this.#deps.discovery.describeServer(session.tokenSet.iss),
-      this.#deps,
-    )
+    const session = await currentSession(this.#deps, sub, refresh)
+    const metadata = await this.#deps.discovery.describeServer(session.tokenSet.iss)
+    return new OAuthSession(session, metadata, this.#deps)
   }
 
-  /** Deletes the account's session and revokes its grant. It succeeds offline, and when there is none. */
+  /** Deletes the account's session and revokes its grant. It succeeds offline, and without one. */
   async revoke(sub: string): Promise<void> {
     assertAccount(sub)
     await signOut(this.#deps, sub)
   }
 
   /**
-   * Resolves once no sign-in, refresh, save or revocation is under way on any client of the process, after one last
-   * try at what is unsaved. Await it in a shutdown, or give it to `waitUntil()`.
+   * Resolves once no sign-in, refresh, save or revocation is under way on any client of the
+   * process, after one last try at what is unsaved. Await it in a shutdown, or give it to
+   * `waitUntil()`.
    */
   idle(): Promise<void> {
     return idle()
@@ -135,6 +131,6 @@ export class OAuthClient extends DeprecatedMembers {
 }
 
 function assertAccount(sub: string): asserts sub is AtprotoDid {
-  if (!isAtprotoDid(sub))
-    throw new OAuthError('argument_invalid', 'Name the session by its DID, as in session.did.')
+  if (isAtprotoDid(sub)) return
+  throw new OAuthError('argument_invalid', 'Name the session by its DID, as in session.did.')
 }

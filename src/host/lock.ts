@@ -12,11 +12,6 @@ export interface Transaction {
   afterwards(effect: () => unknown): void
 }
 
-/** The official client's name, so that a mixed fleet excludes itself. */
-export function sessionLockName(sub: string): string {
-  return `@atproto-oauth-client-${sub}`
-}
-
 /** A first-come, first-served lock that all clients in this process share. Not re-entrant. */
 export function requestLocalLock<T>(name: string, fn: () => Awaitable<T>): Promise<T> {
   const queues = processWide('locks', () => new Map<string, Set<Task<unknown>>>())

@@ -31,14 +31,14 @@ export interface Credentials {
 export interface RefreshHooks {
   /** Runs last before each attempt, and forbids it by throwing. */
   beforeSend(): Promise<void>
-  /** The deadline passed, and this answer may still come. */
-  onOverdue(answer: Promise<Tokens>): void
+  /** The deadline passed, and this response may still come. */
+  onOverdue(response: Promise<Tokens>): void
 }
 
 interface Call extends Deadline, Partial<Pick<RefreshHooks, 'beforeSend'>> {
   endpoint: string
   form: Record<string, string>
-  /** The answer's body does not matter. */
+  /** The response's body does not matter. */
   bodiless?: boolean
 }
 
@@ -46,8 +46,9 @@ type Revocable = Omit<Session, 'tokenSet'> & {
   tokenSet: Pick<TokenSet, 'iss' | 'access_token' | 'refresh_token'> & { sub?: string }
 }
 
-// How long the connection of a refresh stays open after its deadline: the answer cannot be asked for again.
-const LATE_ANSWER_MS = 5 * 60_000
+// How long the connection of a refresh stays open, as its response cannot be asked for again.
+const LATE_RESPONSE_MS = 5 * 60_000
+const SHORTEST_TIMELY_MS = 30_000
 
 /** RFC 9126. Gives the `request_uri`. */
 export async function pushRequest(
@@ -58,14 +59,14 @@ export async function pushRequest(
 ): Promise<string> {
   const { issuer, pushed_authorization_request_endpoint: endpoint } = credentials.metadata
   const step = `Starting the sign-in at ${printable(issuer)}`
-  // The server first makes two look-ups of its own, for our metadata and our keys, and says why if they fail.
+  // The server first fetches our metadata and our keys, and says why if that fails.
   const ms = 3 * deps.http.timeouts.discovery
   const { request_uri } = await post(deps, credentials, { endpoint, form, step, ms, signal })
-  if (typeof request_uri !== 'string' || !request_uri)
-    throw invalidAnswer(step, 'the answer has no "request_uri"')
-  return request_uri
+  if (typeof request_uri === 'string' && request_uri) return request_uri
+  throw invalidAnswer(step, 'the answer has no "request_uri"')
 }
 
+/** RFC 6749 §4.1.3. */
 export function exchangeCode(
   deps: IssuerDependencies,
   credentials: Credentials,
@@ -76,6 +77,7 @@ export function exchangeCode(
   return requestTokens(deps, credentials, { form, step, ms: deps.http.timeouts.token })
 }
 
+/** RFC 6749 §6. At `timeouts.token` it throws, and leaves the request to `hooks.onOverdue`. */
 export function refreshTokens(
   deps: IssuerDependencies,
   credentials: Credentials,
@@ -85,44 +87,41 @@ export function refreshTokens(
   const step = `Refreshing at ${printable(credentials.metadata.issuer)}`
   const form = { grant_type: 'refresh_token', refresh_token: previous.refresh_token }
   const ms = deps.http.timeouts.token
-  return withDeadline({ ms, step }, (stop) => {
-    const beforeSend = (): Promise<void> => hooks.beforeSend().then(() => throwIfAborted(stop))
-    const call = {
-      form,
-      step,
-      ms: Math.max(ms, 30_000) + LATE_ANSWER_MS,
-      background: true,
-      beforeSend,
+  const openMs = Math.max(ms, SHORTEST_TIMELY_MS) + LATE_RESPONSE_MS
+
+  return withDeadline({ ms, step }, (deadline) => {
+    const beforeSend = async (): Promise<void> => {
+      await hooks.beforeSend()
+      // The caller has freed the lock by now, so no further attempt is made.
+      throwIfAborted(deadline)
     }
-    let isSettled = false
-    const answer = requestTokens(deps, credentials, call, previous).finally(
-      () => (isSettled = true),
-    )
-    stop.addEventListener('abort', () => isSettled || hooks.onOverdue(answer))
-    return answer
+    const call = { form, step, ms: openMs, background: true, beforeSend }
+    const onDeadline = (): void => hooks.onOverdue(response)
+    deadline.addEventListener('abort', onDeadline)
+    const response = requestTokens(deps, credentials, call, previous).finally(() => {
+      deadline.removeEventListener('abort', onDeadline)
+    })
+    return response
   })
 }
 
-/** RFC 7009. Never fails: the grant is useless without its DPoP key, which the caller is dropping. */
-export function revoke(
-  deps: IssuerDependencies,
-  { dpopKey, authMethod, tokenSet }: Revocable,
-): Promise<void> {
-  const deadline = {
-    step: `Revoking the grant at ${printable(tokenSet.iss)}`,
-    ms: deps.http.timeouts.revocation,
+/** RFC 7009. Never fails: the grant is useless without its DPoP key, which the caller drops. */
+export async function revoke(deps: IssuerDependencies, session: Revocable): Promise<void> {
+  const { dpopKey, authMethod, tokenSet } = session
+  const step = `Revoking the grant at ${printable(tokenSet.iss)}`
+  const ms = deps.http.timeouts.revocation
+  try {
+    await withDeadline({ step, ms }, async (signal) => {
+      const metadata = await deps.discovery.knownServer(tokenSet.iss)
+      const endpoint = metadata.revocation_endpoint
+      if (!endpoint) return
+      const form = { token: tokenSet.refresh_token ?? tokenSet.access_token }
+      const call = { step, ms, endpoint, form, signal, bodiless: true }
+      await post(deps, { metadata, dpopKey, authMethod }, call)
+    })
+  } catch (error) {
+    deps.report(error, tokenSet.sub)
   }
-  return withDeadline(deadline, async (signal) => {
-    const metadata = await deps.discovery.knownServer(tokenSet.iss)
-    const endpoint = metadata.revocation_endpoint
-    if (!endpoint) return
-    const form = { token: tokenSet.refresh_token ?? tokenSet.access_token }
-    await post(
-      deps,
-      { metadata, dpopKey, authMethod },
-      { ...deadline, endpoint, form, signal, bodiless: true },
-    )
-  }).catch((error: unknown) => deps.report(error, tokenSet.sub))
 }
 
 async function requestTokens(
@@ -133,18 +132,13 @@ async function requestTokens(
 ): Promise<Tokens> {
   const { token_endpoint: endpoint, issuer: iss } = credentials.metadata
   const askedAt = Date.now()
-  const verdict = judgeTokenAnswer(
-    await post(deps, credentials, { ...call, endpoint }),
-    askedAt,
-    previous,
-  )
+  const json = await post(deps, credentials, { ...call, endpoint })
+  const verdict = judgeTokenAnswer(json, askedAt, previous)
   if ('tokens' in verdict) return verdict.tokens
   if (!verdict.revocable) throw invalidAnswer(call.step, 'the answer holds no token')
   await revoke(deps, { ...credentials, tokenSet: { iss, access_token: verdict.revocable } })
-  throw new OAuthError(
-    'token_refused',
-    `${call.step} got an answer that we refuse: ${verdict.fault}. Sign in again.`,
-  )
+  const message = `${call.step} got an answer that we refuse: ${verdict.fault}. Sign in again.`
+  throw new OAuthError('token_refused', message)
 }
 
 function post(

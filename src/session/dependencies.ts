@@ -6,13 +6,20 @@ import type { Session } from '../host/stores.js'
 import type { IssuerDependencies } from '../issuer/endpoints.js'
 import type { BoundedMap } from '../util/bounded-map.js'
 
-/** What one client's sessions work with. `updated` and `deleted` tell the app, and never throw. */
+/** What one client's sessions work with. */
 export interface Dependencies extends IssuerDependencies {
   runtime: RuntimeImplementation
+  /**
+   * The app's store, by DID. Its `replaceOrThrow(sub, expected, next)` is the conditional write: it
+   * fails, as retryable, if the record is no longer `expected`. Where the app's store has no
+   * `compareAndSet`, it is a plain write, and only the lock keeps writers apart.
+   */
   sessions: CheckedStore<Session>
   lock: CheckedLock
-  /** Why an account has no record, for the error alone. Without a record there is no grant to look up. */
+  /** Why this client deleted an account's record. It only chooses the error of a later read. */
   endings: BoundedMap<OAuthError>
+  /** Runs the app's hooks and listeners. It never throws. */
   updated(session: Session): void
+  /** The same. */
   deleted(sub: string, cause: OAuthError): void
 }

@@ -1,11 +1,11 @@
 import type { AtprotoDid } from '@atproto/did'
 import type { AtprotoOAuthScope, OAuthAuthorizationServerMetadata } from '@atproto/oauth-types'
 import { grantId, type Session, type TokenSet } from '../host/stores.js'
+import { currentSession, type RefreshMode } from './current.js'
+import { isExpired } from './decisions/expiry.js'
 import type { Dependencies } from './dependencies.js'
-import { isExpired } from './expiry.js'
-import { current, type RefreshMode } from './lifecycle.js'
-import { signOut } from './records.js'
 import { sessionFetch } from './session-fetch.js'
+import { signOut } from './sign-out.js'
 
 export type TokenInfo = {
   /** Absent, like `expired`, if the server did not say. */
@@ -17,10 +17,13 @@ export type TokenInfo = {
   sub: AtprotoDid
 }
 
-/** A handle on one account's stored session. It holds no key and no token, so it never goes stale. */
+/** A handle on one account's stored session. It holds no key or token, so it never goes stale. */
 export class OAuthSession {
   readonly sub: AtprotoDid
-  /** Names the grant that the store held when this object was made. No secret. Each sign-in has another. */
+  /**
+   * Names the grant that the store held when this object was made. It is no secret. Each sign-in
+   * has another.
+   */
   readonly grantId: string
   readonly serverMetadata: Readonly<OAuthAuthorizationServerMetadata>
   readonly #deps: Dependencies
@@ -42,13 +45,17 @@ export class OAuthSession {
   }
 
   async getTokenInfo(refresh: RefreshMode = 'auto'): Promise<TokenInfo> {
-    const { tokenSet } = await current(this.#deps, this.sub, refresh)
+    const { tokenSet } = await currentSession(this.#deps, this.sub, refresh)
     const { expires_at, scope, iss, aud, sub } = tokenSet
-    const expiry = expires_at && { expiresAt: new Date(expires_at), expired: isExpired(tokenSet) }
-    return { ...expiry, scope, iss, aud, sub }
+    const info = { scope, iss, aud, sub }
+    if (!expires_at) return info
+    return { expiresAt: new Date(expires_at), expired: isExpired(tokenSet, Date.now()), ...info }
   }
 
-  /** The account's handle, or `undefined` if it does not point back to the DID. An outage throws a retryable error. */
+  /**
+   * The account's handle, or `undefined` if it does not point back to the DID. An outage throws a
+   * retryable error.
+   */
   getHandle(): Promise<string | undefined> {
     return this.#deps.discovery.verifiedHandle(this.sub)
   }
@@ -68,8 +75,12 @@ export class OAuthSession {
     return { issuer: this.serverMetadata.issuer, serverMetadata: this.serverMetadata }
   }
 
-  /** @deprecated Use `getTokenInfo()`. Only `fetchHandler()` can use the tokens, as they are bound to a key. */
+  /**
+   * @deprecated Use `getTokenInfo()`. Only `fetchHandler()` can use the tokens, as they are bound
+   * to a key.
+   */
   async getTokenSet(refresh: RefreshMode = 'auto'): Promise<TokenSet> {
-    return { ...(await current(this.#deps, this.sub, refresh)).tokenSet }
+    const { tokenSet } = await currentSession(this.#deps, this.sub, refresh)
+    return { ...tokenSet }
   }
 }

@@ -1,24 +1,29 @@
-// `fetchHandler`: sends a request, and decides what a refusal says about the token. http/refusals.ts has the table.
+// `fetchHandler()`: sends the app's request, and again with another token if that may help.
 import { clockError, type DpopAnswer } from '../dpop/dpop.js'
-import { destination, type PdsRequest, sendToPds } from '../dpop/pds-request.js'
 import { hasCode, type OAuthError, printable, TokenInvalidError } from '../errors.js'
 import type { Session } from '../host/stores.js'
 import { reportOf } from '../http/answer.js'
 import { discard } from '../http/body.js'
-import { subjectOf } from '../http/refusals.js'
 import { canSendStreams, isStream, readWhole } from '../http/stream-body.js'
-import { isWithin } from '../util/cache.js'
 import { abortable } from '../util/waiting.js'
+import { currentSession } from './current.js'
+import {
+  isUnauthorized,
+  judgeUnauthorized,
+  mayRefreshOnSuspicion,
+} from './decisions/unauthorized.js'
 import type { Dependencies } from './dependencies.js'
-import { isYoung } from './expiry.js'
-import { current, refresh, reject } from './lifecycle.js'
-import { type Refreshed, slotOf } from './slot.js'
+import { destination, type PdsRequest, sendToPds } from './pds-request.js'
+import { readSession } from './read.js'
+import { endUnlessRefreshed, refresh } from './refresh.js'
+import type { Refreshed } from './slot.js'
+import { slotOf } from './slots.js'
 
 // A request can lose its token to a neighbour's refresh more than once, but not for ever.
 const MAX_TOKENS_PER_REQUEST = 5
-const TRUST_MS = 5 * 60_000
 const PROBE_PATH = '/xrpc/com.atproto.server.getSession'
 
+/** The request's signal ends the caller's waits. It never stops a refresh that has begun. */
 export async function sessionFetch(
   deps: Dependencies,
   sub: string,
@@ -27,93 +32,110 @@ export async function sessionFetch(
   const { path, init } = request
   const { signal, body } = init
   if (isStream(body) && !canSendStreams()) {
-    return sessionFetch(deps, sub, {
-      path,
-      init: { ...init, body: await abortable(signal, () => readWhole(body)) },
-    })
+    const wholeBody = await abortable(signal, () => readWhole(body))
+    return sessionFetch(deps, sub, { path, init: { ...init, body: wholeBody } })
   }
-  const session = await abortable(signal, () => current(deps, sub, 'auto', signal))
-  if (!isStream(body)) return (await sendUntilAccepted(deps, session, request)).response
 
-  // A stream gets one attempt, so a small request first proves the token, the nonce and the clock.
-  destination(deps.http, session.tokenSet.aud, path)
-  const { response, nonce } = await sendUntilAccepted(deps, session, {
-    path: PROBE_PATH,
-    init: { signal },
-  })
-  discard(response)
-  const proven = await abortable(signal, () => current(deps, sub, false))
-  return (await sendToPds(deps, proven, request, nonce)).response
+  const session = await abortable(signal, () => currentSession(deps, sub, 'auto', signal))
+  const send = isStream(body) ? sendStream : sendUntilAccepted
+  const { response } = await send(deps, session, request)
+  return response
+}
+
+/** A stream gets one attempt, so a small request first proves the token, nonce and clock. */
+async function sendStream(
+  deps: Dependencies,
+  session: Session,
+  request: PdsRequest,
+): Promise<DpopAnswer> {
+  const { sub, aud } = session.tokenSet
+  const { signal } = request.init
+  // This throws for a path on another host, before anything is sent.
+  destination(deps.http, aud, request.path)
+
+  const probe = await sendUntilAccepted(deps, session, { path: PROBE_PATH, init: { signal } })
+  discard(probe.response)
+  const proven = await abortable(signal, () => readSession(deps, sub))
+  return sendToPds(deps, proven, request, probe.nonce)
 }
 
 async function sendUntilAccepted(
   deps: Dependencies,
-  first: Session,
+  first: Refreshed,
   request: PdsRequest,
 ): Promise<DpopAnswer> {
   const { signal } = request.init
-  for (let tokens = 1, session: Refreshed = first; ; tokens++) {
+  // Only a token that was issued because of this request's refusal counts as just issued.
+  let session: Refreshed = first.justIssued ? { ...first, justIssued: undefined } : first
+  for (let tokens = 1; ; tokens++) {
     const answer = await abortable(signal, () => sendToPds(deps, session, request))
     const { response, refusal } = answer
-    const isUnauthorized = response.status === 401 || subjectOf(refusal?.error) === 'some token'
-    if (!isUnauthorized || tokens === MAX_TOKENS_PER_REQUEST) return answer
-    // Only a token that this loop asked for counts as just issued.
-    const tried =
-      tokens === 1 && session.justIssued ? { ...session, justIssued: undefined } : session
-    const next = await abortable(signal, () => afterUnauthorized(deps, tried, answer)).catch(
-      (error: unknown) => {
-        if (hasCode(error, 'token_invalid')) return undefined
-        discard(response)
-        throw error
-      },
-    )
+    if (!isUnauthorized(response.status, refusal)) return answer
+    if (tokens === MAX_TOKENS_PER_REQUEST) return answer
+
+    let next: Refreshed | undefined
+    try {
+      next = await abortable(signal, () => findTokenToTryNext(deps, session, answer))
+    } catch (error) {
+      // The session has ended because of this refusal, and the app gets it as the PDS sent it.
+      if (hasCode(error, 'token_invalid')) return answer
+      discard(response)
+      throw error
+    }
     if (!next) return answer
     discard(response)
     session = next
   }
 }
 
-/** Gives the session to try next, or nothing if the answer is the app's to read. */
-async function afterUnauthorized(
+/** Gives nothing if the response is the app's to read. */
+async function findTokenToTryNext(
   deps: Dependencies,
   session: Refreshed,
   answer: DpopAnswer,
 ): Promise<Refreshed | undefined> {
-  const { sub, aud, access_token, refresh_token, verified_at } = session.tokenSet
-  const { challenge, error, clock } = answer.refusal ?? {}
-  const subject = subjectOf(error)
-  // A body may come from a service behind the PDS, and a Bearer challenge from a gateway before it.
-  const rejectsToken = challenge?.scheme === 'dpop' && subjectOf(challenge.error) === 'token'
+  if (!answer.refusal) return undefined
+  const { sub, aud, access_token } = session.tokenSet
   const report = reportOf(answer, [access_token])
-  const blamesClock = clock === 'wrong' && (rejectsToken || subject === 'proof')
-  if (blamesClock) throw clockError(`A request to ${printable(aud)}`, report)
-
-  if (rejectsToken) {
-    // A short token can expire on a slow way here, or while the device sleeps.
-    const isNew = session.justIssued && isYoung(session.tokenSet)
-    // Some servers say this of a proof with the wrong time, so that has to be ruled out before a session ends.
-    if (clock !== 'right' && (isNew || !refresh_token)) return undefined
-    if (!isNew) return refresh(deps, session)
-    // The DID could not be resolved, so the token may be for a PDS that we have not heard of.
-    if (verified_at) return undefined
-    const message = `${printable(aud)} rejected a token that was just issued. Sign in again.`
-    return reject(deps, session, new TokenInvalidError(sub, message, report))
+  switch (judgeUnauthorized(answer.refusal, session, Date.now())) {
+    case 'clock is wrong':
+      throw clockError(`A request to ${printable(aud)}`, report)
+    case 'hand over':
+      return undefined
+    case 'refresh':
+      return refresh(deps, session)
+    case 'suspect token':
+      return replaceSuspectToken(deps, session)
+    case 'end session': {
+      const message = `${printable(aud)} rejected a token that was just issued. Sign in again.`
+      return endUnlessRefreshed(deps, session, new TokenInvalidError(sub, message, report))
+    }
   }
-  if (subject === 'proof' || (challenge?.error && !subject.endsWith('token'))) return undefined
+}
 
-  // A challenge that CORS hides, or about something else. It is worth a refresh now and then, and ends nothing.
+async function replaceSuspectToken(
+  deps: Dependencies,
+  session: Refreshed,
+): Promise<Refreshed | undefined> {
+  const { tokenSet } = session
   const slot = slotOf(session)
-  if (session.justIssued) slot.unrelated401At = Date.now()
+  const now = Date.now()
+  if (session.justIssued) slot.noteUnrelated401(now)
   try {
-    if (refresh_token && !isWithin(slot.unrelated401At, TRUST_MS))
+    if (mayRefreshOnSuspicion(tokenSet, slot.lastUnrelated401At, now)) {
       return await refresh(deps, session)
-    const stored = await current(deps, sub, false)
-    return stored.tokenSet.access_token === access_token ? undefined : stored
-  } catch (fault) {
-    // The token may well be good, so only word that the session is over is worth more than the PDS's answer.
-    const isOver = (fault as OAuthError).remedy === 'sign_in'
-    if (isOver && !hasCode(fault, 'client_key_missing', 'client_id_mismatch')) throw fault
-    deps.report(fault, sub)
+    }
+    const stored = await readSession(deps, tokenSet.sub)
+    return stored.tokenSet.access_token === tokenSet.access_token ? undefined : stored
+  } catch (error) {
+    // The token may well be good, so only word that the session is over beats the PDS's response.
+    if (saysSessionIsOver(error as OAuthError)) throw error
+    deps.report(error, tokenSet.sub)
     return undefined
   }
+}
+
+/** These two are about this instance's configuration, and the server was not asked. */
+function saysSessionIsOver(error: OAuthError): boolean {
+  return error.remedy === 'sign_in' && !hasCode(error, 'client_key_missing', 'client_id_mismatch')
 }

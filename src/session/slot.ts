@@ -1,164 +1,192 @@
-// What this process knows of one grant. A store may lag or miss a write, and a spent refresh token ends the grant,
-// so every record that a store hands back is checked against its slot. docs/architecture.md draws the states.
+// What this process knows of one grant. A store may lag or miss a write, and then hands back a
+// spent refresh token, so every record that is read is checked against its grant's slot.
+//
+//            noteRefresh(), or a read shows a spent token
+//   saved ──────────────────────────────────────────────► unsaved
+//     ▲                                                      │
+//     └──────────────────────────────────────────────────────┘
+//            a write succeeds, or the store has moved on
+//
+//   either ── end() ──► ended, which is final
 import type { OAuthError } from '../errors.js'
 import { grantId, type Session, type TokenSet } from '../host/stores.js'
-import { BoundedMap } from '../util/bounded-map.js'
-import { isWithin } from '../util/cache.js'
-import { processWide } from '../util/process-wide.js'
-import { SingleFlight, TaskGroup } from '../util/task.js'
+import { SingleFlight } from '../util/task.js'
+import type { RefreshFailure } from './decisions/refresh.js'
+import type { UnsavedTokens } from './decisions/save.js'
+import { FlushTimer } from './flush-timer.js'
+import { SpentTokens } from './spent-tokens.js'
 
-/** `justIssued`: the server issued it for this very call, and not to another instance or an earlier call. */
-export type Refreshed = Session & { justIssued?: true }
+export type Refreshed = Session & {
+  /** The server issued it for this very call, and not to another instance or an earlier call. */
+  justIssued?: true
+}
 
-const SAVED_SLOTS = 10_000
-const SPENT_TOKENS = 16
-const PAUSE_AFTER_FAILURE_MS = 30_000
+/** The result of a refresh by this process. */
+interface Newest {
+  session: Session
+  /** Tells the client that refreshed, which may not be the one whose flush saves the tokens. */
+  announce(): void
+}
+
+type GrantState =
+  /** Nothing is to be written. `newest` is kept in case the store goes back to a spent token. */
+  | { kind: 'saved'; newest?: Newest }
+  /** `neverSaved` is false if the store had `newest` once, and has since shown a spent token. */
+  | { kind: 'unsaved'; newest: Newest; neverSaved: boolean; missingSince?: number }
+  /** `toRevoke` came after the end, so whoever ended the grant could not revoke it. */
+  | { kind: 'ended'; cause: OAuthError; toRevoke?: Newest }
+
+/** What a save has to deal with. */
+export type Unsaved = Newest & UnsavedTokens
 
 export class Slot {
-  /** What the store was last seen to hold. */
-  stored: TokenSet | undefined
-  /** The answer to this process's last refresh. */
-  newest: Session | undefined
-  /** Why the grant ended. It is final, and never leads to another grant. */
-  ended: OAuthError | undefined
-  /** Sends the `updated` event. Set from a refresh until its first save. */
-  onFirstSave: (() => void) | undefined
-  /** Since when a flush has found the grant gone from the store. */
-  missingSince: number | undefined
-  /** The next flush, while one is needed. */
-  retry: { ms: number; reported: boolean; flush(): Promise<void> } | undefined
-  /** The last refresh that failed. */
-  failure: { accessToken: string; error: OAuthError; at: number } | undefined
-  /** When a new token last failed to cure a 401, which so is not about the token. */
-  unrelated401At = 0
-  readonly refresh = new SingleFlight<Refreshed>()
-  /** The wait for an answer that missed its deadline. */
-  readonly overdue = new SingleFlight<unknown>()
-  readonly flush = new SingleFlight<void>()
-  /** One function for every flush, so that a lock need not collect them through an outage. */
-  readonly needsLease = (): boolean => !this.ended && this.needsFlush
   readonly id: string
   readonly sub: string
-  #spent: string[] = []
+
+  // What is in flight. Any of it can happen in any state.
+  readonly refreshing = new SingleFlight<Refreshed>()
+  /** The wait for a token response that missed its deadline. */
+  readonly awaitingLateResponse = new SingleFlight<unknown>()
+  readonly flushing = new SingleFlight<void>()
+  readonly flushTimer = new FlushTimer()
+
+  #state: GrantState = { kind: 'saved' }
+  readonly #spent = new SpentTokens()
+  /** What the store was last seen to hold of this grant. */
+  #lastStored: TokenSet | undefined
+  #lastFailure: RefreshFailure | undefined
+  #lastUnrelated401At = 0
 
   constructor(session: Session) {
     this.id = grantId(session)
     this.sub = session.tokenSet.sub
   }
 
-  /** The store shows an older token than ours: its write failed, was lost, or is still to come. */
-  get isUnsaved(): boolean {
-    return !this.ended && this.isSpent(this.stored)
+  get endedBy(): OAuthError | undefined {
+    return this.#state.kind === 'ended' ? this.#state.cause : undefined
   }
 
-  get needsFlush(): boolean {
-    return this.isUnsaved || this.onFirstSave !== undefined
+  /** The result of this process's last refresh. Another process may have refreshed since. */
+  get newest(): Session | undefined {
+    return this.#newest?.session
   }
 
-  isSpent(tokens: TokenSet | undefined): boolean {
-    return this.#spent.some(
-      (token) => token === tokens?.refresh_token || token === tokens?.access_token,
-    )
+  /** Tokens that still have to be written or, if the grant has ended, revoked. */
+  get unsaved(): Unsaved | undefined {
+    const state = this.#state
+    if (state.kind === 'saved') return undefined
+    if (state.kind === 'ended') {
+      return state.toRevoke && { ...state.toRevoke, neverSaved: true, hasEnded: true }
+    }
+    const { newest, neverSaved, missingSince } = state
+    return { ...newest, neverSaved, missingSince, hasEnded: false }
   }
 
-  /** Notes what the store shows, and gives the session to use in its place, unless the grant has ended. */
-  observe(record: Session): Session | undefined {
-    this.stored = record.tokenSet
-    return this.ended ? undefined : this.isUnsaved ? this.newest : record
+  /** One function for every flush, so that a lock need not collect them through an outage. */
+  readonly needsLease = (): boolean => this.#state.kind === 'unsaved'
+
+  get hasWork(): boolean {
+    const flights = [this.refreshing, this.awaitingLateResponse, this.flushing]
+    return this.unsaved !== undefined || flights.some((flight) => flight.isRunning)
   }
 
-  /** Notes that `from` was exchanged for `next`. */
-  advance(from: Session, next: Session, onFirstSave: (next: Session) => void): Session {
-    if (!this.isUnsaved) this.stored = from.tokenSet
-    const { access_token, refresh_token } = next.tokenSet
+  hasSpent(tokenSet: TokenSet): boolean {
+    return this.#spent.has(tokenSet)
+  }
+
+  /** Whether a sign-out, a sign-in or another refresh was seen to take the place of `session`. */
+  isOvertaken(session: Session): boolean {
+    if (this.#state.kind === 'ended') return true
+    return this.#lastStored !== session.tokenSet && !this.#spent.has(this.#lastStored)
+  }
+
+  /** Notes what the store shows, and gives the session to use in its place. */
+  noteRead(record: Session): Session | undefined {
+    const state = this.#state
+    // Invariant 5: whatever the store shows, an ended grant gives no session.
+    if (state.kind === 'ended') return undefined
+    this.#lastStored = record.tokenSet
+
+    if (!state.newest || !this.#spent.has(record.tokenSet)) {
+      this.#forgetLostWrite()
+      return record
+    }
+    if (state.kind === 'saved') {
+      this.#state = { kind: 'unsaved', newest: state.newest, neverSaved: false }
+    }
+    return state.newest.session
+  }
+
+  /** Notes that `from` was exchanged for `next`. `announce` is for after the first save. */
+  noteRefresh(from: Session, next: Session, announce: () => void): void {
+    const stored =
+      this.#lastStored && this.hasSpent(this.#lastStored) ? this.#lastStored : undefined
+    this.#lastStored = stored ?? from.tokenSet
     // What the store holds comes last, so that no number of unsaved refreshes pushes it out.
-    for (const old of [(this.newest ?? from).tokenSet, from.tokenSet, this.stored as TokenSet]) {
-      // Where the server does not rotate refresh tokens, the access token tells the records apart.
-      const mark =
-        old.refresh_token && old.refresh_token !== refresh_token
-          ? old.refresh_token
-          : old.access_token
-      this.#spent = [...this.#spent.filter((token) => token !== mark), mark]
+    const previous = this.newest ?? from
+    this.#spent.add([previous.tokenSet, from.tokenSet, this.#lastStored], next.tokenSet)
+
+    const state = this.#state
+    const newest = { session: next, announce }
+    if (state.kind === 'ended') this.#state = { ...state, toRevoke: newest }
+    else this.#state = { kind: 'unsaved', newest, neverSaved: true }
+  }
+
+  /** Notes that a save found no record of this grant. */
+  noteMissing(now: number): void {
+    this.#lastStored = undefined
+    this.#forgetLostWrite()
+    if (this.#state.kind === 'unsaved') this.#state.missingSince ??= now
+  }
+
+  /** Notes that a save found a record of this grant. */
+  noteFound(): void {
+    if (this.#state.kind === 'unsaved') this.#state.missingSince = undefined
+  }
+
+  noteWritten(session: Session): void {
+    this.#lastStored = session.tokenSet
+    this.stopSaving(session)
+  }
+
+  /** It changes nothing if newer tokens have come meanwhile, as a late response brings them. */
+  stopSaving(session: Session): void {
+    const state = this.#state
+    if (state.kind === 'unsaved' && state.newest.session === session) {
+      this.#state = { kind: 'saved', newest: state.newest }
     }
-    this.#spent = this.#spent
-      .filter((token) => token !== access_token && token !== refresh_token)
-      .slice(-SPENT_TOKENS)
-    this.missingSince = undefined
-    this.newest = next
-    this.onFirstSave = () => onFirstSave(next)
-    return next
   }
 
-  noteFailure({ tokenSet }: Session, error: unknown): void {
-    this.failure = {
-      accessToken: tokenSet.access_token,
-      error: error as OAuthError,
-      at: Date.now(),
-    }
-  }
-
-  /** Why this token's refresh failed, if that was within `ms`, or within the pause that the server asked for. */
-  recentFailure({ tokenSet }: Session, ms = PAUSE_AFTER_FAILURE_MS): OAuthError | undefined {
-    const { accessToken, error, at = 0 } = this.failure ?? {}
-    const isRecent = isWithin(at, Math.max(ms, error?.retryAfterMs ?? 0))
-    return isRecent && accessToken === tokenSet.access_token ? error : undefined
-  }
-
+  /** The first cause stays. */
   end(cause: OAuthError): void {
-    this.ended ??= cause
-    this.stored = this.newest = this.onFirstSave = undefined
+    this.#state = { kind: 'ended', cause: this.endedBy ?? cause }
+    this.#lastStored = undefined
   }
 
-  /** Keeps the slot from eviction for as long as it has work to do. Call it when that may have changed. */
-  pin(): void {
-    const { recent, pinned } = slots()
-    recent.set(this.id, this)
-    const isBusy =
-      this.needsFlush || [this.refresh, this.overdue, this.flush].some((flight) => flight.isRunning)
-    if (isBusy) pinned.set(this.id, this)
-    else pinned.delete(this.id)
+  get lastFailure(): RefreshFailure | undefined {
+    return this.#lastFailure
   }
 
-  pinDuring<T>(flight: Promise<T>): Promise<T> {
-    this.pin()
-    return flight.finally(() => this.pin())
+  noteFailure({ tokenSet }: Session, error: OAuthError, now: number): void {
+    this.#lastFailure = { accessToken: tokenSet.access_token, error, at: now }
   }
-}
 
-function slots(): { recent: BoundedMap<Slot>; pinned: Map<string, Slot> } {
-  return processWide('slots', () => ({
-    recent: new BoundedMap<Slot>(SAVED_SLOTS),
-    pinned: new Map(),
-  }))
-}
+  /** When a new token last failed to cure a 401, which so was not about the token. */
+  get lastUnrelated401At(): number {
+    return this.#lastUnrelated401At
+  }
 
-/** A grant that this process has only read needs no slot. */
-export function findSlot(session: Session): Slot | undefined {
-  const { recent, pinned } = slots()
-  const id = grantId(session)
-  return recent.get(id) ?? pinned.get(id)
-}
+  noteUnrelated401(now: number): void {
+    this.#lastUnrelated401At = now
+  }
 
-export function slotOf(session: Session): Slot {
-  const slot = findSlot(session) ?? new Slot(session)
-  slot.pin()
-  return slot
-}
+  get #newest(): Newest | undefined {
+    return this.#state.kind === 'ended' ? this.#state.toRevoke : this.#state.newest
+  }
 
-/** The newest tokens of a stored record's grant, unless that has ended. */
-export function newestOf(stored: Session | undefined): Session | undefined {
-  const slot = stored && findSlot(stored)
-  return slot ? slot.observe(stored) : stored
-}
-
-// Shared, as the copy of the module that shuts down may not be the one that refreshes.
-export const underWay = (): TaskGroup => processWide('work', () => new TaskGroup())
-
-/** Flushes are not in `underWay`: in an outage, the retries of many accounts would never leave a gap. */
-export async function idle(tried = new WeakSet<Session | Slot>()): Promise<void> {
-  await underWay().drained()
-  const untried = [...slots().pinned.values()].filter((slot) => !tried.has(slot.newest ?? slot))
-  for (const slot of untried) tried.add(slot.newest ?? slot)
-  await Promise.all(untried.map((slot) => slot.flush.wait().then(() => slot.retry?.flush())))
-  if (untried.length > 0) await idle(tried) // for the refreshes that began meanwhile
+  /** Tokens that were saved once are written again only while the store shows a spent token. */
+  #forgetLostWrite(): void {
+    const state = this.#state
+    if (state.kind === 'unsaved' && !state.neverSaved) this.stopSaving(state.newest.session)
+  }
 }

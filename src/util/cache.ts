@@ -156,7 +156,7 @@ export class Cache<V> {
 }
 
 /** False too when the clock was set back since. */
-export function isWithin(since: number, ms: number): boolean {
-  const age = Date.now() - since
+export function isWithin(since: number, ms: number, now = Date.now()): boolean {
+  const age = now - since
   return age >= 0 && age < ms
 }

@@ -1,8 +1,9 @@
 let shared: Record<string, unknown> | undefined
 
 /**
- * State that belongs to the process, not to this copy of the module: Next.js loads one copy for pages and
- * another for routes. Raise the version when the shape of anything kept here changes.
+ * State that belongs to the process, not to this copy of the module: Next.js loads one copy for
+ * pages and another for routes. A copy may be of another release, so whatever changes its shape
+ * needs a new name.
  */
 export function processWide<T>(name: string, create: () => T): T {
   if (!shared) {

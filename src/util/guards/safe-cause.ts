@@ -80,7 +80,7 @@ function isPrimitive(value: unknown): boolean {
   return Object(value) !== value && typeof value !== 'symbol'
 }
 
-/** Whether `partsOf()` sees all that a logger would. Bytes, maps and classes hide their contents. */
+/** Whether `partsOf()` sees all that a logger would. Bytes, maps and classes hide things. */
 function isReadable(value: unknown): value is Record<PropertyKey, unknown> {
   if (typeof value !== 'object' || value === null) return false
   if ('toJSON' in value || INSPECT in value) return false

@@ -1,0 +1,70 @@
+// Which session a request goes out with.
+import type { OAuthError } from '../errors.js'
+import { randomBytes } from '../host/runtime.js'
+import type { Session, TokenSet } from '../host/stores.js'
+import { isWorkerd } from '../util/environment.js'
+import { type Signal, throwIfAborted, withDeadline } from '../util/waiting.js'
+import { isDue, isExpired, isNearExpiry } from './decisions/expiry.js'
+import { pausesEarlyRefresh } from './decisions/refresh.js'
+import type { Dependencies } from './dependencies.js'
+import { readSession } from './read.js'
+import { refresh } from './refresh.js'
+import type { Refreshed } from './slot.js'
+import { slotOf } from './slots.js'
+
+/** `true` always refreshes, `false` never, and `'auto'` when the token is about to expire. */
+export type RefreshMode = boolean | 'auto'
+
+const EARLY_REFRESH_WAIT = { ms: 3000, step: 'Refreshing ahead of expiry' }
+
+/** With a good token this is one read and no lock. */
+export async function currentSession(
+  deps: Dependencies,
+  sub: string,
+  mode: RefreshMode,
+  signal?: Signal,
+): Promise<Refreshed> {
+  const session = await readSession(deps, sub)
+  if (mode === false) return session
+  const isForced = mode === true
+  if (!isForced && !(await isDueNow(deps, session.tokenSet))) return session
+
+  // A caller that has left may be shutting down, and be past its idle().
+  throwIfAborted(signal)
+  if (isForced || isExpired(session.tokenSet, Date.now())) {
+    return refresh(deps, session, { isForced })
+  }
+  return refreshEarly(deps, session)
+}
+
+async function isDueNow(deps: Dependencies, tokenSet: TokenSet): Promise<boolean> {
+  const now = Date.now()
+  if (isExpired(tokenSet, now)) return true
+  if (!isNearExpiry(tokenSet, now)) return false
+  const [byte = 0] = await randomBytes(deps.runtime, 1)
+  return isDue(tokenSet, now, byte / 255)
+}
+
+/** The token still works, so the caller waits briefly, and fails only if the session ends. */
+async function refreshEarly(deps: Dependencies, session: Session): Promise<Refreshed> {
+  const { tokenSet } = session
+  const slot = slotOf(session)
+  const isPaused = (): boolean => pausesEarlyRefresh(slot.lastFailure, tokenSet, Date.now())
+  if (!tokenSet.refresh_token || isPaused()) return session
+
+  // workerd cancels a request's work once it has responded, so whoever sends the token stays.
+  const mustStay = isWorkerd() && !slot.refreshing.isRunning
+  const refreshing = refresh(deps, session)
+  try {
+    return await (mustStay ? refreshing : withDeadline(EARLY_REFRESH_WAIT, () => refreshing))
+  } catch (error) {
+    // A refresh that is merely slow counts too, or every request would wait for it.
+    if (!isPaused()) slot.noteFailure(session, error as OAuthError, Date.now())
+    // This throws if the failure has ended the session.
+    const kept = await readSession(deps, tokenSet.sub)
+    // The token ran out during the wait, and there is nothing to fall back on.
+    if (isExpired(kept.tokenSet, Date.now())) return refreshing
+    deps.report(error, tokenSet.sub)
+    return kept
+  }
+}

@@ -1,0 +1,81 @@
+// The write of a sign-in or a sign-out. It is the person's own wish, so it replaces whatever the
+// account has (invariant 4). It still reads first, to learn which grant has to be revoked.
+import type { OAuthError } from '../errors.js'
+import { grantId, hasSameTokens, type Session } from '../host/stores.js'
+import type { Dependencies } from './dependencies.js'
+import { findSlot, newestOf } from './slots.js'
+import { withStoreRetries } from './store-retries.js'
+
+export class Overwrite {
+  readonly #deps: Dependencies
+  readonly #sub: string
+  readonly #next: Session | undefined
+  readonly #displaced = new Map<string, Session>()
+  #hasRead = false
+
+  /** `next` is the new sign-in, or `undefined` for a sign-out. */
+  constructor(deps: Dependencies, sub: string, next: Session | undefined) {
+    this.#deps = deps
+    this.#sub = sub
+    this.#next = next
+  }
+
+  /** The live grants that were found, with their newest tokens. Known even if `run()` threw. */
+  get displaced(): Session[] {
+    return [...this.#displaced.values()]
+  }
+
+  /** False if the record could not be read, so that there may have been a grant. */
+  get hasRead(): boolean {
+    return this.#hasRead
+  }
+
+  async run(): Promise<void> {
+    try {
+      await withStoreRetries(() => this.#readAndReplace())
+    } catch (error) {
+      if (!this.#mayWriteUnread(error as OAuthError)) throw error
+      this.#deps.report(error, this.#sub)
+      await withStoreRetries(() => this.#writeUnread())
+    }
+  }
+
+  async #readAndReplace(): Promise<void> {
+    const { sessions } = this.#deps
+    const record = await sessions.get(this.#sub)
+    this.#hasRead = true
+    if (this.#hasEarlierTryLanded(record)) return
+    if (record) this.#noteDisplaced(record)
+    await sessions.replaceOrThrow(this.#sub, record, this.#next)
+  }
+
+  /** A write can fail and still land. A sign-out may even have ended that sign-in since. */
+  #hasEarlierTryLanded(record: Session | undefined): boolean {
+    const next = this.#next
+    if (!next) return false
+    if (findSlot(next)?.endedBy) return true
+    return record !== undefined && hasSameTokens(record, next)
+  }
+
+  #noteDisplaced(record: Session): void {
+    const live = newestOf(record)
+    if (!live) return
+    const id = grantId(live)
+    const isOwnGrant = this.#next !== undefined && id === grantId(this.#next)
+    if (!isOwnGrant && !this.#displaced.has(id)) this.#displaced.set(id, live)
+  }
+
+  /**
+   * A record that cannot be read must not stand in the person's way. But in an outage, a store with
+   * a conditional write gets no other kind: it could land after the account's next sign-in.
+   */
+  #mayWriteUnread(error: OAuthError): boolean {
+    if (this.#hasRead) return false
+    return !(this.#deps.sessions.isConditional && error.retryable)
+  }
+
+  #writeUnread(): Promise<void> {
+    const { sessions } = this.#deps
+    return this.#next ? sessions.set(this.#sub, this.#next) : sessions.del(this.#sub)
+  }
+}

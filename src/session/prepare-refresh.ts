@@ -1,0 +1,85 @@
+// What is checked and looked up before a refresh token is sent. None of it needs the lock.
+import type { Discovery } from '../discovery/discovery.js'
+import { OAuthError, printable } from '../errors.js'
+import type { Session, TokenSet } from '../host/stores.js'
+import type { Credentials, IssuerDependencies } from '../issuer/endpoints.js'
+import type { Tokens } from '../issuer/token-answer.js'
+import { BoundedMap } from '../util/bounded-map.js'
+import { processWide } from '../util/process-wide.js'
+import { lastVerifiedAt, mayTrustLastPds } from './decisions/refresh.js'
+
+export interface PreparedRefresh {
+  credentials: Credentials
+  from: Session & { tokenSet: { refresh_token: string } }
+  /** The session that a token response makes. */
+  sessionWith(tokens: Tokens): Session
+}
+
+/** The PDS that new tokens are for. `verified_at` is set only if the DID could not confirm it. */
+type Audience = Pick<TokenSet, 'aud' | 'verified_at'>
+
+const MAX_FORMER_HOMES = 10_000
+
+export async function prepareRefresh(
+  { discovery, clientAuth }: IssuerDependencies,
+  session: Session,
+): Promise<PreparedRefresh> {
+  const { dpopKey, tokenSet } = session
+  const { iss, refresh_token, client_id = clientAuth.clientId } = tokenSet
+  if (!refresh_token) {
+    throw new OAuthError('session_expired', 'The session has no refresh token. Sign in again.')
+  }
+  // A refresh under another id ends the grant.
+  if (client_id !== clientAuth.clientId) {
+    const owners = `${printable(client_id)}, not to ${clientAuth.clientId}`
+    const message = `The session belongs to ${owners}. Give each its own store.`
+    throw new OAuthError('client_id_mismatch', message)
+  }
+  const authMethod = clientAuth.resume(session.authMethod)
+
+  const [audience, metadata] = await Promise.all([
+    findAudience(discovery, tokenSet),
+    discovery.currentServer(iss),
+  ])
+  return {
+    credentials: { metadata, dpopKey, authMethod },
+    from: session as PreparedRefresh['from'],
+    sessionWith(tokens) {
+      const nextTokenSet = { iss, client_id, ...audience, ...tokens }
+      return { ...session, dpopKey, authMethod, tokenSet: nextTokenSet }
+    },
+  }
+}
+
+/** An issuer speaks for an account only while its DID leads there, so each refresh asks. */
+async function findAudience(discovery: Discovery, tokenSet: TokenSet): Promise<Audience> {
+  const { sub, iss, aud } = tokenSet
+  const lastPds = new URL(aud).origin
+  try {
+    const pds = await discovery.currentPds(sub, lastPds)
+    noteWhetherLeft(sub, lastPds, pds !== lastPds)
+    if (pds && (await discovery.speaksFor(iss, pds))) return { aud: `${pds}/` }
+  } catch (error) {
+    // A failed look-up is no evidence, and an outage of the directory must not stop every app.
+    const now = Date.now()
+    if (hasLeft(sub, lastPds) || !mayTrustLastPds(tokenSet, now)) throw error
+    return { aud, verified_at: new Date(lastVerifiedAt(tokenSet, now)).toISOString() }
+  }
+  const message = `${sub} is gone, or has left ${printable(iss)}. Sign in again.`
+  throw new OAuthError('account_moved', message)
+}
+
+// Once a DID has named another PDS, a write to the last one would be lost. A later outage does not
+// undo that, so it is remembered.
+function formerHomes(): BoundedMap<true> {
+  return processWide('PDSes left', () => new BoundedMap<true>(MAX_FORMER_HOMES))
+}
+
+function noteWhetherLeft(sub: string, pds: string, isLeft: boolean): void {
+  if (isLeft) formerHomes().set(`${sub} ${pds}`, true)
+  else formerHomes().delete(`${sub} ${pds}`)
+}
+
+function hasLeft(sub: string, pds: string): boolean {
+  return formerHomes().get(`${sub} ${pds}`) === true
+}
