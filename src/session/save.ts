@@ -78,7 +78,7 @@ async function writeUnsaved(
   slot.noteWritten(unsaved.session)
   const reportLostWrite = (): void =>
     deps.report(new OAuthError('store_failed', LOST_WRITE), slot.sub)
-  transaction.afterwards(unsaved.neverSaved ? unsaved.announce : reportLostWrite)
+  transaction.afterwards(unsaved.announce ?? reportLostWrite)
 }
 
 /** The store has no record of this grant, or the grant has ended. Nothing is written. */

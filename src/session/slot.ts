@@ -21,23 +21,27 @@ export type Refreshed = Session & {
   justIssued?: true
 }
 
-/** The result of a refresh by this process. */
-interface Newest {
-  session: Session
+/** What is needed from a refresh until the store first has its tokens. */
+interface FirstSave {
   /** Tells the client that refreshed, which may not be the one whose flush saves the tokens. */
   announce(): void
+  missingSince?: number
 }
 
+/** `newest` is the result of this process's last refresh. */
 type GrantState =
   /** Nothing is to be written. `newest` is kept in case the store goes back to a spent token. */
-  | { kind: 'saved'; newest?: Newest }
-  /** `neverSaved` is false if the store had `newest` once, and has since shown a spent token. */
-  | { kind: 'unsaved'; newest: Newest; neverSaved: boolean; missingSince?: number }
+  | { kind: 'saved'; newest?: Session }
+  /** Without `firstSave`, the store had `newest` once, and has since shown a spent token. */
+  | { kind: 'unsaved'; newest: Session; firstSave?: FirstSave }
   /** `toRevoke` came after the end, so whoever ended the grant could not revoke it. */
-  | { kind: 'ended'; cause: OAuthError; toRevoke?: Newest }
+  | { kind: 'ended'; cause: OAuthError; toRevoke?: Session }
 
 /** What a save has to deal with. */
-export type Unsaved = Newest & UnsavedTokens
+export interface Unsaved extends UnsavedTokens {
+  session: Session
+  announce?(): void
+}
 
 export class Slot {
   readonly id: string
@@ -68,7 +72,7 @@ export class Slot {
 
   /** The result of this process's last refresh. Another process may have refreshed since. */
   get newest(): Session | undefined {
-    return this.#newest?.session
+    return this.#state.kind === 'ended' ? this.#state.toRevoke : this.#state.newest
   }
 
   /** Tokens that still have to be written or, if the grant has ended, revoked. */
@@ -76,10 +80,10 @@ export class Slot {
     const state = this.#state
     if (state.kind === 'saved') return undefined
     if (state.kind === 'ended') {
-      return state.toRevoke && { ...state.toRevoke, neverSaved: true, hasEnded: true }
+      return state.toRevoke && { session: state.toRevoke, neverSaved: true, hasEnded: true }
     }
-    const { newest, neverSaved, missingSince } = state
-    return { ...newest, neverSaved, missingSince, hasEnded: false }
+    const { newest, firstSave } = state
+    return { session: newest, neverSaved: firstSave !== undefined, hasEnded: false, ...firstSave }
   }
 
   /** One function for every flush, so that a lock need not collect them through an outage. */
@@ -111,37 +115,34 @@ export class Slot {
       this.#forgetLostWrite()
       return record
     }
-    if (state.kind === 'saved') {
-      this.#state = { kind: 'unsaved', newest: state.newest, neverSaved: false }
-    }
-    return state.newest.session
+    if (state.kind === 'saved') this.#state = { kind: 'unsaved', newest: state.newest }
+    return state.newest
   }
 
   /** Notes that `from` was exchanged for `next`. `announce` is for after the first save. */
   noteRefresh(from: Session, next: Session, announce: () => void): void {
-    const stored =
-      this.#lastStored && this.hasSpent(this.#lastStored) ? this.#lastStored : undefined
-    this.#lastStored = stored ?? from.tokenSet
+    // After an unsaved refresh, the store still holds a token from before `from`.
+    const stored = this.#lastStored
+    this.#lastStored = stored && this.#spent.has(stored) ? stored : from.tokenSet
     // What the store holds comes last, so that no number of unsaved refreshes pushes it out.
     const previous = this.newest ?? from
     this.#spent.add([previous.tokenSet, from.tokenSet, this.#lastStored], next.tokenSet)
 
     const state = this.#state
-    const newest = { session: next, announce }
-    if (state.kind === 'ended') this.#state = { ...state, toRevoke: newest }
-    else this.#state = { kind: 'unsaved', newest, neverSaved: true }
+    if (state.kind === 'ended') this.#state = { ...state, toRevoke: next }
+    else this.#state = { kind: 'unsaved', newest: next, firstSave: { announce } }
   }
 
   /** Notes that a save found no record of this grant. */
   noteMissing(now: number): void {
     this.#lastStored = undefined
     this.#forgetLostWrite()
-    if (this.#state.kind === 'unsaved') this.#state.missingSince ??= now
+    if (this.#firstSave) this.#firstSave.missingSince ??= now
   }
 
   /** Notes that a save found a record of this grant. */
   noteFound(): void {
-    if (this.#state.kind === 'unsaved') this.#state.missingSince = undefined
+    if (this.#firstSave) this.#firstSave.missingSince = undefined
   }
 
   noteWritten(session: Session): void {
@@ -152,8 +153,8 @@ export class Slot {
   /** It changes nothing if newer tokens have come meanwhile, as a late response brings them. */
   stopSaving(session: Session): void {
     const state = this.#state
-    if (state.kind === 'unsaved' && state.newest.session === session) {
-      this.#state = { kind: 'saved', newest: state.newest }
+    if (state.kind === 'unsaved' && state.newest === session) {
+      this.#state = { kind: 'saved', newest: session }
     }
   }
 
@@ -180,13 +181,13 @@ export class Slot {
     this.#lastUnrelated401At = now
   }
 
-  get #newest(): Newest | undefined {
-    return this.#state.kind === 'ended' ? this.#state.toRevoke : this.#state.newest
+  get #firstSave(): FirstSave | undefined {
+    return this.#state.kind === 'unsaved' ? this.#state.firstSave : undefined
   }
 
   /** Tokens that were saved once are written again only while the store shows a spent token. */
   #forgetLostWrite(): void {
     const state = this.#state
-    if (state.kind === 'unsaved' && !state.neverSaved) this.stopSaving(state.newest.session)
+    if (state.kind === 'unsaved' && !state.firstSave) this.stopSaving(state.newest)
   }
 }
