@@ -21,17 +21,17 @@ const MEDIA_TYPE: Rule = [
   'a media type such as image/png or image/*',
 ]
 
-/** Builds the scopes of atproto's permissions. Throws `argument_invalid` for one that a server would ignore. */
+/** Builds atproto's scopes. Throws `argument_invalid` for one that a server would ignore. */
 export const scopes = {
   /** Writing records. Default: all three actions. */
   repo(
     collection: OneOrMore<Nsid | '*'>,
     action?: OneOrMore<'create' | 'update' | 'delete'>,
   ): string {
+    const anAction = oneOf('create', 'update', 'delete')
     return format('repo', {
       collection: many('collection', collection, NSID, '*'),
-      action:
-        action === undefined ? [] : many('action', action, oneOf('create', 'update', 'delete')),
+      action: action === undefined ? [] : many('action', action, anAction),
     })
   },
 
@@ -44,9 +44,8 @@ export const scopes = {
 
   /** Uploading files. */
   blob(accept: OneOrMore<`${string}/${string}`>): string {
-    return format('blob', {
-      accept: many('media type', accept, MEDIA_TYPE).map((type) => type.toLowerCase()),
-    })
+    const types = many('media type', accept, MEDIA_TYPE)
+    return format('blob', { accept: types.map((type) => type.toLowerCase()) })
   },
 
   /** Reading, or also managing, a part of the account. */
@@ -62,7 +61,7 @@ export const scopes = {
     return format('identity', { attr: [one('attribute', attribute, oneOf('handle'), '*')] })
   },
 
-  /** A published permission set. `service` is the audience of those `rpc` permissions in it that inherit one. */
+  /** A published permission set. `service` is for its `rpc` permissions that inherit one. */
   include(permissionSet: Nsid, service?: Service): string {
     return format('include', {
       nsid: [one('permission set', permissionSet, NSID)],
@@ -107,8 +106,11 @@ function format(resource: string, parameters: Record<string, string[]>): string 
   const query: string[] = []
   for (const [index, [name, values]] of Object.entries(parameters).entries()) {
     if (index === 0 && values.length === 1) head += `:${values[0]}`
-    else
-      query.push(...values.map((value) => `${name}=${value.replace(/[%#+]/g, encodeURIComponent)}`))
+    else query.push(...values.map((value) => `${name}=${escapeValue(value)}`))
   }
   return query.length ? `${head}?${query.join('&')}` : head
+}
+
+function escapeValue(value: string): string {
+  return value.replace(/[%#+]/g, encodeURIComponent)
 }

@@ -17,8 +17,9 @@ const ADVICE =
 /** Understands what a person typed or pasted. It makes no request and guesses no domain. */
 export function parseLoginInput(input: unknown): LoginInput {
   if (typeof input !== 'string') throw mistyped(`Nothing was given to sign in with. ${ADVICE}`)
-  if (input.length > MAX_LENGTH)
+  if (input.length > MAX_LENGTH) {
     throw mistyped(`The input is over ${MAX_LENGTH} characters long. ${ADVICE}`)
+  }
   const text = input
     .normalize('NFKC')
     .replace(/\p{Default_Ignorable_Code_Point}/gu, '')
@@ -26,10 +27,9 @@ export function parseLoginInput(input: unknown): LoginInput {
 
   const linked = /^(?:at:\/\/|(?:https?:\/\/)?[^/@]+\/profile\/)([^/?#]+)/i.exec(text)?.[1]
   if (linked) return parseAccount(decodeSegment(linked))
-  const isUrl = /^https?:\/\//i.test(text)
-  if (isUrl || /^[^/:@]+(:\d+\/?|\/)$/.test(text))
-    return parseServer(isUrl ? text : `https://${text}`)
-  return parseAccount(text)
+  if (/^https?:\/\//i.test(text)) return parseServer(text)
+  const isHostWithPortOrSlash = /^[^/:@]+(:\d+\/?|\/)$/.test(text)
+  return isHostWithPortOrSlash ? parseServer(`https://${text}`) : parseAccount(text)
 }
 
 /** Gives the handle in its normal form, if `text` is one. */
@@ -48,10 +48,8 @@ function parseAccount(text: string): LoginInput {
   const name = text.replace(/^@\s*/, '')
   if (name.length <= MAX_LENGTH && DID.test(name)) return { kind: 'did', value: name }
   if (/^[^@\s]+@[^@\s]+$/.test(name)) {
-    throw identityError(
-      'input_is_email',
-      'this is an email address. Give a handle or the URL of a server instead.',
-    )
+    const reason = 'this is an email address. Give a handle or the URL of a server instead.'
+    throw identityError('input_is_email', reason)
   }
   const handle = asHandle(toAscii(name).replace(/\.$/, ''))
   if (handle) return { kind: 'handle', value: handle }
@@ -62,8 +60,9 @@ function parseAccount(text: string): LoginInput {
 function parseServer(text: string): LoginInput {
   const url = parseUrl(text)
   if (!url) throw mistyped(`This is not a valid URL. ${ADVICE}`)
-  if (url.username || url.password)
+  if (url.username || url.password) {
     throw mistyped(`Give the URL of ${printable(url.host)} without credentials.`)
+  }
   return { kind: 'server', value: url.origin }
 }
 

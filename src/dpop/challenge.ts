@@ -7,7 +7,7 @@ export interface Challenge {
   description?: string
 }
 
-/** Reads the DPoP challenge of a `WWW-Authenticate` header (RFC 9110 §11.6.1), or else the Bearer one. */
+/** The DPoP challenge of `WWW-Authenticate` (RFC 9110 §11.6.1), or else the Bearer one. */
 export function parseChallenge(header: string): Challenge | undefined {
   const challenges = new Map<string, Challenge>()
   const text = header.slice(0, 16_384)

@@ -1,5 +1,5 @@
-// Loaded on use, so it imports nothing that loads at start. Older Rollups put that into the app's own chunk, and
-// an app that awaits its key at the top level would then wait for itself.
+// Loaded on use, so it imports nothing that loads at start. Older Rollups put that into the app's
+// own chunk, and an app that awaits its key at the top level would then wait for itself.
 import { bytesOfBase64 } from './base64.js'
 import { KeyFault, readMultibase, readPkcs8, readSec1 } from './key-bytes.js'
 
@@ -10,7 +10,7 @@ const PRIVATE_MULTIBASE = /\bz(?:42|3vL)[1-9A-HJ-NP-Za-km-z]+\b/g
 // A list may hold the text of a list, but not without end.
 const MAX_DEPTH = 16
 
-/** The private JWKs in a key, a JWKS or a list, or in the text or the file of one. They are not checked yet. */
+/** The unchecked JWKs in a key, a JWKS or a list, or in the text or the file of one. */
 export async function readKeys(input: unknown, depth = 0): Promise<[object, ...object[]]> {
   if (!input) throw new KeyFault('No key was given. Check that its environment variable is set.')
   if (depth > MAX_DEPTH) throw new KeyFault('The list of keys is nested too deeply.')
@@ -25,12 +25,16 @@ export async function readKeys(input: unknown, depth = 0): Promise<[object, ...o
   return [first, ...others]
 }
 
-/** Reads keys as shells, .env files and dashboards leave them: quoted, escaped, on one line or in base64. */
+/**
+ * Reads keys as shells, .env files and dashboards leave them: quoted, escaped, on one line or in
+ * base64.
+ */
 async function readText(given: string): Promise<object> {
   const text = unquote(given)
   if (!text) throw new KeyFault('The key is empty. Check its file or environment variable.')
-  if (text.includes('\0'))
+  if (text.includes('\0')) {
     throw new KeyFault('The key is binary or UTF-16. Save it as a JWK or a PEM, in UTF-8.')
+  }
   for (const candidate of [text, unquote(decodeBase64(text))]) {
     if (/^[{[]/.test(candidate)) return readJson(candidate)
     if (candidate.includes('-----BEGIN')) return readPems(candidate)
@@ -44,17 +48,18 @@ async function readText(given: string): Promise<object> {
     if (multibase.length < begun) throw new KeyFault('One of the multibase keys is damaged.')
     return Promise.all(multibase.map(readMultibase))
   }
-  if (/^(did:key:)?z(Dn|Q3s)/.test(text))
+  if (/^(did:key:)?z(Dn|Q3s)/.test(text)) {
     throw new KeyFault('The key is only a public half. Give the private key, "z42…".')
-  throw new KeyFault(
-    'The key is neither a JWK nor a PEM nor multibase. It must start with "{" or "z42", or hold "BEGIN".',
-  )
+  }
+  const advice = 'It must start with "{" or "z42", or hold "BEGIN".'
+  throw new KeyFault(`The key is neither a JWK nor a PEM nor multibase. ${advice}`)
 }
 
 function readJson(text: string): object {
   // Or its "kid" would change without notice.
-  if (text.includes('\ufffd'))
+  if (text.includes('\ufffd')) {
     throw new KeyFault('The JWK is in a legacy code page. Save it in UTF-8.')
+  }
   for (const candidate of [text, stripEscapedBreaks(text).replace(/\\"/g, '"')]) {
     try {
       return JSON.parse(candidate)
@@ -62,16 +67,15 @@ function readJson(text: string): object {
       // The parser's error quotes the text.
     }
   }
-  throw new KeyFault(
-    'The key starts like a JWK but is not valid JSON. Check its commas, and that its double quotes survived the shell.',
-  )
+  const advice = 'Check its commas, and that its double quotes survived the shell.'
+  throw new KeyFault(`The key starts like a JWK but is not valid JSON. ${advice}`)
 }
 
 function readPems(text: string): Promise<object[]> {
   const blocks = [...text.matchAll(PRIVATE_PEM)]
   const begun = countOf(/BEGIN [A-Z ]{0,20}PRIVATE KEY/g, text)
   const ended = countOf(/END [A-Z ]{0,20}PRIVATE KEY/g, text)
-  // One key that cannot be read fails them all, or it would be missing from the keyset without a word.
+  // One key that cannot be read fails them all, or it would be missing without a word.
   if (blocks.length < Math.max(1, begun, ended)) throw new KeyFault(pemFault(text))
   return Promise.all(
     blocks.map(async ([, isSec1, body = '']) => (isSec1 ? readSec1 : readPkcs8)(derOf(body))),
@@ -83,12 +87,15 @@ function countOf(pattern: RegExp, text: string): number {
 }
 
 function pemFault(text: string): string {
-  if (text.includes('ENCRYPTED'))
+  if (text.includes('ENCRYPTED')) {
     return 'The PEM is encrypted. Open it with: openssl pkcs8 -topk8 -nocrypt -in key.pem'
-  if (/BEGIN [RD]SA PRIVATE/.test(text))
+  }
+  if (/BEGIN [RD]SA PRIVATE/.test(text)) {
     return 'The PEM is not a P-256 key. ES256 needs a P-256 key.'
-  if (text.includes('BEGIN OPENSSH'))
+  }
+  if (text.includes('BEGIN OPENSSH')) {
     return 'The key is in the OpenSSH format. Use: ssh-keygen -p -m PKCS8 -f key'
+  }
   if (/PUBLIC KEY|CERTIFICATE/.test(text) && !text.includes('PRIVATE KEY')) {
     return 'The PEM holds only a public half. Give the private key.'
   }
@@ -111,9 +118,8 @@ function decodeFile(bytes: Uint8Array): string {
 
 function unquote(text: string): string {
   const trimmed = text.trim()
-  return /^["'`]/.test(trimmed) && trimmed.endsWith(trimmed.charAt(0))
-    ? trimmed.slice(1, -1).trim()
-    : trimmed
+  const isQuoted = /^["'`]/.test(trimmed) && trimmed.endsWith(trimmed.charAt(0))
+  return isQuoted ? trimmed.slice(1, -1).trim() : trimmed
 }
 
 function stripEscapedBreaks(text: string): string {

@@ -7,16 +7,12 @@ import { PATHS, type Site } from './site.js'
 export type BuiltMetadata = OAuthClientMetadataInput & { client_id: string }
 
 /** `OAuthClient` adds what follows from the keys. */
-export function buildMetadata(
-  { origin, isDevelopment }: Site,
-  options: AuthOptions,
-): BuiltMetadata {
+export function buildMetadata(site: Site, options: AuthOptions): BuiltMetadata {
+  const { origin, isDevelopment } = site
   const scope = joinScopes(options.scope ?? 'atproto')
   if (!scope.split(' ').includes('atproto')) throw configError('scope must include "atproto".')
-  const redirect_uris: [string, ...string[]] = [
-    origin + PATHS.callback,
-    ...(options.metadata?.redirect_uris ?? []),
-  ]
+  const furtherRedirects = options.metadata?.redirect_uris ?? []
+  const redirect_uris: [string, ...string[]] = [origin + PATHS.callback, ...furtherRedirects]
   return {
     ...(!isDevelopment && { client_uri: origin }),
     application_type: isDevelopment ? 'native' : 'web',

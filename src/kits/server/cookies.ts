@@ -11,25 +11,26 @@ export interface LoginCookie {
 const SIGN_IN_MS = 3_600_000
 const MAX_OPEN_SIGN_INS = 10
 
-/** One cookie for the login, and one for each sign-in under way, so that tabs do not overwrite each other's. */
+/** One cookie for the login, and one for each open sign-in, so that each tab keeps its own. */
 export class Cookies {
   readonly #prefix: string
   readonly #attributes: string
 
   constructor({ isDevelopment, port }: Site) {
-    // __Host- keeps subdomains from setting them. The ports of a host share their cookies, so each has its own name.
+    // __Host- keeps subdomains from setting them. The ports of a host share their cookies, so each
+    // has its own name.
     this.#prefix = `${isDevelopment ? '' : '__Host-'}atproto${port && `-${port}`}-`
     // Lax lets them come along when the account's server redirects back.
     this.#attributes = `Path=/; ${isDevelopment ? '' : 'Secure; '}HttpOnly; SameSite=Lax`
   }
 
   login(request: unknown): LoginCookie | undefined {
-    const [, account, secret] =
-      /^([\w-]{43})\.([\w-]{43})$/.exec(this.#read(request).get('login') ?? '') ?? []
+    const value = this.#read(request).get('login') ?? ''
+    const [, account, secret] = /^([\w-]{43})\.([\w-]{43})$/.exec(value) ?? []
     return account && secret ? { account, secret } : undefined
   }
 
-  /** The stored login decides when it ends, as most frameworks cannot set a cookie while they render a page. */
+  /** The stored login decides when it ends, as most frameworks set no cookie while they render. */
   setLogin({ account, secret }: LoginCookie): string {
     return this.#line('login', `${account}.${secret}`, COOKIE_MS)
   }
@@ -48,7 +49,7 @@ export class Cookies {
     return [...this.#read(request).keys()].filter((name) => /^sign-in-[\w-]{8}$/.test(name))
   }
 
-  /** Also clears the oldest abandoned ones, which would pile up until a proxy refused the header. */
+  /** Also clears the oldest abandoned ones, which would pile up until a proxy refused them. */
   setSignIn(request: Request, binding: string, secret: string): string[] {
     const cleared = this.openSignIns(request)
       .slice(0, 1 - MAX_OPEN_SIGN_INS)
@@ -62,7 +63,7 @@ export class Cookies {
 
   #read(request: unknown): Map<string, string> {
     const cookies = new Map<string, string>()
-    // Not trim(): a subdomain may set a name that begins with other white space, and then "__Host-".
+    // Not trim(): a subdomain may set a name of other white space followed by "__Host-".
     for (const pair of cookieHeaderOf(request).split(/; */)) {
       const equals = pair.indexOf('=')
       if (equals === -1 || !pair.startsWith(this.#prefix)) continue

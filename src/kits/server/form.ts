@@ -5,18 +5,18 @@ import type { Site } from './site.js'
 
 export const MAX_FORM_BYTES = 16 * 1024
 
-/** The fields of a form from this site, or the answer that refuses it. */
+/** The fields of a form from this site, or the response that refuses it. */
 export async function readForm(site: Site, request: Request): Promise<URLSearchParams | Response> {
-  if (!site.isOwnForm(request))
+  if (!site.isOwnForm(request)) {
     return plainText(403, `This form was not sent from ${site.origin}, so it was refused.`)
-  if (request.bodyUsed)
+  }
+  if (request.bodyUsed) {
     throw configError("The request's body was read before auth.handle(). Give it a clone().")
+  }
   try {
     // Behind a body parser, only this header still tells the size that was sent.
-    const body =
-      Number(request.headers.get('content-length')) > MAX_FORM_BYTES
-        ? undefined
-        : await readBody(request)
+    const declaredBytes = Number(request.headers.get('content-length'))
+    const body = declaredBytes > MAX_FORM_BYTES ? undefined : await readBody(request)
     if (!body) return plainText(413, `The form is over ${MAX_FORM_BYTES / 1024} KiB.`)
     const fields = new URLSearchParams()
     if (body.length === 0) return fields
@@ -30,7 +30,7 @@ export async function readForm(site: Site, request: Request): Promise<URLSearchP
   }
 }
 
-/** Nothing if the body is over `limit`. It counts what arrives, as `Content-Length` may be missing or wrong. */
+/** Nothing if the body is over `limit`. It counts what arrives, as `Content-Length` may lie. */
 export async function readBody(
   { body }: Request | Response,
   limit = MAX_FORM_BYTES,

@@ -90,7 +90,10 @@ async function toRequest(request: NodeRequest, url: URL): Promise<Request> {
   return new Request(url, { method, headers, body })
 }
 
-/** Stops collecting once the body is over the limit. The rest drains, as closing the socket would lose the answer. */
+/**
+ * Stops collecting once the body is over the limit. The rest drains, as closing the socket would
+ * lose the response.
+ */
 function receive(request: NodeRequest): Promise<Blob> {
   return new Promise((resolve, reject) => {
     const chunks: BlobPart[] = []
@@ -110,8 +113,9 @@ function receive(request: NodeRequest): Promise<Blob> {
 function parsedBody({ body }: NodeRequest, headers: Headers): BodyInit {
   if (typeof body === 'string' || body instanceof Uint8Array) return body as BodyInit
   if (headers.get('content-length') === '0') return ''
-  if (!isObject(body))
+  if (!isObject(body)) {
     throw configError("The request's body was read before toNodeHandler(). Put the handler first.")
+  }
   // Refused as it is without a parser. As a field, `"everywhere": false` would count as set.
   if (headers.get('content-type')?.includes('json')) return JSON.stringify(body)
   const fields = new URLSearchParams()

@@ -23,7 +23,10 @@ type KeyInput = string | Key | undefined | null | false
 export interface AuthOptions
   extends ClientOptions,
     Partial<Pick<AuthStores, 'loginStore' | 'requestLock'>> {
-  /** Where people open the app, such as `https://app.example.com`. A loopback origin makes a development client. */
+  /**
+   * Where people open the app, such as `https://app.example.com`. A loopback origin makes a
+   * development client.
+   */
   origin: string | URL
   /** Default: `atproto`, which only tells who the person is. */
   scope?: Scopes
@@ -37,11 +40,14 @@ export interface AuthOptions
   maxIdleMs?: number
   /** Answers in place of the built-in sign-in page, also when there is an error to show. */
   signInPage?: (view: SignInView, request: Request) => Awaitable<Response>
-  /** For hosts that cancel a request's work when the visitor hangs up, such as Workers. It gets what must finish. */
+  /**
+   * For hosts that cancel a request's work when the visitor hangs up, such as Workers. It gets
+   * what must finish.
+   */
   waitUntil?: (work: Promise<unknown>) => void
 }
 
-// Any option of OAuthClient passes through, so the likely slips are named: each would fail without a sign.
+// Any option of OAuthClient passes through, so these likely slips would fail without a sign.
 const SLIPS = {
   store: 'stores',
   key: 'keys',
@@ -53,19 +59,16 @@ export const DAY_MS = 86_400_000
 /** Browsers keep no cookie for longer. */
 export const COOKIE_MS = 400 * DAY_MS
 
-/** Only what needs no I/O and no secret, as a build runs this too. `OAuthClient` checks the rest on first use. */
+/**
+ * Only what needs no I/O and no secret, as a build runs this too. `OAuthClient` checks the rest on
+ * first use.
+ */
 export function checkAuthOptions(options: AuthOptions): void {
   if (!isObject(options)) throw configError('createAuth() needs an options object, with origin.')
-  const {
-    keys = [],
-    maxIdleMs = DAY_MS,
-    signInPage,
-    waitUntil,
-    clientMetadata,
-    responseMode = 'query',
-  } = options
-  if (!Array.isArray(keys))
+  const { keys = [], maxIdleMs = DAY_MS, signInPage, waitUntil } = options
+  if (!Array.isArray(keys)) {
     throw configError('keys must be a list, as in keys: [process.env.CLIENT_KEY].')
+  }
   if (!(typeof maxIdleMs === 'number' && maxIdleMs >= 1000 && maxIdleMs <= COOKIE_MS)) {
     throw configError('maxIdleMs must be a number of milliseconds, from one second to 400 days.')
   }
@@ -75,8 +78,11 @@ export function checkAuthOptions(options: AuthOptions): void {
   for (const [slip, right] of Object.entries(SLIPS)) {
     if (slip in options) throw configError(`There is no option "${slip}". Use ${right}.`)
   }
-  if (clientMetadata)
+  const { clientMetadata, responseMode = 'query' } = options
+  if (clientMetadata) {
     throw configError('createAuth() builds clientMetadata itself. Give further fields in metadata.')
-  if (responseMode !== 'query')
+  }
+  if (responseMode !== 'query') {
     throw configError('createAuth() works with the responseMode "query" only.')
+  }
 }

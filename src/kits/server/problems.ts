@@ -12,6 +12,10 @@ export interface Problem {
 
 const EXPIRED = 'This sign-in has expired or was already used. Please start again.'
 const NOT_FOUND = 'We could not find that account. Check the spelling of your handle.'
+const UNUSABLE_SERVER =
+  'That account’s server cannot be used to sign in here. Check your handle, or ask your provider.'
+const OUR_PROBLEM =
+  'Signing in is not working, because of a problem on our side. Please try again later.'
 
 const BY_CODE: Partial<Record<OAuthErrorCode, string>> = {
   input_invalid: 'Enter your full handle, such as alice.bsky.social.',
@@ -32,14 +36,8 @@ const BY_REMEDY: Record<Remedy, [status: number, message: string]> = {
   fix_input: [400, NOT_FOUND],
   sign_in: [400, 'The sign-in could not be completed. Please try again.'],
   retry: [503, 'We could not reach your account’s server. Please try again in a moment.'],
-  fix_server: [
-    502,
-    'That account’s server cannot be used to sign in here. Check your handle, or ask your provider.',
-  ],
-  fix_config: [
-    500,
-    'Signing in is not working, because of a problem on our side. Please try again later.',
-  ],
+  fix_server: [502, UNUSABLE_SERVER],
+  fix_config: [500, OUR_PROBLEM],
 }
 
 export const UNKNOWN_SIGN_IN: Problem = { code: 'state_unknown', status: 400, message: EXPIRED }

@@ -17,8 +17,6 @@ export function plainText(
   text: string,
   headers?: Record<string, string>,
 ): Response {
-  return new Response(text, {
-    status,
-    headers: { ...PRIVATE, 'content-type': 'text/plain; charset=utf-8', ...headers },
-  })
+  const allHeaders = { ...PRIVATE, 'content-type': 'text/plain; charset=utf-8', ...headers }
+  return new Response(text, { status, headers: allHeaders })
 }

@@ -5,7 +5,7 @@ export function newSecret(): string {
   return base64url(crypto.getRandomValues(new Uint8Array(32)))
 }
 
-/** Only hashes are stored and compared, so neither a copy of the database nor a timing gives a cookie away. */
+/** Only hashes are stored and compared, so no copy of the database or timing reveals a cookie. */
 export async function hash(text: string): Promise<string> {
   return base64url(await createWebRuntime().digest(utf8(text), { name: 'sha256' }))
 }

@@ -16,7 +16,7 @@ export class Site {
   readonly host: string
   readonly port: string
   readonly isDevelopment: boolean
-  /** In development: the name under which people also open the app. Servers redirect to 127.0.0.1 only. */
+  /** In development, people also open the app here. Servers redirect to 127.0.0.1 only. */
   readonly #localhost: URL | undefined
 
   constructor(origin: string | URL) {
@@ -53,13 +53,13 @@ export class Site {
     return (request.headers.get('host') ?? new URL(request.url).host) === this.#localhost?.host
   }
 
-  /** Browsers say where each form comes from. What names no source is no browser, and so has nobody's cookie. */
+  /** Browsers say where each form comes from. What does not is no browser, and has no cookie. */
   isOwnForm({ headers }: Request): boolean {
     const isOwn = (origin?: string): boolean =>
       !!origin && [this.origin, this.#localhost?.origin].includes(origin)
-    const [origin, site, referer] = ['origin', 'sec-fetch-site', 'referer'].map((name) =>
-      headers.get(name),
-    )
+    const origin = headers.get('origin')
+    const site = headers.get('sec-fetch-site')
+    const referer = headers.get('referer')
     if (origin && origin !== 'null') return isOwn(origin)
     // A page with `Referrer-Policy: no-referrer` sends its own forms with the origin "null".
     if (origin || site) return site === 'same-origin'

@@ -38,16 +38,13 @@ export async function start(
   const { store: storeMs = 30_000, lock: lockMs = 30_000 } = options.timeouts ?? {}
   const memory = memoryStores(clientMetadata.client_id)
   const stores = options.stores ? await openStores(options.stores, storeMs) : memory
-  const given: Partial<AuthOptions> = Object.fromEntries(
-    Object.entries(options).filter(([, v]) => v !== undefined),
-  )
+  const setOptions = Object.entries(options).filter(([, value]) => value !== undefined)
+  const given: Partial<AuthOptions> = Object.fromEntries(setOptions)
   const { requestLock, loginStore, ...settings } = { ...stores, ...given }
   const base = options.runtimeImplementation ?? createWebRuntime()
   const runtime = withLock(base, requestLock)
   // Servers take no keys from a loopback client.
-  const keyset = site.isDevelopment
-    ? []
-    : [...(options.keyset ?? []), ...(await importKeys(options.keys))]
+  const keyset = site.isDevelopment ? [] : await keysOf(options)
 
   const deps: LoginDependencies = {
     logins: new Logins(loginStore, options.maxIdleMs ?? 30 * DAY_MS, storeMs),
@@ -57,7 +54,7 @@ export async function start(
   const network = networkOptions(options)
   const { waitUntil } = options
   const fetch: Fetch = (input, init) => {
-    // A refresh can begin inside any request of a session, and its answer must be saved.
+    // A refresh can begin inside any request of a session, and its response must be saved.
     if (init?.method === 'POST') waitUntil?.(client.idle())
     return (network.fetch ?? globalThis.fetch)(input, init)
   }
@@ -75,8 +72,9 @@ export async function start(
   )
   if (!site.isDevelopment) {
     if (!client.keyset) warnOnce(`${site.origin} ${NO_KEY}`)
-    if (loginStore === memory.loginStore || settings.sessionStore === memory.sessionStore)
-      warnOnce(`${site.origin} ${IN_MEMORY}`)
+    const isInMemory =
+      loginStore === memory.loginStore || settings.sessionStore === memory.sessionStore
+    if (isInMemory) warnOnce(`${site.origin} ${IN_MEMORY}`)
   }
   return {
     ...deps,
@@ -92,13 +90,11 @@ async function openStores(
   given: NonNullable<AuthOptions['stores']>,
   ms: number,
 ): Promise<AuthStores> {
-  const stores = await callStore({ step: 'Opening the stores', ms }, () =>
-    typeof given === 'function' ? given() : given,
-  )
+  const open = typeof given === 'function' ? given : () => given
+  const stores = await callStore({ step: 'Opening the stores', ms }, () => open())
   if (typeof stores?.loginStore?.compareAndSet === 'function') return stores
-  throw configError(
-    'stores needs a loginStore. Give what sqliteStores(), postgresStores() or redisStores() returns.',
-  )
+  const advice = 'Give what sqliteStores(), postgresStores() or redisStores() returns.'
+  throw configError(`stores needs a loginStore. ${advice}`)
 }
 
 type Runtime = NonNullable<AuthOptions['runtimeImplementation']>
@@ -113,6 +109,10 @@ function withLock(runtime: Runtime, requestLock: AuthStores['requestLock']): Run
   }
 }
 
+async function keysOf({ keyset, keys }: AuthOptions): Promise<AuthOptions['keyset']> {
+  return [...(keyset ?? []), ...(await importKeys(keys))]
+}
+
 async function importKeys(inputs: AuthOptions['keys'] = []): Promise<Key[]> {
   const lists = inputs.map(async (input) => {
     if (!input) return []
@@ -122,6 +122,8 @@ async function importKeys(inputs: AuthOptions['keys'] = []): Promise<Key[]> {
 }
 
 const NO_KEY =
-  'has no key, so it is a public client, whose sessions servers end after two weeks. Set the keys option.'
+  'has no key, so it is a public client, whose sessions servers end after two weeks. ' +
+  'Set the keys option.'
 const IN_MEMORY =
-  'keeps its sessions in memory: a restart signs everybody out, and instances do not share them. Set the stores option.'
+  'keeps its sessions in memory: a restart signs everybody out, ' +
+  'and instances do not share them. Set the stores option.'
