@@ -1,16 +1,23 @@
 // Which session a request goes out with.
 import type { OAuthError } from '../errors.js'
 import { randomBytes } from '../host/runtime.js'
-import type { Session, TokenSet } from '../host/stores.js'
+import type { Session } from '../host/stores.js'
 import { isWorkerd } from '../util/environment.js'
 import { type Signal, throwIfAborted, withDeadline } from '../util/waiting.js'
-import { isDue, isExpired, isNearExpiry } from './decisions/expiry.js'
+import {
+  isDailyRefreshDue,
+  isDue,
+  isExpired,
+  isNearExpiry,
+  isTooSoonToReplace,
+  type TokenTimes,
+} from './decisions/expiry.js'
 import { pausesEarlyRefresh } from './decisions/refresh.js'
 import type { Dependencies } from './dependencies.js'
 import { readSession } from './read.js'
 import { refresh } from './refresh.js'
 import type { Refreshed } from './slot.js'
-import { slotOf } from './slots.js'
+import { findSlot, slotOf } from './slots.js'
 
 /** `true` always refreshes, `false` never, and `'auto'` when the token is about to expire. */
 export type RefreshMode = boolean | 'auto'
@@ -27,7 +34,7 @@ export async function currentSession(
   const session = await readSession(deps, sub)
   if (mode === false) return session
   const isForced = mode === true
-  if (!isForced && !(await isDueNow(deps, session.tokenSet))) return session
+  if (!isForced && !(await isDueNow(deps, session))) return session
 
   // A caller that has left may be shutting down, and be past its idle().
   throwIfAborted(signal)
@@ -37,12 +44,24 @@ export async function currentSession(
   return refreshEarly(deps, session)
 }
 
-async function isDueNow(deps: Dependencies, tokenSet: TokenSet): Promise<boolean> {
+async function isDueNow(deps: Dependencies, session: Session): Promise<boolean> {
+  const { tokenSet } = session
   const now = Date.now()
-  if (isExpired(tokenSet, now)) return true
-  if (!isNearExpiry(tokenSet, now)) return false
+  if (!tokenSet.expires_at) {
+    return Boolean(tokenSet.refresh_token) && isDailyRefreshDue(lastIssue(session), now)
+  }
+  const hasExpired = isExpired(tokenSet, now)
+  if (!hasExpired && !isNearExpiry(tokenSet, now)) return false
+  if (isTooSoonToReplace(lastIssue(session), now)) return false
+  if (hasExpired) return true
   const [byte = 0] = await randomBytes(deps.runtime, 1)
   return isDue(tokenSet, now, byte / 255)
+}
+
+/** A store may drop `issued_at`. This process's own last refresh then keeps it from repeating. */
+function lastIssue(session: Session): TokenTimes {
+  if (session.tokenSet.issued_at) return session.tokenSet
+  return (findSlot(session)?.newest ?? session).tokenSet
 }
 
 /** The token still works, so the caller waits briefly, and fails only if the session ends. */

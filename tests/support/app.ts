@@ -42,7 +42,10 @@ export class TextRecords {
   }
 
   expire(did: string) {
-    this.editTokens(did, { expires_at: new Date(Date.now() - 1).toISOString() })
+    // Never at the very time of its issue, which is what `expires_in: 0` leaves.
+    const time = Date.now() - 1
+    const isTimeOfIssue = Date.parse(this.record(did).tokenSet.issued_at) === time
+    this.editTokens(did, { expires_at: new Date(isTimeOfIssue ? time - 1 : time).toISOString() })
   }
 }
 

@@ -29,7 +29,7 @@ describe('tokens', () => {
     expect([token_type, Date.parse(expires_at) - Date.parse(issued_at)]).toEqual(['DPoP', 300_000])
   })
 
-  test.each([undefined, null, 'soon', -1])('"expires_in":%j means no known expiry', async (expires_in) => {
+  test.each([undefined, null, '', false, 'soon', -1])('"expires_in":%j means no known expiry', async (expires_in) => {
     const session = await signInWith('code', amended({ expires_in })).signingIn
     expect(await session.getTokenInfo()).not.toHaveProperty('expiresAt')
   })
@@ -50,8 +50,10 @@ describe('tokens', () => {
     [{ sub: undefined }, 'token_refused'],
     [{ sub: HANDLE }, 'token_refused'],
     [{ access_token: 'line\nbreak' }, 'token_refused'],
+    [{ access_token: 'a'.repeat(32_769) }, 'token_refused'],
+    [{ scope: `atproto ${'a'.repeat(32_768)}` }, 'token_refused'],
     [{ sub: newDid() }, 'account_mismatch'],
-  ])('%j is refused, and the grant revoked', async (fields, code) => {
+  ])('the flaw %# is refused, and the grant revoked', async (fields, code) => {
     const { signingIn, network, sessions } = signInWith('code', amended(fields))
     expect(await failureOf(signingIn)).toMatchObject({ name: 'OAuthCallbackError', code })
     expect([network.server.grants.map(({ live }) => live), sessions.texts.size]).toEqual([[false], 0])

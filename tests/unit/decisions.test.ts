@@ -2,7 +2,14 @@
 import { OAuthError } from 'atproto-oauth-core'
 import { describe, expect, test } from 'vitest'
 import { correctClock, correctNonce, isWorthAskingPage, judgeClock } from '../../src/dpop/corrections.ts'
-import { isDue, isExpired, isNearExpiry, isYoung } from '../../src/session/decisions/expiry.ts'
+import {
+  isDailyRefreshDue,
+  isDue,
+  isExpired,
+  isNearExpiry,
+  isTooSoonToReplace,
+  isYoung,
+} from '../../src/session/decisions/expiry.ts'
 import {
   asRefreshError,
   endsSession,
@@ -51,6 +58,27 @@ describe('expiry', () => {
     [10, HOUR, false],
   ])('issued at %s s and expiring at %s s is young: %s', (issued, expires, expected) => {
     expect(isYoung(times(issued, expires), NOW)).toBe(expected)
+  })
+})
+
+describe('a token without a usable life', () => {
+  test.each([
+    [-59, -59, true],
+    [-60, -60, false],
+    [10, 10, true],
+    [-10, -9, false],
+    [_, -1, false],
+  ])('issued at %s s and expiring at %s s is too new to replace: %s', (issued, expires, expected) => {
+    expect(isTooSoonToReplace(times(issued, expires), NOW)).toBe(expected)
+  })
+
+  test.each([
+    [-24 * HOUR + 1, false],
+    [-24 * HOUR, true],
+    [10, false],
+    [_, true],
+  ])('issued at %s s without an expiry is due: %s', (issued, expected) => {
+    expect(isDailyRefreshDue(times(issued), NOW)).toBe(expected)
   })
 })
 
@@ -151,6 +179,7 @@ describe("a PDS's refusal", () => {
     new: { tokenSet: fresh, justIssued: true },
     'new but aged': { tokenSet: { ...fresh, ...times(-61, HOUR) }, justIssued: true },
     'new, unverified': { tokenSet: { ...fresh, verified_at: at(-HOUR) }, justIssued: true },
+    'new, with no life': { tokenSet: { ...fresh, ...times(0, 0) }, justIssued: true },
     unrefreshable: { tokenSet: times(0, HOUR) },
   }
 
@@ -163,6 +192,7 @@ describe("a PDS's refusal", () => {
     ['dpop', 'invalid_token', 'unknown', 'new', 'hand over'],
     ['dpop', 'invalid_token', 'right', 'new but aged', 'refresh'],
     ['dpop', 'invalid_token', 'right', 'new, unverified', 'hand over'],
+    ['dpop', 'invalid_token', 'right', 'new, with no life', 'hand over'],
     ['dpop', 'invalid_token', 'right', 'unrefreshable', 'refresh'],
     ['dpop', 'invalid_token', 'unknown', 'unrefreshable', 'hand over'],
     ['dpop', 'invalid_dpop_proof', 'right', 'stored', 'hand over'],

@@ -5,12 +5,32 @@ import { isWithin } from '../../util/cache.js'
 export type TokenTimes = Pick<TokenSet, 'issued_at' | 'expires_at'>
 
 const YOUNG_MS = 60_000
+const LIFELESS_PAUSE_MS = 60_000
+const UNKNOWN_LIFE_MS = 24 * 3_600_000
 const MAX_MARGIN_MS = 60_000
 // For a record that does not say when it was issued, as the official client's do not.
 const DEFAULT_MARGIN_MS = 5000
 
 export function isExpired({ expires_at }: TokenTimes, now: number): boolean {
   return timeOf(expires_at) <= now
+}
+
+/**
+ * A token from `expires_in: 0` is expired from the start. A server may say that of every token, so
+ * it is used for a minute all the same, unless the PDS rejects it.
+ */
+export function isTooSoonToReplace(times: TokenTimes, now: number): boolean {
+  return isLifeless(times) && distanceMs(times.issued_at, now) < LIFELESS_PAUSE_MS
+}
+
+export function isLifeless(times: TokenTimes): boolean {
+  return lifeOf(times) === 0
+}
+
+/** Without an expiry, only a refresh shows that the grant has ended. An unknown age counts as old. */
+export function isDailyRefreshDue({ issued_at }: TokenTimes, now: number): boolean {
+  const isRecent = distanceMs(issued_at, now) < UNKNOWN_LIFE_MS
+  return !isRecent
 }
 
 /** In the last fifth of its life, and in its last minute. */
@@ -37,6 +57,11 @@ export function isYoung(times: TokenTimes, now: number): boolean {
 
 export function timeOf(isoDate: string | undefined): number {
   return isoDate ? new Date(isoDate).getTime() : Number.NaN
+}
+
+/** In either direction, as the time may be from another instance's clock. */
+function distanceMs(isoDate: string | undefined, now: number): number {
+  return Math.abs(now - timeOf(isoDate))
 }
 
 function marginOf(times: TokenTimes): number {

@@ -3,7 +3,7 @@ import type { Refusal } from '../../dpop/dpop.js'
 import type { TokenSet } from '../../host/stores.js'
 import { subjectOf } from '../../http/refusals.js'
 import { isWithin } from '../../util/cache.js'
-import { isYoung, type TokenTimes } from './expiry.js'
+import { isLifeless, isYoung, type TokenTimes } from './expiry.js'
 
 export type Verdict =
   /** The proof had the wrong time, and no correction helped. */
@@ -49,6 +49,8 @@ export function judgeUnauthorized(refusal: Refusal, sent: SentToken, now: number
 
 function judgeRejectedToken(clock: Refusal['clock'], sent: SentToken, now: number): Verdict {
   const { tokenSet, justIssued } = sent
+  // Its server said that it would not work, and the next one would be no better.
+  if (justIssued && isLifeless(tokenSet)) return 'hand over'
   // A short token can expire on a slow way to the PDS, or while the device sleeps.
   const isNew = justIssued && isYoung(tokenSet, now)
   // Some servers say `invalid_token` of a proof with the wrong time, so that is ruled out before
