@@ -83,6 +83,12 @@ describe('handles', () => {
     expect(await resolve(byDns, byHttps)).toEqual({ outcome, asked })
   })
 
+  test("on Deno, whose resolver calls a name server's failure no such name, the system is asked", async () => {
+    vi.spyOn(process, 'versions', 'get').mockReturnValue({ ...process.versions, deno: '2' })
+    vi.mocked(dns.lookup).mockImplementation((_name, _options, done) => failWith('EAI_AGAIN')().catch(done))
+    expect((await resolve(failWith('ENOTFOUND'), failWith('any'))).outcome).toBe('resolver_failed')
+  })
+
   test('a private name gets no request', async () => {
     expect((await resolve(failWith('ENOTFOUND'), wellKnown, 'db.internal')).asked).toEqual([])
   })

@@ -4,8 +4,9 @@ import type { Fetch } from '../../host/runtime.js'
 import { parseUrl } from '../../util/encoding.js'
 import { isPrivateHost } from '../../util/private-host.js'
 import { ignore } from '../../util/waiting.js'
-import { type Dns, findAddresses, isAbsent } from './dns.js'
+import { askSystem, type Dns, findAddresses, isAbsent } from './dns.js'
 import { readBody } from './form.js'
+import { fetchTakesDispatcher } from './node-builtins.js'
 
 interface AddressPolicy {
   allowHttp?: boolean
@@ -53,10 +54,16 @@ async function fetchIfHostExists(
   } catch (error) {
     if (signal.aborted || error instanceof OAuthError) throw error
     // Each runtime words an unknown host in its own way, so DNS is asked.
-    const isUnknownHost = await findAddresses(dns, url.hostname).then(ignore, isAbsent)
-    if (isUnknownHost) return undefined
+    if (await isUnknownHost(dns, url.hostname)) return undefined
     throw error
   }
+}
+
+function isUnknownHost(dns: Dns, hostname: string): Promise<boolean> {
+  // Bun and Deno have just asked the system anyway, and Deno's own resolver reports a name server's
+  // failure as "no such name".
+  const lookUp = fetchTakesDispatcher() ? findAddresses : askSystem
+  return lookUp(dns, hostname).then(() => false, isAbsent)
 }
 
 /**
