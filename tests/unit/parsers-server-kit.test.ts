@@ -137,12 +137,13 @@ describe('forms', () => {
     const type = fc.oneof(fc.constantFrom(URL_ENCODED, MULTIPART, 'text/plain', ''), fc.stringMatching(/^[ -~]*$/))
     const whole = `${PART}kim\r\n${PART.replace('handle', 'returnTo')}/a\r\n--b--\r\n`
     const damaged = fc.array(editOf(piece, 8), { maxLength: 3 }).map((edits) => edited(whole, edits))
+    const pathPiece = fc.oneof(piece, fc.constantFrom('/', '/.', '/..', '//', '\\', '?', '#', 'blob:', origin))
     const request = fc.oneof(
       fc.tuple(type, fc.oneof(joined(12, piece), fc.uint8Array())),
       fc.tuple(fc.constant(MULTIPART), damaged),
       fc.tuple(
         fc.constant(URL_ENCODED),
-        joined(8, piece).map((text) => `returnTo=${text}`),
+        joined(6, pathPiece).map((text) => `returnTo=${text}`),
       ),
     )
     await holds(

@@ -74,8 +74,10 @@ describe('login input', () => {
     const margin = joined(3, fc.constantFrom(' ', '\n', '\u00a0', '\u202a', '\u200b', '\ufeff'))
     const prefix = fc.constantFrom('', '@', 'at://', 'https://bsky.app/profile/')
     const suffix = fc.constantFrom('', '.')
+    const RESERVED = /\.(alt|arpa|corp|example|home|internal|intranet|invalid|lan|local\w*|onion|private)$/
+    const domain = fc.domain().filter((name) => isHandleString(name) && !RESERVED.test(name))
     await holds(
-      fc.asyncProperty(fc.domain(), margin, prefix, suffix, fc.boolean(), async (handle, around, start, end, loud) => {
+      fc.asyncProperty(domain, margin, prefix, suffix, fc.boolean(), async (handle, around, start, end, loud) => {
         const { urls } = await signInWith(around + start + (loud ? handle.toUpperCase() : handle) + end + around)
         expect(urls[0].searchParams.get('handle')).toBe(handle)
       }),
