@@ -6,6 +6,7 @@ import type { Credentials, IssuerDependencies } from '../issuer/endpoints.js'
 import type { Tokens } from '../issuer/token-answer.js'
 import { BoundedMap } from '../util/bounded-map.js'
 import { processWide } from '../util/process-wide.js'
+import { ignore } from '../util/waiting.js'
 import { lastVerifiedAt, mayTrustLastPds } from './decisions/refresh.js'
 
 export interface PreparedRefresh {
@@ -37,10 +38,12 @@ export async function prepareRefresh(
   }
   const authMethod = clientAuth.resume(session.authMethod)
 
-  const [audience, metadata] = await Promise.all([
-    findAudience(discovery, tokenSet),
-    discovery.currentServer(iss),
-  ])
+  // The two run side by side, but the verdict on the DID counts first: after a move, the old server
+  // may be off for good.
+  const serverLookUp = discovery.currentServer(iss)
+  serverLookUp.catch(ignore)
+  const audience = await findAudience(discovery, tokenSet)
+  const metadata = await serverLookUp
   return {
     credentials: { metadata, dpopKey, authMethod },
     from: session as PreparedRefresh['from'],

@@ -5,7 +5,7 @@ import { describe, expect, onTestFinished, test, vi } from 'vitest'
 import { fail, failureOf, GET_SESSION, never } from '../support/app.ts'
 import { hostedMetadata } from '../support/client-metadata.ts'
 import { anotherProcess, failing, html, json, offline, sharedLock, times } from '../support/faults.ts'
-import { serve } from '../support/ports.ts'
+import { freePort, serve } from '../support/ports.ts'
 import { signIn, useReferencePds } from '../support/reference-pds.ts'
 
 const pds = useReferencePds()
@@ -109,8 +109,19 @@ test('a directory that is down: the last verified PDS for 24 hours, then a retry
   expect(sessions.record(did).tokenSet).not.toHaveProperty('verified_at')
 })
 
-test.each(['moved', 'gone'])('a DID that has %s ends the session', async (what) => {
-  const { client, did, sessions, events, sentOf } = await pds.signedIn()
+test.each([
+  ['moved', 'running'],
+  ['gone', 'running'],
+  ['moved', 'off, and the app has restarted'],
+  ['gone', 'off, and the app has restarted'],
+])('a DID that has %s ends the session, when the old PDS is %s', async (what, oldPds) => {
+  const first = await pds.signedIn()
+  const { did, sessions } = first
+  const { client, events, sentOf } = oldPds === 'running' ? first : pds.app({ sessions })
+  if (oldPds !== 'running') {
+    const off = `http://127.0.0.1:${await freePort()}`
+    sessions.editTokens(did, { iss: off, aud: `${off}/` })
+  }
   const elsewhere = await serve((_req, res) => {
     const { url } = elsewhere
     res
