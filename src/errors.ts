@@ -104,6 +104,11 @@ export class OAuthError extends Error {
   declare readonly errorDescription?: string
   /** How long the server asked us to wait. */
   declare readonly retryAfterMs?: number
+  /**
+   * The call on a session failed, and did not delete it. With the remedy `sign_in`, the session may
+   * work again without one: on an instance that has its key, for example.
+   */
+  declare readonly sessionKept?: true
 
   constructor(code: OAuthErrorCode, message: string, options: OAuthErrorOptions = {}) {
     const { cause } = options

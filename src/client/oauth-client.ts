@@ -13,6 +13,7 @@ import { OAuthError } from '../errors.js'
 import { currentSession } from '../session/current.js'
 import { beforeIdle, idle } from '../session/idle.js'
 import { OAuthSession } from '../session/oauth-session.js'
+import { rethrowMarked } from '../session/session-errors.js'
 import { signOut } from '../session/sign-out.js'
 import { SharedWork } from '../util/task.js'
 import { abortable } from '../util/waiting.js'
@@ -109,7 +110,7 @@ export class OAuthClient extends DeprecatedMembers {
   /** `refresh`: `true` always, `false` never, `'auto'` when the token is about to expire. */
   async restore(sub: string, refresh: boolean | 'auto' = 'auto'): Promise<OAuthSession> {
     assertAccount(sub)
-    const session = await currentSession(this.#deps, sub, refresh)
+    const session = await currentSession(this.#deps, sub, refresh).catch(rethrowMarked)
     const metadata = await this.#deps.discovery.describeServer(session.tokenSet.iss)
     return new OAuthSession(session, metadata, this.#deps)
   }

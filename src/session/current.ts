@@ -16,6 +16,7 @@ import { pausesEarlyRefresh } from './decisions/refresh.js'
 import type { Dependencies } from './dependencies.js'
 import { readSession } from './read.js'
 import { refresh } from './refresh.js'
+import { markIfKept } from './session-errors.js'
 import type { Refreshed } from './slot.js'
 import { findSlot, slotOf } from './slots.js'
 
@@ -83,7 +84,7 @@ async function refreshEarly(deps: Dependencies, session: Session): Promise<Refre
     const kept = await readSession(deps, tokenSet.sub)
     // The token ran out during the wait, and there is nothing to fall back on.
     if (isExpired(kept.tokenSet, Date.now())) return refreshing
-    deps.report(error, tokenSet.sub)
+    deps.report(markIfKept(error), tokenSet.sub)
     return kept
   }
 }

@@ -4,6 +4,7 @@ import { grantId, type Session, type TokenSet } from '../host/stores.js'
 import { currentSession, type RefreshMode } from './current.js'
 import { isExpired } from './decisions/expiry.js'
 import type { Dependencies } from './dependencies.js'
+import { rethrowMarked } from './session-errors.js'
 import { sessionFetch } from './session-fetch.js'
 import { signOut } from './sign-out.js'
 
@@ -45,7 +46,7 @@ export class OAuthSession {
   }
 
   async getTokenInfo(refresh: RefreshMode = 'auto'): Promise<TokenInfo> {
-    const { tokenSet } = await currentSession(this.#deps, this.sub, refresh)
+    const { tokenSet } = await this.#current(refresh)
     const { expires_at, scope, iss, aud, sub } = tokenSet
     const info = { scope, iss, aud, sub }
     if (!expires_at) return info
@@ -57,12 +58,13 @@ export class OAuthSession {
    * retryable error.
    */
   getHandle(): Promise<string | undefined> {
-    return this.#deps.discovery.verifiedHandle(this.sub)
+    return this.#deps.discovery.verifiedHandle(this.sub).catch(rethrowMarked)
   }
 
   /** `fetch` for a path on the account's PDS, signed, and refreshed when needed. */
   fetchHandler(pathname: string, init?: RequestInit): Promise<Response> {
-    return sessionFetch(this.#deps, this.sub, { path: pathname, init: init ?? {} })
+    const request = { path: pathname, init: init ?? {} }
+    return sessionFetch(this.#deps, this.sub, request).catch(rethrowMarked)
   }
 
   /** Deletes the account's session and revokes its grant. It succeeds offline too. */
@@ -80,7 +82,11 @@ export class OAuthSession {
    * to a key.
    */
   async getTokenSet(refresh: RefreshMode = 'auto'): Promise<TokenSet> {
-    const { tokenSet } = await currentSession(this.#deps, this.sub, refresh)
+    const { tokenSet } = await this.#current(refresh)
     return { ...tokenSet }
+  }
+
+  #current(refresh: RefreshMode): Promise<Session> {
+    return currentSession(this.#deps, this.sub, refresh).catch(rethrowMarked)
   }
 }

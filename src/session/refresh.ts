@@ -13,6 +13,7 @@ import { beforeIdle } from './idle.js'
 import { prepareRefresh } from './prepare-refresh.js'
 import { findNewerTokens, readSession } from './read.js'
 import { saveRefresh } from './save.js'
+import { markKept } from './session-errors.js'
 import type { Refreshed } from './slot.js'
 import { pinnedDuring, slotOf } from './slots.js'
 
@@ -49,7 +50,7 @@ export function refresh(
         const isEvidence = endsSession(error, stored.tokenSet, { isForced }, Date.now())
         const newer = await findNewerTokens(deps, stored, error)
         if (newer) return newer
-        if (!isEvidence) throw error
+        if (!isEvidence) throw markKept(error)
         return failAndDelete(deps, stored, error, transaction)
       }
 

@@ -1,7 +1,38 @@
-import { type OAuthError, TokenRefreshError } from '../errors.js'
+import { hasCode, OAuthError, TokenRefreshError } from '../errors.js'
 
 export function sessionNotFound(sub: string): OAuthError {
   const reasons = 'it never signed in, or the session was deleted by another process'
   const message = `There is no session for ${sub}: ${reasons}. Sign in.`
   return new TokenRefreshError(sub, message, { code: 'session_not_found' })
+}
+
+/** Sets `sessionKept` on an error of ours, unless its code says that there is no session. */
+export function markIfKept<E>(error: E): E {
+  if (error instanceof OAuthError && !saysSessionIsGone(error)) markKept(error)
+  return error
+}
+
+/** For `.catch()` on each public call that uses a session. */
+export function rethrowMarked(error: unknown): never {
+  throw markIfKept(error)
+}
+
+export function markKept(error: OAuthError): OAuthError {
+  // Not an assignment, which would throw if the app's store has frozen its error.
+  Reflect.set(error, 'sessionKept', true)
+  return error
+}
+
+/** A record that was not there, and each cause of a deletion. */
+function saysSessionIsGone(error: OAuthError): boolean {
+  return hasCode(
+    error,
+    'session_not_found',
+    'session_revoked',
+    'session_expired',
+    'grant_invalid',
+    'account_moved',
+    'token_refused',
+    'token_invalid',
+  )
 }

@@ -16,6 +16,7 @@ import type { Dependencies } from './dependencies.js'
 import { destination, type PdsRequest, sendToPds } from './pds-request.js'
 import { readSession } from './read.js'
 import { endUnlessRefreshed, refresh } from './refresh.js'
+import { markIfKept } from './session-errors.js'
 import type { Refreshed } from './slot.js'
 import { slotOf } from './slots.js'
 
@@ -130,7 +131,7 @@ async function replaceSuspectToken(
   } catch (error) {
     // The token may well be good, so only word that the session is over beats the PDS's response.
     if (saysSessionIsOver(error as OAuthError)) throw error
-    deps.report(error, tokenSet.sub)
+    deps.report(markIfKept(error), tokenSet.sub)
     return undefined
   }
 }

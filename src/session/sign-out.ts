@@ -1,11 +1,13 @@
 import { type OAuthError, TokenRevokedError } from '../errors.js'
 import type { Transaction } from '../host/lock.js'
 import { revoke } from '../issuer/endpoints.js'
+import { isStoreTimeout } from '../util/guards/store.js'
 import { withAccountLock } from './account-lock.js'
 import type { Dependencies } from './dependencies.js'
 import { announceDeletion } from './ending.js'
 import { beforeIdle } from './idle.js'
 import { Overwrite } from './overwrite.js'
+import { markIfKept } from './session-errors.js'
 import { slotOf } from './slots.js'
 
 /**
@@ -15,10 +17,15 @@ import { slotOf } from './slots.js'
  * the lock is not granted, as by a full Redis, it goes ahead without. That refresh then finds no
  * record to overwrite (invariant 3), and revokes its own tokens.
  */
-export function signOut(deps: Dependencies, sub: string): Promise<void> {
+export async function signOut(deps: Dependencies, sub: string): Promise<void> {
   const work = (transaction: Transaction): Promise<void> => deleteAndRevoke(deps, sub, transaction)
   const onDenied = (error: OAuthError): void => deps.report(error, sub)
-  return beforeIdle(() => withAccountLock(deps, sub, work, onDenied))
+  try {
+    await beforeIdle(() => withAccountLock(deps, sub, work, onDenied))
+  } catch (error) {
+    // A delete that passed its deadline may yet land.
+    throw isStoreTimeout(error as OAuthError) ? error : markIfKept(error)
+  }
 }
 
 async function deleteAndRevoke(

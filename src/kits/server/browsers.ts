@@ -31,10 +31,7 @@ export async function findSession(
   }
 }
 
-// After these the session and its logins are kept, and count again once the cause is gone.
-const KEPT = ['refresh_refused', 'client_key_missing', 'client_id_mismatch']
-
-/** Nothing where a new sign-in is the person's only way on. Any other error, such as an outage, is thrown. */
+/** Nothing where a sign-in is the person's only way on. An outage or any other error is thrown. */
 async function restoreIfSignedIn(
   { client, report }: Backend,
   did: string,
@@ -43,8 +40,10 @@ async function restoreIfSignedIn(
     return await client.restore(did)
   } catch (error) {
     if (!(error instanceof OAuthError) || error.remedy !== 'sign_in') throw error
-    // Else a deploy that lacks its key would turn everybody away without a word.
-    return KEPT.includes(error.code) ? report(error) : undefined
+    // The logins count again once the cause is gone. Unreported, a deploy that lacks its key would
+    // turn everybody away without a word.
+    if (error.sessionKept) report(error)
+    return undefined
   }
 }
 
