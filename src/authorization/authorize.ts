@@ -5,6 +5,7 @@ import { callRuntime, randomText } from '../host/runtime.js'
 import type { InternalStateData } from '../host/stores.js'
 import { pushRequest } from '../issuer/endpoints.js'
 import { hasAtprotoScope } from '../issuer/token-answer.js'
+import { detached } from '../util/heap.js'
 import { abortable } from '../util/waiting.js'
 import type { SignInDependencies } from './dependencies.js'
 import { addPending } from './pending-sign-ins.js'
@@ -91,7 +92,8 @@ export async function authorize(
     dpopKey,
     authMethod,
     verifier,
-    appState: options.state,
+    // It may be a part of a request, and is kept for an hour.
+    appState: typeof options.state === 'string' ? detached(options.state) : options.state,
     expectedSub: account?.did,
     redirectUri,
     createdAt: Date.now(),

@@ -5,6 +5,7 @@ import { checkShape, invalidAnswer, reportOf, unusableAnswer } from '../http/ans
 import type { Http } from '../http/http.js'
 import { Cache } from '../util/cache.js'
 import { isReservedName } from '../util/private-host.js'
+import { holdable, urlText } from './limits.js'
 import { asHandle, identityError } from './login-input.js'
 import { askResolver, type DiscoveryOptions, type IdentityInfo } from './resolvers.js'
 
@@ -24,7 +25,7 @@ const documentSchema = z.object({
   service: z
     .array(
       z
-        .object({ id: z.string(), type: z.string(), serviceEndpoint: z.string() })
+        .object({ id: z.string(), type: z.string(), serviceEndpoint: urlText })
         .nullable()
         .catch(null),
     )
@@ -92,7 +93,7 @@ function readAccount(document: unknown, did: string): Account {
     .find(Boolean)
   const account = {
     did,
-    didDoc: document as Account['didDoc'],
+    didDoc: holdable(document as Account['didDoc'], step),
     claimedHandle: claimedHandle || undefined,
   }
   try {

@@ -1,6 +1,7 @@
 import type { OAuthAuthorizationServerMetadata } from '@atproto/oauth-types'
 import { hasCode, OAuthError, OAuthResolverError, printable } from '../errors.js'
 import type { Http } from '../http/http.js'
+import { detached } from '../util/heap.js'
 import { abortable, ignore } from '../util/waiting.js'
 import { type Account, isTombstone } from './did-documents.js'
 import { type Age, Identities } from './identities.js'
@@ -69,7 +70,8 @@ export class Discovery {
   async currentPds(did: string, likelyPds?: string): Promise<string | undefined> {
     if (likelyPds) this.#servers.issuers.recent(likelyPds).catch(ignore)
     try {
-      return pdsOf(await this.#identities.byDid(did, 'fresh')).origin
+      const account = await this.#identities.byDid(did, 'fresh')
+      return detached(pdsOf(account).origin)
     } catch (error) {
       return isTombstone(error) ? undefined : rethrow(error)
     }

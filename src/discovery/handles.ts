@@ -3,6 +3,7 @@ import { hasCode, OAuthError } from '../errors.js'
 import { invalidAnswer, unusableAnswer } from '../http/answer.js'
 import type { Http } from '../http/http.js'
 import { Cache } from '../util/cache.js'
+import { detached } from '../util/heap.js'
 import { isPrivateHost, isReservedName } from '../util/private-host.js'
 import { identityError } from './login-input.js'
 import { askResolver, type DiscoveryOptions } from './resolvers.js'
@@ -37,7 +38,7 @@ async function loadDid(http: Http, options: DiscoveryOptions, handle: string): P
   }
   const did = await askResolver(http, step, (how) => handleResolver.resolve(handle, how))
   // A resolver that reads /.well-known/atproto-did often passes its line end on.
-  return typeof did === 'string' ? did.trim() : did
+  return typeof did === 'string' ? detached(did.trim()) : did
 }
 
 async function askService(http: Http, service: string | URL, handle: string): Promise<unknown> {

@@ -4,6 +4,7 @@ import { printable } from '../errors.js'
 import { checkShape, invalidAnswer } from '../http/answer.js'
 import type { Http } from '../http/http.js'
 import { Cache } from '../util/cache.js'
+import { holdable, urlText } from './limits.js'
 import type { DiscoveryOptions } from './resolvers.js'
 
 export type ServerMetadata = OAuthAuthorizationServerMetadata & {
@@ -21,17 +22,17 @@ const listWith = (needed: string): z.ZodType<string[] | undefined, z.ZodTypeDef,
   optionalList.refine((items) => !items || items.includes(needed))
 
 const resourceSchema = z.object({
-  resource: z.string(),
-  authorization_servers: z.tuple([z.string()]),
+  resource: urlText,
+  authorization_servers: z.tuple([urlText]),
 })
 
 const serverSchema = z
   .object({
-    issuer: z.string(),
-    authorization_endpoint: z.string(),
-    token_endpoint: z.string(),
-    pushed_authorization_request_endpoint: z.string(),
-    revocation_endpoint: z.string().min(1).optional().catch(undefined),
+    issuer: urlText,
+    authorization_endpoint: urlText,
+    token_endpoint: urlText,
+    pushed_authorization_request_endpoint: urlText,
+    revocation_endpoint: urlText.min(1).optional().catch(undefined),
     response_types_supported: listWith('code'),
     code_challenge_methods_supported: listWith('S256'),
     dpop_signing_alg_values_supported: optionalList,
@@ -97,7 +98,7 @@ export function createServerCache(
         ([, value]) => value !== null && value !== undefined,
       )
       // Frozen, because every session of this issuer hands the same object to the app.
-      const checked = Object.freeze(Object.fromEntries(given)) as ServerMetadata
+      const checked = Object.freeze(holdable(Object.fromEntries(given), step)) as ServerMetadata
       onLoad(checked)
       return checked
     },

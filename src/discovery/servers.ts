@@ -2,8 +2,8 @@ import type { OAuthAuthorizationServerMetadata } from '@atproto/oauth-types'
 import { hasCode, OAuthError, printable } from '../errors.js'
 import { invalidAnswer } from '../http/answer.js'
 import type { Http } from '../http/http.js'
-import { BoundedMap } from '../util/bounded-map.js'
 import { type Cache, isWithin } from '../util/cache.js'
+import { originMap } from '../util/origin-map.js'
 import { ignore, withDeadline } from '../util/waiting.js'
 import type { DiscoveryOptions } from './resolvers.js'
 import {
@@ -16,19 +16,24 @@ import {
 const DESCRIBE_WAIT_MS = 2000
 const DESCRIBE_PAUSE_MS = 30_000
 
+interface Placeholder {
+  metadata: { issuer: string }
+  triedAt: number
+}
+
 /** From a PDS, or a server that a person named, to its authorization server. */
 export class Servers {
   /** The issuer that each PDS names. */
   readonly issuers: Cache<string>
   readonly metadata: Cache<ServerMetadata>
   /** What sessions hold of each issuer whose metadata could not be had. */
-  readonly #placeholders = new BoundedMap<{ metadata: { issuer: string }; triedAt: number }>(1000)
+  readonly #placeholders = originMap<Placeholder>(({ metadata }) => metadata.issuer)
 
   constructor(http: Http, options: DiscoveryOptions) {
     this.issuers = createIssuerCache(http, options)
     this.metadata = createServerCache(http, options, (metadata) => {
       const placeholder = this.#placeholders.get(metadata.issuer)
-      if (placeholder) Object.freeze(Object.assign(placeholder.metadata, metadata))
+      if (placeholder) fillIn(placeholder.metadata, metadata)
       this.#placeholders.delete(metadata.issuer)
     })
   }
@@ -93,6 +98,12 @@ export class Servers {
       `${printable(metadata.issuer)} does not list it as its own`,
     )
   }
+}
+
+// By descriptors, which leaves the members of a packed document packed.
+function fillIn(placeholder: object, metadata: ServerMetadata): void {
+  Object.defineProperties(placeholder, Object.getOwnPropertyDescriptors(metadata))
+  Object.freeze(placeholder)
 }
 
 /** Whether a request for resource metadata failed because there is none. 501 is Not Implemented. */

@@ -1,15 +1,21 @@
-import { BoundedMap } from '../util/bounded-map.js'
 import { AppCache, isWithin } from '../util/cache.js'
+import { detached } from '../util/heap.js'
 import type { SimpleStore } from '../util/key-value.js'
+import { originMap } from '../util/origin-map.js'
 
 export type DpopNonceCache = SimpleStore<string, string>
 
 // A server rotates its nonce within five minutes, and should accept the one before.
 const USABLE_MS = 10 * 60_000
 
+interface Seen {
+  nonce: string | undefined
+  seenAt: number
+}
+
 /** The latest DPoP nonce of each origin. */
 export class Nonces {
-  readonly #latest = new BoundedMap<{ nonce: string | undefined; seenAt: number }>(1000)
+  readonly #latest = originMap<Seen>(({ nonce }) => nonce)
   readonly #appCache: AppCache | undefined
 
   constructor(appCache: DpopNonceCache | undefined) {
@@ -26,8 +32,12 @@ export class Nonces {
 
   /** `undefined` drops the nonce. */
   set(origin: string, nonce: string | undefined): void {
-    if (this.#latest.get(origin)?.nonce !== nonce) this.#appCache?.put(origin, nonce)
-    this.#latest.set(origin, { nonce, seenAt: Date.now() })
+    let kept = this.#latest.get(origin)?.nonce
+    if (kept !== nonce) {
+      kept = nonce && detached(nonce)
+      this.#appCache?.put(origin, kept)
+    }
+    this.#latest.set(origin, { nonce: kept, seenAt: Date.now() })
   }
 }
 

@@ -1,6 +1,6 @@
-import { BoundedMap } from '../util/bounded-map.js'
 import { isWithin } from '../util/cache.js'
 import { pageOrigin } from '../util/environment.js'
+import { originMap } from '../util/origin-map.js'
 import { SharedWork } from '../util/task.js'
 import { ignore, withDeadline } from '../util/waiting.js'
 
@@ -23,9 +23,7 @@ export function contradicts({ low, high }: Reading, offset: number): boolean {
 
 /** How far each origin's clock is from ours. */
 export class Clocks {
-  readonly #origins = new BoundedMap<{ offset: number; confirmedAt: number; refused?: number }>(
-    1000,
-  )
+  readonly #origins = originMap<{ offset: number; confirmedAt: number; refused?: number }>()
   readonly #pageProbe = new SharedWork<Reading | undefined>()
   readonly #send: Send
   #page: { reading: Reading | undefined; readAt: number } | undefined

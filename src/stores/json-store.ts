@@ -58,7 +58,7 @@ export function jsonStore<V extends { dpopKey: Key }>(
     const { dpopJwk, ...rest } = await parseRecord(stored, key, sealer)
     const isSameKey = knownKey && (knownKey.jwk as { d?: string }).d === dpopJwk.d
     const record = { ...rest, dpopKey: isSameKey ? knownKey : await keyOf(dpopJwk) }
-    lastRead.set(key, typeof stored === 'string' ? stored : undefined, record)
+    lastRead.set(key, stored, record)
     return record
   }
 

@@ -1,28 +1,61 @@
+import { OAuthError } from '../errors.js'
 import { type InternalStateData, isExpiredState, type RecordStore } from '../host/stores.js'
+import { BoundedMap } from '../util/bounded-map.js'
+import { CappedMap } from '../util/capped-map.js'
+import { heapBytesOf, MIB } from '../util/heap.js'
 import { withConditionalWrite } from './conditional-write.js'
 
-/** A store that ends with the process. It drops expired sign-ins, and never a session. */
+const MAX_PENDING = 10_000
+const MAX_PENDING_BYTES = 32 * MIB
+const MAX_SESSION_BYTES = 128 * MIB
+// The key and the objects of a record.
+const RECORD_BYTES = 1536
+
+/**
+ * A store that ends with the process. It drops pending sign-ins that have expired, and the oldest
+ * when there are too many. It never drops a session: once it is full, it refuses new ones.
+ */
 export function memoryStore<V extends object>(): RecordStore<V> {
-  const records = new Map<string, V>()
-  function write(key: string, record: V | undefined): void {
-    // The oldest come first, so the sweep stops at the first that lives.
-    for (const [oldKey, old] of records) {
-      if (!record || !isExpiredState(old as Partial<InternalStateData>)) break
-      records.delete(oldKey)
-    }
-    if (record) records.set(key, record)
-    else records.delete(key)
+  const pending = new BoundedMap<V>(MAX_PENDING, { maxBytes: MAX_PENDING_BYTES, bytesOf })
+  const sessions = new CappedMap<V>({ maxBytes: MAX_SESSION_BYTES, bytesOf })
+
+  function read(key: string): V | undefined {
+    return sessions.get(key) ?? pending.get(key)
   }
+
+  function write(key: string, record: V | undefined): void {
+    if (!record) {
+      pending.delete(key)
+      sessions.delete(key)
+    } else if (isPendingSignIn(record)) {
+      pending.dropOldestWhile((old) => isExpiredState(old as Partial<InternalStateData>))
+      pending.set(key, record)
+    } else if (!sessions.trySet(key, record)) {
+      throw new OAuthError('store_failed', 'The memory is full of sessions. Use a database.')
+    }
+  }
+
   return withConditionalWrite<V>(
     {
-      get: async (key) => records.get(key),
+      get: async (key) => read(key),
       set: async (key, record) => write(key, record),
       del: async (key) => write(key, undefined),
     },
     async (key, expected, next) => {
-      if (records.get(key) !== expected) return false
+      if (read(key) !== expected) return false
       write(key, next)
       return true
     },
   )
+}
+
+function isPendingSignIn(record: object): boolean {
+  return !('tokenSet' in record) && ('createdAt' in record || 'verifier' in record)
+}
+
+// All records have the same names, so only the values count.
+function bytesOf(record: object, key: string): number {
+  const { dpopKey: _, tokenSet, ...rest } = record as { dpopKey?: unknown; tokenSet?: object }
+  const values = [key, ...Object.values(rest), ...Object.values(tokenSet ?? {})]
+  return RECORD_BYTES + heapBytesOf(values)
 }

@@ -1,7 +1,7 @@
-import { BoundedMap } from '../util/bounded-map.js'
 import { isWithin } from '../util/cache.js'
 import { isObject, parseJson } from '../util/encoding.js'
 import type { SimpleStore } from '../util/key-value.js'
+import { originMap } from '../util/origin-map.js'
 import type { Keyspace } from './keyspace.js'
 
 // The client keeps a copy for five minutes more, and the atproto specification allows ten.
@@ -14,7 +14,7 @@ const WRITE_PAUSE_MS = 10_000
 
 /** What a server said lately, by its origin, for instances that have not asked it yet. */
 export function sharedCache<V>(texts: Keyspace, name: string): SimpleStore<string, V> {
-  const writtenAt = new BoundedMap<number>(BUCKETS)
+  const writtenAt = originMap<number>()
   const keyOf = (origin: string): string => `${texts.scope}${name}:${bucketOf(origin)}`
   return {
     async get(origin) {

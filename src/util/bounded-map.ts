@@ -17,6 +17,8 @@ export interface ByteBudget<V> {
   bytesOf(value: V, key: string): number
 }
 
+const WEIGHTLESS: ByteBudget<unknown> = { maxBytes: 0, bytesOf: () => 0 }
+
 /**
  * A map that drops its least recently used entries once it is full, in number or in bytes. The
  * order of use is a ring of links: deleting and adding a key to move it, in a large `Map`, gets
@@ -27,18 +29,18 @@ export class BoundedMap<V> {
   /** Joins the ring's ends: its `newer` is the oldest entry, and its `older` the newest. */
   readonly #ends = {} as Link
   readonly #limit: number
-  readonly #budget: ByteBudget<V> | undefined
+  readonly #budget: ByteBudget<V>
   #bytes = 0
 
-  constructor(limit: number, budget?: ByteBudget<V>) {
+  constructor(limit: number, budget: ByteBudget<V> = WEIGHTLESS) {
     this.#limit = limit
     this.#budget = budget
     join(this.#ends, this.#ends)
   }
 
-  /** The value that one more key would push out. None while there is room. */
-  get nextToGo(): V | undefined {
-    return this.#entries.size < this.#limit ? undefined : this.#oldest.value
+  /** Whether one more entry of that weight would push none out. */
+  hasRoomFor(bytes: number): boolean {
+    return this.#entries.size < this.#limit && this.#bytes + bytes <= this.#budget.maxBytes
   }
 
   get(key: string): V | undefined {
@@ -49,8 +51,8 @@ export class BoundedMap<V> {
 
   /** A value that outweighs the whole budget is not kept, and pushes out only its key's old one. */
   set(key: string, value: V): void {
-    const bytes = this.#budget?.bytesOf(value, key) ?? 0
-    const maxBytes = this.#budget?.maxBytes ?? 0
+    const bytes = this.#budget.bytesOf(value, key)
+    const { maxBytes } = this.#budget
     if (bytes > maxBytes) {
       this.delete(key)
       return
@@ -67,6 +69,10 @@ export class BoundedMap<V> {
   delete(key: string): void {
     this.#bytes -= this.#unlink(key)?.bytes ?? 0
     this.#entries.delete(key)
+  }
+
+  dropOldestWhile(isUnwanted: (value: V) => boolean): void {
+    while (this.#entries.size > 0 && isUnwanted(this.#oldest.value)) this.delete(this.#oldest.key)
   }
 
   get #oldest(): Entry<V> {

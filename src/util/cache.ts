@@ -1,5 +1,5 @@
 import { BoundedMap } from './bounded-map.js'
-import { detached, heapBytesOf } from './heap.js'
+import { detached, heapBytesOf, isHeavy, MIB } from './heap.js'
 import type { SimpleStore } from './key-value.js'
 import { SharedWork } from './task.js'
 import { ignore, withDeadline } from './waiting.js'
@@ -11,9 +11,7 @@ const REVALIDATE_PAUSE_MS = 30_000
 const PATIENCE_MS = 3000
 const MAX_ENTRIES = 1000
 // Room for that many ordinary documents. A PDS's server metadata, the largest, counts for 10 kB.
-const MAX_BYTES = 16 * 1024 * 1024
-// A heavier document is used and not kept, so that a few of them cannot empty the cache.
-const MAX_ENTRY_BYTES = 256 * 1024
+const MAX_BYTES = 16 * MIB
 
 /** A cache that the app supplied. One that fails or hangs is a miss. */
 export class AppCache {
@@ -29,10 +27,12 @@ export class AppCache {
     ).catch(ignore)
   }
 
-  /** Does not wait. `undefined` deletes. */
+  /** Does not wait. `undefined` deletes, and so does a heavy value: the app's cache may be memory. */
   put(key: string, value: unknown): void {
-    const write = async (): Promise<void> =>
-      value === undefined ? this.#store.del(key) : this.#store.set(key, value)
+    const write = async (): Promise<void> => {
+      if (value === undefined || isHeavy(value)) await this.#store.del(key)
+      else await this.#store.set(detached(key), value)
+    }
     write().catch(ignore)
   }
 }
@@ -48,7 +48,6 @@ export interface Source<V> {
 
 interface Entry<V> {
   value: V
-  bytes: number
   loadedAt: number
   revalidatedAt?: number
 }
@@ -57,7 +56,7 @@ interface Entry<V> {
 export class Cache<V> {
   readonly #entries = new BoundedMap<Entry<V>>(MAX_ENTRIES, {
     maxBytes: MAX_BYTES,
-    bytesOf: (entry) => entry.bytes,
+    bytesOf: ({ value }, key) => heapBytesOf(key) + heapBytesOf(value),
   })
   readonly #loads = new SharedWork<V>()
   readonly #source: Source<V>
@@ -148,9 +147,9 @@ export class Cache<V> {
   #keep(key: string, document: unknown): V {
     // The value may hold its key.
     const value = this.#source.check(document, detached(key))
-    const bytes = heapBytesOf(key) + heapBytesOf(value)
-    if (bytes > MAX_ENTRY_BYTES) this.#entries.delete(key)
-    else this.#entries.set(key, { value, bytes, loadedAt: Date.now() })
+    // A heavy document is used and not kept, so that a few of them cannot empty the cache.
+    if (isHeavy(document)) this.#entries.delete(key)
+    else this.#entries.set(key, { value, loadedAt: Date.now() })
     return value
   }
 }

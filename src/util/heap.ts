@@ -1,3 +1,5 @@
+export const MIB = 1024 * 1024
+
 // Bytes of V8's heap on a 64-bit host, rounded up. Each includes the slot that points to the value.
 const PRIMITIVE_BYTES = 24
 const STRING_BYTES = 32
@@ -6,6 +8,8 @@ const OBJECT_BYTES = 72
 const MEMBER_BYTES = 128
 // A name like "34" makes V8 set aside a slot for each smaller number too.
 const INDEX_BYTES = 320
+// Some 25 times a PDS's server metadata, the largest of the ordinary documents.
+const HEAVY_BYTES = 256 * 1024
 
 /**
  * Estimates, from above, what a parsed JSON value weighs on the heap. The length of its text is no
@@ -13,18 +17,12 @@ const INDEX_BYTES = 320
  * it was cut from: see `detached()`.
  */
 export function heapBytesOf(value: unknown): number {
-  // No recursion, as a stranger chooses the depth. An app's resolver may even give a cycle.
-  const unweighed = [value]
-  const seen = new Set<object>()
-  let bytes = 0
-  while (unweighed.length > 0) {
-    const next = unweighed.pop()
-    bytes += ownBytesOf(next)
-    if (typeof next !== 'object' || next === null || seen.has(next)) continue
-    seen.add(next)
-    for (const child of Object.values(next)) unweighed.push(child)
-  }
-  return bytes
+  return typeof value === 'object' ? weigh(value, Number.POSITIVE_INFINITY) : ownBytesOf(value)
+}
+
+/** Whether a parsed document weighs far more than any that has a use. */
+export function isHeavy(document: unknown): boolean {
+  return weigh(document, HEAVY_BYTES) > HEAVY_BYTES
 }
 
 /**
@@ -33,6 +31,22 @@ export function heapBytesOf(value: unknown): number {
  */
 export function detached(text: string): string {
   return JSON.parse(JSON.stringify(text))
+}
+
+/** Stops counting past `limit`. */
+function weigh(value: unknown, limit: number): number {
+  // No recursion, as a stranger chooses the depth. An app's resolver may even give a cycle.
+  const unweighed = [value]
+  const seen = new Set<object>()
+  let bytes = 0
+  while (unweighed.length > 0 && bytes <= limit) {
+    const next = unweighed.pop()
+    bytes += ownBytesOf(next)
+    if (typeof next !== 'object' || next === null || seen.has(next)) continue
+    seen.add(next)
+    for (const child of Object.values(next)) unweighed.push(child)
+  }
+  return bytes
 }
 
 function ownBytesOf(value: unknown): number {

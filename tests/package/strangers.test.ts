@@ -7,11 +7,18 @@ import { expect, test } from 'vitest'
 const SCRIPT = fileURLToPath(new URL('memory/strangers.ts', import.meta.url))
 
 test.each([
-  ['DID documents of 11 MB', 8],
-  ['server metadata of 11 MB', 8],
-  ['documents that are just light enough to be kept', 40],
-])('%s leave under %i MiB', async (name, mebibytes) => {
-  const args = ['--max-old-space-size=96', '--expose-gc', SCRIPT, name]
-  const { stdout } = await promisify(execFile)(process.execPath, args)
+  ["documents of 11 MB, with an app's caches in memory", 8],
+  ['such documents, while the PDS hangs', 16],
+  ['such documents, while the token endpoint hangs', 16],
+  ['documents that are just light enough to be kept', 36],
+  ['small documents under names that were cut from long texts', 16],
+  ['long nonces, and pending sign-ins with a long state', 28],
+  ['the longest sessions in memoryStore()', 72],
+  ['the longest sessions through jsonStore()', 60],
+  ['the longest forms and sessions in /server, which sign nobody out', 90],
+])('%s: under %i MiB stay in use', async (name, mebibytes) => {
+  // With its usual young generation, V8 would do nothing but full collections this near the cap.
+  const args = ['--max-old-space-size=160', '--max-semi-space-size=4', '--expose-gc', SCRIPT, name]
+  const { stdout } = await promisify(execFile)(process.execPath, args, { timeout: 55_000 })
   expect(Number.parseFloat(stdout)).toBeLessThan(mebibytes)
 })

@@ -3,6 +3,11 @@ import type { SimpleStore } from '../../util/key-value.js'
 
 type Entries<V> = Partial<Record<string, { value?: V; until: number }>>
 
+// The app shares localStorage's few megabytes with us. Ordinary server metadata is 2 kB.
+const MAX_ENTRIES = 50
+const MAX_ENTRY_CHARACTERS = 16_384
+const MAX_CHARACTERS = 65_536
+
 /** Public values that spare a request after a reload. It may throw: the client takes a failing cache for a miss. */
 export class LocalCache<V> implements SimpleStore<string, V> {
   readonly #name: string
@@ -34,12 +39,9 @@ export class LocalCache<V> implements SimpleStore<string, V> {
 
   /** Never shortens an entry's life. */
   #update(key: string, until: number, value?: V): void {
-    const entries = this.#read()
-    const old = entries[key]
-    this.#write({
-      ...entries,
-      [key]: { value: value ?? old?.value, until: Math.max(until, old?.until ?? 0) },
-    })
+    const { [key]: old, ...others } = this.#read()
+    const entry = { value: value ?? old?.value, until: Math.max(until, old?.until ?? 0) }
+    this.#write({ ...others, [key]: entry })
   }
 
   #read(): Entries<V> {
@@ -49,6 +51,13 @@ export class LocalCache<V> implements SimpleStore<string, V> {
 
   #write(entries: Entries<V>): void {
     const live = Object.entries(entries).filter(([, entry]) => entry && entry.until > Date.now())
-    localStorage.setItem(this.#name, JSON.stringify(Object.fromEntries(live)))
+    const kept = live.filter((entry) => lengthOf(entry) <= MAX_ENTRY_CHARACTERS).slice(-MAX_ENTRIES)
+    // They are in the order of writing, so the oldest go.
+    while (lengthOf(kept) > MAX_CHARACTERS) kept.shift()
+    localStorage.setItem(this.#name, JSON.stringify(Object.fromEntries(kept)))
   }
+}
+
+function lengthOf(value: unknown): number {
+  return JSON.stringify(value).length
 }

@@ -1,4 +1,4 @@
-import type { Attempt } from './attempt.js'
+import { type Attempt, serializeAttempt } from './attempt.js'
 import { signOut } from './browsers.js'
 import { finishSignIn } from './callback-route.js'
 import { explain, type Route, showSignIn } from './context.js'
@@ -50,7 +50,7 @@ const beginSignIn: Route = async (context, request) => {
   }
   try {
     const { client } = await context.backend()
-    const url = await client.authorize(attempt.handle, { state: JSON.stringify(attempt) })
+    const url = await client.authorize(attempt.handle, { state: serializeAttempt(attempt) })
     return redirect(url.href, cookies.setSignIn(request, attempt.binding, secret))
   } catch (error) {
     return showSignIn(context, request, { ...attempt, error: explain(context, error) })

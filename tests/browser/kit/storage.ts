@@ -35,6 +35,29 @@ export function storageTests({ name, pds, site, newPage }) {
     })
   })
 
+  test.each([0, 10_000, 100_000])(
+    'servers whose metadata has %i more characters leave localStorage room',
+    async (length) => {
+      const page = await openPage()
+      const stored = await page.evaluate(async (length) => {
+        window.fetch = async (url) => {
+          const { origin, pathname } = new URL(url)
+          if (!pathname.endsWith('authorization-server')) return new Response(null, { status: 404 })
+          const names = ['authorization', 'token', 'pushed_authorization_request']
+          const endpoints = Object.fromEntries(names.map((name) => [`${name}_endpoint`, origin]))
+          return Response.json({ issuer: origin, ...endpoints, padding: 'x'.repeat(length) })
+        }
+        for (let index = 0; index < 500; index++)
+          await auth.client.getServerMetadata(`https://host${index}.example.com`)
+        return localStorage[Object.keys(localStorage).find((key) => key.includes(' servers '))]
+      }, length)
+      expect(stored.length).toBeLessThanOrEqual(65_536)
+      const origins = Object.keys(JSON.parse(stored))
+      expect(origins).toHaveLength({ 0: 50, 10000: 6, 100000: 0 }[length])
+      if (origins.length > 0) expect(origins.at(-1)).toBe('https://host499.example.com')
+    },
+  )
+
   test('the conditional write lets one of many rivals through, and a wrapper does not inherit it', async () => {
     const page = await openPage()
     const seen = await page.evaluate(async () => {

@@ -1,53 +1,144 @@
-// Sends one kind of a stranger's traffic, and prints the megabytes of heap that stay in use after it.
-// The stranger's servers are a `fetch` that never connects.
+// Sends one kind of a stranger's traffic, and prints the mebibytes of heap that it keeps in use.
+import assert from 'node:assert/strict'
+import { OAuthClient } from 'atproto-oauth-core'
 import { createAuth } from 'atproto-oauth-core/server'
+import { createWebRuntime, jsonStore, memoryStore, WebKey } from 'atproto-oauth-core/web'
+import { loopbackMetadata } from '../../support/client-metadata.ts'
+import { approval, emptyObjects, type Habits, strangerNetwork } from './stranger-network.ts'
 
 const ORIGIN = 'https://app.example.com'
-const emptyObjects = (count: number) => `[${Array(count).fill('{}')}]`
+const HEAVIEST = emptyObjects(170_000)
+const dpopKey = await WebKey.generate()
+const hostOf = (index: number) => `host${index}.example.com`
+/** Text that shares its memory with no other. */
+const textOf = (length: number, character = 'x') => Buffer.from(character.repeat(length)).toString()
 
-/** JSON with one more member, which is given as text so that this process does not hold it parsed. */
-function json(document: object, padding = '0', status = 200) {
-  const text = `${JSON.stringify(document).slice(0, -1)},"padding":${padding}}`
-  return new Response(text, { status, headers: { 'content-type': 'application/json' } })
+async function times(count: number, work: (index: number) => Promise<unknown>) {
+  for (let index = 0; index < count; index++) await work(index)
 }
 
-/** Every host is an account, its PDS and its authorization server. */
-function strangers({ didPadding = '0', serverPadding = '0' }) {
-  return async (input: string) => {
-    const { origin, host, pathname } = new URL(input)
-    if (pathname === '/.well-known/did.json') {
-      const service = [{ id: '#atproto_pds', type: 'AtprotoPersonalDataServer', serviceEndpoint: origin }]
-      return json({ id: `did:web:${host}`, service }, didPadding)
-    }
-    if (pathname === '/.well-known/oauth-protected-resource') {
-      return json({ resource: origin, authorization_servers: [origin] })
-    }
-    if (pathname === '/par') return json({ request_uri: 'urn:example:request' }, '0', 201)
-    const endpoints = {
-      authorization_endpoint: `${origin}/authorize`,
-      token_endpoint: `${origin}/token`,
-      pushed_authorization_request_endpoint: `${origin}/par`,
-    }
-    return json({ issuer: origin, ...endpoints }, serverPadding)
+function createClient(habits: Habits, options = {}) {
+  return new OAuthClient({
+    ...strangerNetwork(habits),
+    clientMetadata: loopbackMetadata(),
+    responseMode: 'query',
+    runtimeImplementation: createWebRuntime(),
+    stateStore: memoryStore(),
+    sessionStore: memoryStore(),
+    ...options,
+  })
+}
+
+function createSite(habits: Habits) {
+  const auth = createAuth({ origin: ORIGIN, ...strangerNetwork(habits), onError() {} })
+  const cookiesOf = (response: Response) => ({
+    headers: {
+      cookie: response.headers
+        .getSetCookie()
+        .map((line) => line.split(';')[0])
+        .join('; '),
+    },
+  })
+  async function signIn(fields: Record<string, string>) {
+    const form = new Request(`${ORIGIN}/oauth/sign-in`, { method: 'POST', body: new URLSearchParams(fields) })
+    const begun = await auth.handle(form)
+    const query = approval(new URL(begun.headers.get('location')))
+    const ended = await auth.handle(new Request(`${ORIGIN}/oauth/callback?${query}`, cookiesOf(begun)))
+    return new Request(ORIGIN, cookiesOf(ended))
   }
+  return { auth, signIn }
 }
 
-async function sendForms(count: number, fetch: ReturnType<typeof strangers>) {
-  const auth = createAuth({ origin: ORIGIN, fetch, handleResolver: 'https://resolver.example.com' })
-  for (let index = 0; index < count; index++) {
-    const body = new URLSearchParams({ handle: `did:web:host${index}.example.com` })
-    const response = await auth.handle(new Request(`${ORIGIN}/oauth/sign-in`, { method: 'POST', body }))
-    if (response.status !== 303) throw new Error(`The sign-in got ${response.status}`)
+/** Leaves ten sign-ins waiting for a response from `path`. */
+async function holdUpAt(path: string) {
+  let arrival = Promise.withResolvers<void>()
+  const held = []
+  const before = (asked: string) => {
+    if (!asked.endsWith(path)) return
+    arrival.resolve()
+    return new Promise((release) => held.push(release))
   }
-  return auth
+  const timeouts = { discovery: 600_000, token: 600_000 }
+  const client = createClient({ padding: HEAVIEST, before }, { timeouts })
+  await times(10, (index) => {
+    arrival = Promise.withResolvers()
+    client.authorize(hostOf(index)).then((url) => client.callback(approval(url)))
+    return arrival.promise
+  })
+  return held
 }
+
+const longSession = () => ({
+  tokenSet: { access_token: textOf(16_000), refresh_token: textOf(16_000), scope: textOf(32_000) },
+})
 
 const CASES = {
-  'DID documents of 11 MB': () => sendForms(50, strangers({ didPadding: emptyObjects(170_000) })),
-  'server metadata of 11 MB': () => sendForms(50, strangers({ serverPadding: emptyObjects(170_000) })),
-  // About 70 of them fill a cache.
-  'documents that are just light enough to be kept': () =>
-    sendForms(700, strangers({ didPadding: emptyObjects(3400), serverPadding: emptyObjects(3400) })),
+  async "documents of 11 MB, with an app's caches in memory"() {
+    const cache = () => Object.assign(new Map(), { del() {} })
+    const caches = {
+      didCache: cache(),
+      protectedResourceMetadataCache: cache(),
+      authorizationServerMetadataCache: cache(),
+    }
+    const client = createClient({ padding: HEAVIEST }, caches)
+    await times(20, (index) => client.authorize(hostOf(index)))
+    return client
+  },
+
+  'such documents, while the PDS hangs': () => holdUpAt('protected-resource'),
+  'such documents, while the token endpoint hangs': () => holdUpAt('/token'),
+
+  // About 70 fill a cache.
+  async 'documents that are just light enough to be kept'() {
+    const client = createClient({ padding: emptyObjects(3400) })
+    await times(700, (index) => client.getServerMetadata(hostOf(index)))
+    return client
+  },
+
+  // 1,000 fill a cache. Each name is a part of a longer text, as is the origin of each URL.
+  async 'small documents under names that were cut from long texts'() {
+    const handleResolver = { resolve: async (handle: string) => `did:web:${handle}${textOf(50_000, ' ')}` }
+    const client = createClient({ path: `/${textOf(2000)}` }, { handleResolver })
+    await times(10_000, (index) => client.getServerMetadata(`${hostOf(index)} ${textOf(50_000)}`.split(' ')[0]))
+    return client
+  },
+
+  // About 250 fill the nonces, and 170 the pending sign-ins.
+  async 'long nonces, and pending sign-ins with a long state'() {
+    const client = createClient({ nonce: (host) => host.padEnd(2048, 'n') })
+    const state = textOf(100_000)
+    await times(2500, (index) => client.authorize(hostOf(index), { state }))
+    return client
+  },
+
+  // About 1,000 fill the store.
+  async 'the longest sessions in memoryStore()'() {
+    const store = memoryStore()
+    await store.set('first', { dpopKey, tokenSet: { access_token: 'old' } })
+    await times(10_000, (index) => store.set(`${index}`, { dpopKey, ...longSession() }).catch(() => {}))
+    assert.equal((await store.get('first')).tokenSet.access_token, 'old')
+    return store
+  },
+
+  // About 390 fill the key cache.
+  async 'the longest sessions through jsonStore()'() {
+    const get = () => JSON.stringify({ dpopJwk: dpopKey.privateJwk, ...longSession() })
+    const store = jsonStore({ get, set() {}, del() {} })
+    await times(4000, (index) => store.get(`${index}`))
+    return store
+  },
+
+  // It stops at the first sign-in that is refused, as each failed save is retried for seconds.
+  async 'the longest forms and sessions in /server, which sign nobody out'() {
+    const { auth, signIn } = createSite({ filler: textOf(16_000) })
+    const first = await signIn({ handle: 'kim.example.com' })
+    const fields = { returnTo: `/?${textOf(2000, '\\')}`, junk: textOf(4000) }
+    let admitted = 0
+    while (await auth.getSession(await signIn({ ...fields, handle: hostOf(admitted).padEnd(2048) }))) admitted++
+    assert.ok(admitted > 900, `Only ${admitted} were admitted`)
+    assert.equal((await auth.getSession(first)).did, 'did:web:kim.example.com')
+    return auth
+  },
 }
 
 function heapUsed() {
@@ -56,6 +147,7 @@ function heapUsed() {
   return process.memoryUsage().heapUsed
 }
 
-const before = heapUsed()
+const heapBefore = heapUsed()
 globalThis.keptAlive = await CASES[process.argv[2]]()
-console.log((heapUsed() - before) / 2 ** 20)
+console.log((heapUsed() - heapBefore) / 2 ** 20)
+process.exit()
