@@ -35,7 +35,8 @@ export function edited(text: string, edits: [place: number, removed: number, ins
 
 /**
  * No limit in milliseconds: one long text is weighed against the same characters in sixteen short ones.
- * Linear work makes that ratio at most 1, and quadratic work takes it towards 16.
+ * Linear work makes that ratio about 1, or 2 where V8 allocates large arrays another way. Quadratic work takes it
+ * towards 16.
  */
 export function isLinear(
   read: (text: string) => Promise<unknown>,
@@ -52,7 +53,7 @@ export function isLinear(
     const textOf = (size: number) => first.padEnd(size, repeated) + last
     // Noise comes and goes; a slow parser is slow every time.
     for (let attempts = 0; attempts < 20; attempts++) {
-      if ((await cost(textOf(length), 1)) <= 2 * (await cost(textOf(length / 16), 16))) return true
+      if ((await cost(textOf(length), 1)) <= 4 * (await cost(textOf(length / 16), 16))) return true
     }
     return false
   })
