@@ -49,13 +49,13 @@ export async function authorize(
   const { clientMetadata, discovery, runtime } = deps
   const { signal, redirect_uri: redirectUri = clientMetadata.redirect_uris[0] } = options
   const scope = options.scope === undefined ? clientMetadata.scope : joinScopes(options.scope)
-  if (!hasAtprotoScope(scope))
+  if (!hasAtprotoScope(scope)) {
     throw new OAuthError('argument_invalid', 'The scope option must include "atproto".')
-  if (
-    typeof redirectUri !== 'string' ||
-    !isRegisteredRedirect(redirectUri, clientMetadata.redirect_uris)
-  ) {
-    const message = `The redirect_uri ${printable(String(redirectUri))} is not in clientMetadata.redirect_uris. Add it there.`
+  }
+  const { redirect_uris: registered } = clientMetadata
+  if (typeof redirectUri !== 'string' || !isRegisteredRedirect(redirectUri, registered)) {
+    const subject = `The redirect_uri ${printable(String(redirectUri))}`
+    const message = `${subject} is not in clientMetadata.redirect_uris. Add it there.`
     throw new OAuthError('argument_invalid', message)
   }
 

@@ -32,7 +32,8 @@ export async function takePending(
   // Anybody can send a callback, so one that we never began costs no lock.
   if (!(await states.get(state))) return undefined
   return lock.run(`@atproto-oauth-client-state-${state}`, async () => {
-    // A lagging store may hand a taken state back, and a code sent twice revokes the session that it gave.
+    // A lagging store may hand a taken state back, and a code sent twice revokes the session that
+    // it gave.
     const taken = processWide('taken states', () => new BoundedMap<true>(10_000))
     // The record may be rewritten between the read and the delete, as under a new secret.
     for (let tries = 0; tries < 2; tries++) {

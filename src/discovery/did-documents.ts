@@ -18,18 +18,13 @@ export interface Account {
   pds: string | undefined
 }
 
+const serviceSchema = z.object({ id: z.string(), type: z.string(), serviceEndpoint: urlText })
+
 // An entry that we cannot read is somebody else's, and is passed over.
 const documentSchema = z.object({
   id: z.string(),
   alsoKnownAs: z.array(z.string().catch('')).catch([]),
-  service: z
-    .array(
-      z
-        .object({ id: z.string(), type: z.string(), serviceEndpoint: urlText })
-        .nullable()
-        .catch(null),
-    )
-    .nullish(),
+  service: z.array(serviceSchema.nullable().catch(null)).nullish(),
 })
 
 /** What the document of each DID says. */
@@ -42,7 +37,10 @@ export function createAccountCache(http: Http, options: DiscoveryOptions): Cache
   })
 }
 
-/** The one "not found" that ends a session: 410, or the PLC directory's words for a tombstone. Any proxy can say 404. */
+/**
+ * The one "not found" that ends a session: 410, or the PLC directory's words for a tombstone. Any
+ * proxy can say 404.
+ */
 export function isTombstone(error: unknown): boolean {
   if (!hasCode(error, 'did_not_found')) return false
   return error.status === 410 || /^DID not available\b/.test(error.errorDescription ?? '')
@@ -55,10 +53,13 @@ async function loadDocument(http: Http, options: DiscoveryOptions, did: string):
     const reason = `${printable(did)} is under a reserved name. Give a public DID.`
     throw identityError('input_invalid', reason)
   }
-  if (identityResolver)
-    return (await askResolver(http, resolving, (how) => identityResolver.resolve(did, how)))?.didDoc
-  if (didResolver)
+  if (identityResolver) {
+    const identity = await askResolver(http, resolving, (how) => identityResolver.resolve(did, how))
+    return identity?.didDoc
+  }
+  if (didResolver) {
     return askResolver(http, resolving, (how) => didResolver.resolve(did as AtprotoDid, how))
+  }
 
   assertSupported(did)
   const trusted = isDidPlc(did)
@@ -69,7 +70,8 @@ async function loadDocument(http: Http, options: DiscoveryOptions, did: string):
   const answer = await http.get(step, url, { trusted })
   const { status, headers } = answer.response
   if (status === 200 && answer.json) return answer.json
-  // The directory answers in JSON. Anything else, like an HTML page, is a proxy's or a half-deployed site's.
+  // The directory answers in JSON. Anything else, like an HTML page, is a proxy's or a
+  // half-deployed site's.
   const isOwnAnswer = answer.json || (!trusted && !headers.get('content-type')?.includes('html'))
   if (status === 410 || (status === 404 && isOwnAnswer)) {
     const reason = `${printable(url.host)} has no account ${printable(did)}. Check the spelling.`
@@ -88,26 +90,31 @@ function readAccount(document: unknown, did: string): Account {
   const step = `Reading the document of ${printable(did)}`
   const { id, alsoKnownAs, service } = checkShape(documentSchema, document, step)
   if (id !== did) throw invalidAnswer(step, `its "id" is ${printable(id)}`)
-  const claimedHandle = alsoKnownAs
-    .map((alias) => alias.startsWith('at://') && asHandle(alias.slice(5)))
-    .find(Boolean)
-  const account = {
+  const services = service?.filter((entry) => entry !== null)
+  return {
     did,
     didDoc: holdable(document as Account['didDoc'], step),
-    claimedHandle: claimedHandle || undefined,
+    claimedHandle: firstHandleOf(alsoKnownAs),
+    pds: pdsUrlOf({ id: did, service: services }),
   }
+}
+
+function firstHandleOf(aliases: string[]): string | undefined {
+  const atUris = aliases.filter((alias) => alias.startsWith('at://'))
+  return atUris.map((uri) => asHandle(uri.slice('at://'.length))).find(Boolean)
+}
+
+function pdsUrlOf(document: Account['didDoc']): string | undefined {
   try {
-    return {
-      ...account,
-      pds: extractPdsUrl({ id: did, service: service?.filter((entry) => entry !== null) }).href,
-    }
+    return extractPdsUrl(document).href
   } catch {
-    return { ...account, pds: undefined }
+    return undefined
   }
 }
 
 function assertSupported(did: string): asserts did is AtprotoDid {
   if (isAtprotoDid(did)) return
-  const message = `${printable(did)} is not a did:plc, or a did:web without path or port. Check the spelling.`
-  throw identityError('did_unsupported', message)
+  const supported = 'a did:plc, or a did:web without path or port'
+  const reason = `${printable(did)} is not ${supported}. Check the spelling.`
+  throw identityError('did_unsupported', reason)
 }

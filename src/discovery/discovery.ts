@@ -39,7 +39,7 @@ export class Discovery {
     return this.#locate(input, 'recent').catch(rethrow)
   }
 
-  /** Asks afresh: with a handle or an account that has just moved, a copy would fail the sign-in. */
+  /** Asks afresh: a copy would fail the sign-in of a handle or account that has just moved. */
   locateForSignIn(input: string): Promise<SignInTarget> {
     return this.#locate(input, 'freshOrRecent').catch(rethrow)
   }
@@ -53,19 +53,24 @@ export class Discovery {
     return this.#servers.metadata.known(issuer).catch(rethrow)
   }
 
-  /** The issuer's metadata, or only its name if that cannot be had soon. A good token needs no more. */
+  /**
+   * The issuer's metadata, or only its name if that cannot be had soon. A good token needs no more.
+   */
   describeServer(issuer: string): Promise<OAuthAuthorizationServerMetadata> {
     return this.#servers.describe(issuer)
   }
 
-  /** The issuer's metadata, revalidated if it is old. A server that is about to get a secret may have moved its endpoints. */
+  /**
+   * The issuer's metadata, revalidated if it is old. A server that is about to get a secret may
+   * have moved its endpoints.
+   */
   currentServer(issuer: string): Promise<ServerMetadata> {
     return this.#servers.metadata.recentOrKnown(issuer).catch(rethrow)
   }
 
   /**
-   * The origin of the PDS that the DID names now, or `undefined` if the DID is tombstoned. Throws if that cannot be
-   * told. `likelyPds` is looked up alongside, to save a round trip.
+   * The origin of the PDS that the DID names now, or `undefined` if the DID is tombstoned. Throws
+   * if that cannot be told. `likelyPds` is looked up alongside, to save a round trip.
    */
   async currentPds(did: string, likelyPds?: string): Promise<string | undefined> {
     if (likelyPds) this.#servers.issuers.recent(likelyPds).catch(ignore)
@@ -91,16 +96,11 @@ export class Discovery {
     } catch (error) {
       if (!hasCode(error, 'handle_not_found')) throw error
       // A bare host name looks like a handle. If it is no server either, the person meant a handle.
-      return {
-        metadata: await this.#servers
-          .ofOrigin(`https://${value}`)
-          .catch(() => Promise.reject(error)),
-      }
+      const server = this.#servers.ofOrigin(`https://${value}`)
+      return { metadata: await server.catch(() => Promise.reject(error)) }
     }
-    const { origin } = this.#http.checkAddress(
-      pdsOf(account),
-      `The PDS of ${printable(account.did)}`,
-    )
+    const step = `The PDS of ${printable(account.did)}`
+    const { origin } = this.#http.checkAddress(pdsOf(account), step)
     return {
       metadata: await this.#servers.ofPds(origin),
       account: { did: account.did, loginHint: value },

@@ -22,15 +22,16 @@ async function loadDid(http: Http, options: DiscoveryOptions, handle: string): P
   const { identityResolver, handleResolver } = options
   const step = `Resolving ${handle}`
   if (!http.allowsPrivateHosts && (isReservedName(handle) || isPrivateHost(handle))) {
-    throw identityError(
-      'input_invalid',
-      `${handle} is a private or reserved name. Give a public handle.`,
-    )
+    const reason = `${handle} is a private or reserved name. Give a public handle.`
+    throw identityError('input_invalid', reason)
   }
-  if (identityResolver)
-    return (await askResolver(http, step, (how) => identityResolver.resolve(handle, how)))?.did
+  if (identityResolver) {
+    const identity = await askResolver(http, step, (how) => identityResolver.resolve(handle, how))
+    return identity?.did
+  }
   if (!handleResolver) {
-    const message = `${step} needs the handleResolver option. Without it, only DIDs and https:// URLs work.`
+    const advice = 'Without it, only DIDs and https:// URLs work.'
+    const message = `${step} needs the handleResolver option. ${advice}`
     throw new OAuthError('handle_resolver_missing', message)
   }
   if (typeof handleResolver === 'string' || !('resolve' in handleResolver)) {
@@ -55,13 +56,10 @@ async function askService(http: Http, service: string | URL, handle: string): Pr
 
 function checkDid(did: unknown, handle: string): AtprotoDid {
   if (isAtprotoDid(did)) return did
-  if (!did)
-    throw identityError(
-      'handle_not_found',
-      `there is no such handle as ${handle}. Check the spelling.`,
-    )
-  throw identityError(
-    'did_unsupported',
-    `${handle} does not point to a did:plc or did:web. Check the handle.`,
-  )
+  if (!did) {
+    const reason = `there is no such handle as ${handle}. Check the spelling.`
+    throw identityError('handle_not_found', reason)
+  }
+  const reason = `${handle} does not point to a did:plc or did:web. Check the handle.`
+  throw identityError('did_unsupported', reason)
 }

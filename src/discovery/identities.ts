@@ -31,35 +31,40 @@ export class Identities {
     if (account.claimedHandle === handle) return account
     // The person may have changed their handle a moment ago.
     if (age !== 'fresh') return this.byHandle(handle, 'fresh')
-    const message = `${handle} points to ${printable(account.did)}, which does not claim it. Give the current handle.`
-    throw identityError('handle_mismatch', message)
+    const mismatch = `${handle} points to ${printable(account.did)}, which does not claim it.`
+    throw identityError('handle_mismatch', `${mismatch} Give the current handle.`)
   }
 
   /** The handle that the DID claims, if it points back. Throws if that cannot be told. */
   async verifiedHandle(did: string, age: Age): Promise<string | undefined> {
     try {
       const { claimedHandle } = await this.byDid(did, age)
-      return claimedHandle && (await this.#handles[age](claimedHandle)) === did
-        ? claimedHandle
-        : undefined
+      if (!claimedHandle) return undefined
+      const owner = await this.#handles[age](claimedHandle)
+      return owner === did ? claimedHandle : undefined
     } catch (error) {
-      if (hasCode(error, 'handle_not_found', 'input_invalid', 'did_unsupported', 'did_not_found'))
-        return undefined
+      if (rulesOutHandle(error)) return undefined
       throw error
     }
   }
 
-  /** For apps that show a handle. Signing in and refreshing need only the DID, and skip this check. */
+  /**
+   * For apps that show a handle. Signing in and refreshing need only the DID, and skip this check.
+   */
   async describe(identifier: string, age: Age): Promise<IdentityInfo> {
     const { kind, value } = parseLoginInput(identifier)
-    if (kind === 'server')
+    if (kind === 'server') {
       throw new OAuthError('input_invalid', 'This is a server. Give a handle or a DID.')
-    const { did, didDoc, claimedHandle } = await (kind === 'did'
-      ? this.byDid(value, age)
-      : this.byHandle(value, age))
+    }
+    const lookUp = kind === 'did' ? this.byDid(value, age) : this.byHandle(value, age)
+    const { did, didDoc, claimedHandle } = await lookUp
     const isVerified =
       claimedHandle &&
       (kind === 'handle' || (await this.#handles[age](claimedHandle).catch(ignore)) === did)
     return { did, didDoc, handle: isVerified ? claimedHandle : 'handle.invalid' }
   }
+}
+
+function rulesOutHandle(error: unknown): boolean {
+  return hasCode(error, 'handle_not_found', 'input_invalid', 'did_unsupported', 'did_not_found')
 }

@@ -6,7 +6,7 @@ import { packed } from '../util/packed.js'
 /** URLs become keys of caches and parts of stored records. */
 export const urlText = z.string().max(2048)
 
-/** Sign-ins and sessions hold a document while they wait for a server, outside any cache's budget. */
+/** A sign-in or a session holds its document while it waits, outside any cache's budget. */
 export function holdable<T extends object>(document: T, step: string): T {
   const result = packed(document)
   if (result) return result

@@ -45,7 +45,7 @@ export type ProtectedResourceMetadataCache = SimpleStore<
 >
 
 export interface DiscoveryOptions {
-  /** The URL of a service that has `com.atproto.identity.resolveHandle`, or a resolver of your own. */
+  /** The URL of a service with `com.atproto.identity.resolveHandle`, or your own resolver. */
   handleResolver?: string | URL | HandleResolver
   /** Default: `https://plc.directory`. */
   plcDirectoryUrl?: string | URL
@@ -65,16 +65,14 @@ export async function askResolver<T>(
   step: string,
   resolve: (options: ResolveOptions) => Promise<T>,
 ): Promise<T> {
+  const deadline = { ms: http.timeouts.discovery, step }
   try {
-    return await withDeadline({ ms: http.timeouts.discovery, step }, (signal) =>
-      resolve({ signal, noCache: true }),
-    )
+    return await withDeadline(deadline, (signal) => resolve({ signal, noCache: true }))
   } catch (thrown) {
     const cause = safeCause(thrown)
     if (cause instanceof OAuthError) throw cause
     // An identity resolver throws for an unknown account too.
-    throw identityError('resolver_failed', `${step} failed in the app's resolver. Try again.`, {
-      cause,
-    })
+    const reason = `${step} failed in the app's resolver. Try again.`
+    throw identityError('resolver_failed', reason, { cause })
   }
 }

@@ -11,6 +11,13 @@ export type ServerMetadata = OAuthAuthorizationServerMetadata & {
   pushed_authorization_request_endpoint: string
 }
 
+const ENDPOINTS = [
+  'authorization_endpoint',
+  'token_endpoint',
+  'pushed_authorization_request_endpoint',
+  'revocation_endpoint',
+] as const
+
 const optionalList = z
   .array(z.unknown())
   .transform((items) => items.filter((item) => typeof item === 'string'))
@@ -55,14 +62,14 @@ export function createIssuerCache(http: Http, options: DiscoveryOptions): Cache<
     check(document, pds) {
       const step = stepFor(pds)
       const { resource, authorization_servers } = checkShape(resourceSchema, document, step)
-      if (!isOrigin(resource, pds))
+      if (!isOrigin(resource, pds)) {
         throw invalidAnswer(step, `its "resource" is ${printable(resource)}`)
-      const { origin } = http.checkAddress(
-        authorization_servers[0],
-        `The authorization server of ${printable(pds)}`,
-      )
-      if (!isOrigin(authorization_servers[0], origin))
+      }
+      const [issuer] = authorization_servers
+      const { origin } = http.checkAddress(issuer, `The authorization server of ${printable(pds)}`)
+      if (!isOrigin(issuer, origin)) {
         throw invalidAnswer(step, 'its authorization server is no origin')
+      }
       return origin
     },
   })
@@ -82,21 +89,16 @@ export function createServerCache(
     check(document, issuer) {
       const step = stepFor(issuer)
       const metadata = checkShape(serverSchema, document, step)
-      if (metadata.issuer !== issuer)
+      if (metadata.issuer !== issuer) {
         throw invalidAnswer(step, `its "issuer" is ${printable(metadata.issuer)}`)
-      for (const name of [
-        'authorization',
-        'token',
-        'pushed_authorization_request',
-        'revocation',
-      ] as const) {
-        const endpoint = metadata[`${name}_endpoint`]
-        if (endpoint !== undefined)
-          http.checkAddress(endpoint, `The ${name}_endpoint of ${printable(issuer)}`)
       }
-      const given = Object.entries(metadata).filter(
-        ([, value]) => value !== null && value !== undefined,
-      )
+      for (const name of ENDPOINTS) {
+        const endpoint = metadata[name]
+        if (endpoint === undefined) continue
+        http.checkAddress(endpoint, `The ${name} of ${printable(issuer)}`)
+      }
+      const members = Object.entries(metadata)
+      const given = members.filter(([, value]) => value !== null && value !== undefined)
       // Frozen, because every session of this issuer hands the same object to the app.
       const checked = Object.freeze(holdable(Object.fromEntries(given), step)) as ServerMetadata
       onLoad(checked)

@@ -38,7 +38,10 @@ export class Servers {
     })
   }
 
-  /** The issuer's metadata, or soon an object with `issuer` alone, which the first successful look-up fills in. */
+  /**
+   * The issuer's metadata, or soon an object with `issuer` alone, which the first successful
+   * look-up fills in.
+   */
   async describe(issuer: string): Promise<OAuthAuthorizationServerMetadata> {
     let placeholder = this.#placeholders.get(issuer)
     if (!placeholder) {
@@ -81,22 +84,23 @@ export class Servers {
   /** False only if the PDS names another issuer. Throws if it cannot be told. */
   async speaksFor(issuer: string, pds: string): Promise<boolean> {
     // "No" ends a session, so it never rests on a cached copy.
-    if ((await this.issuers.recent(pds)) !== issuer && (await this.issuers.fresh(pds)) !== issuer)
-      return false
+    const isNamedInCopy = (await this.issuers.recent(pds)) === issuer
+    if (!isNamedInCopy && (await this.issuers.fresh(pds)) !== issuer) return false
     await this.#listing(pds, await this.metadata.known(issuer))
     return true
   }
 
-  /** RFC 9728 §4: an issuer may list the resources that it protects. A PDS may be newer than our copy of the list. */
+  /**
+   * RFC 9728 §4: an issuer may list the resources that it protects. A PDS may be newer than our
+   * copy of the list.
+   */
   async #listing(pds: string, copy: ServerMetadata): Promise<ServerMetadata> {
     const lists = ({ protected_resources }: ServerMetadata): boolean =>
       protected_resources?.some((resource) => isOrigin(resource, pds)) ?? true
     const metadata = lists(copy) ? copy : await this.metadata.fresh(copy.issuer)
     if (lists(metadata)) return metadata
-    throw invalidAnswer(
-      `Checking ${printable(pds)}`,
-      `${printable(metadata.issuer)} does not list it as its own`,
-    )
+    const reason = `${printable(metadata.issuer)} does not list it as its own`
+    throw invalidAnswer(`Checking ${printable(pds)}`, reason)
   }
 }
 
@@ -121,7 +125,8 @@ function mayShowNoPds(error: unknown): boolean {
 function notFound(origin: string, advice: string): (cause: unknown) => never {
   return (cause) => {
     if (!hasCode(cause, 'unexpected_response') || cause.status !== 404) throw cause
-    const message = `Nobody can sign in at ${printable(origin)}: the answer for its OAuth metadata is 404. ${advice}`
+    const reason = 'the answer for its OAuth metadata is 404'
+    const message = `Nobody can sign in at ${printable(origin)}: ${reason}. ${advice}`
     throw new OAuthError('server_not_found', message, { cause })
   }
 }

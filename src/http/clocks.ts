@@ -36,7 +36,10 @@ export class Clocks {
     return this.#origins.get(origin)?.offset ?? 0
   }
 
-  /** `refused` is an offset that the origin's `Date` shows and its server does not take. It is ignored for a while. */
+  /**
+   * `refused` is an offset that the origin's `Date` shows and its server does not take. It is
+   * ignored for a while.
+   */
   set(origin: string, offset: number, confirmedAt = Date.now(), refused?: number): void {
     this.#origins.set(origin, { offset, confirmedAt, refused })
   }
@@ -45,25 +48,27 @@ export class Clocks {
   learn(origin: string, response: Response, sentAt: number): Reading | undefined {
     const reading = ageOf(response) ? undefined : readClock(response, sentAt)
     const refused = this.#origins.get(origin)?.refused
-    if (!reading || (refused && this.#isConfirmed(origin) && !contradicts(reading, refused)))
-      return undefined
+    if (!reading) return undefined
+    if (refused && this.#isConfirmed(origin) && !contradicts(reading, refused)) return undefined
     // The lower bound, because servers forgive a proof from the past more than one from the future.
     this.set(origin, contradicts(reading, this.offset(origin)) ? reading.low : this.offset(origin))
     return reading
   }
 
-  /** Takes the time from a document. The host's `fetch` may have cached that, so it confirms our own clock at most. */
+  /**
+   * Takes the time from a document. The host's `fetch` may have cached that, so it confirms our own
+   * clock at most.
+   */
   learnFromDocument(origin: string, response: Response, sentAt: number): void {
-    if (
-      !this.#isConfirmed(origin) &&
-      this.learn(origin, response, sentAt) &&
-      this.offset(origin) !== 0
-    ) {
-      this.set(origin, this.offset(origin), 0)
-    }
+    if (this.#isConfirmed(origin)) return
+    const reading = this.learn(origin, response, sentAt)
+    const offset = this.offset(origin)
+    if (reading && offset !== 0) this.set(origin, offset, 0)
   }
 
-  /** The offset for a request that cannot be repeated. It asks for the time, unless that is known. */
+  /**
+   * The offset for a request that cannot be repeated. It asks for the time, unless that is known.
+   */
   async measure(origin: string): Promise<number> {
     if (this.#isConfirmed(origin)) return this.offset(origin)
     const page = pageOrigin()
@@ -91,25 +96,21 @@ export class Clocks {
     const sentAt = Date.now()
     // The query gets past service workers and most caches, which would repeat an old Date.
     const url = new URL(`/?clock=${sentAt}`, origin)
-    return withDeadline({ ms: 3000, step: 'Reading the time' }, async (signal) =>
-      read(
-        await this.#send(url, {
-          method: 'HEAD',
-          signal,
-          ...(pageOrigin() && { cache: 'no-store' }),
-        }),
-        sentAt,
-      ),
-    ).catch(ignore)
+    const init: RequestInit = { method: 'HEAD', ...(pageOrigin() && { cache: 'no-store' }) }
+    return withDeadline({ ms: 3000, step: 'Reading the time' }, async (signal) => {
+      const response = await this.#send(url, { ...init, signal })
+      return read(response, sentAt)
+    }).catch(ignore)
   }
 }
 
-/** `Date` is cut to the second, and was written between our sending and now, or up to `Age` earlier. */
+/**
+ * `Date` is cut to the second, and was written between our sending and now, or up to `Age` earlier.
+ */
 function readClock(response: Response, sentAt: number): Reading | undefined {
   const date = Date.parse(response.headers.get('date') ?? '')
-  return Number.isNaN(date)
-    ? undefined
-    : { low: date - Date.now(), high: date + 1000 + ageOf(response) - sentAt }
+  if (Number.isNaN(date)) return undefined
+  return { low: date - Date.now(), high: date + 1000 + ageOf(response) - sentAt }
 }
 
 function ageOf(response: Response): number {

@@ -15,8 +15,8 @@ export interface TextStore {
   set(key: string, text: string): Awaitable<unknown>
   del(key: string): Awaitable<unknown>
   /**
-   * In one atomic step: if the store still holds `expected`, the text that `get` returned, it stores `next` and gives
-   * true. `undefined` stands for no record, in both.
+   * In one atomic step: if the store still holds `expected`, the text that `get` returned, it
+   * stores `next` and gives true. `undefined` stands for no record, in both.
    */
   compareAndSet?(
     key: string,
@@ -33,23 +33,26 @@ export interface JsonStoreOptions {
 type StoredRecord = Record<string, unknown> & { dpopJwk: Record<string, unknown> }
 type Opened = Record<string, unknown> & { dpopKey: WebKey }
 
-/** Turns a store of text into a session or state store, in the format of `@atproto/oauth-client-node`. */
+const METHODS = ['get', 'set', 'del'] as const
+
+/**
+ * Turns a store of text into a session or state store, in the format of
+ * `@atproto/oauth-client-node`.
+ */
 export function jsonStore<V extends { dpopKey: Key }>(
   store: TextStore,
   options: JsonStoreOptions = {},
 ): RecordStore<V> {
-  const missing = (['get', 'set', 'del'] as const).find(
-    (method) => typeof store?.[method] !== 'function',
-  )
-  if (missing)
-    throw new OAuthError(
-      'config_invalid',
-      `The store given to jsonStore() needs a ${missing}() function.`,
-    )
+  const missing = METHODS.find((method) => typeof store?.[method] !== 'function')
+  if (missing) {
+    const message = `The store given to jsonStore() needs a ${missing}() function.`
+    throw new OAuthError('config_invalid', message)
+  }
   checkOptionNames(options, ['secrets'])
   const sealer = new Sealer(options.secrets)
-  // Every request reads its session, and decrypting, parsing and importing its key cost more than signing.
-  // A record is reused only while the store hands the same text back, so the store stays the truth.
+  // Every request reads its session, and decrypting, parsing and importing its key cost more than
+  // signing. A record is reused only while the store hands the same text back, so the store stays
+  // the truth.
   const lastRead = new KeyCache<Opened>()
   const readFrom = new WeakMap<object, string>()
 
@@ -69,15 +72,12 @@ export function jsonStore<V extends { dpopKey: Key }>(
   ): Promise<boolean> {
     const text = expected && readFrom.get(expected)
     if (expected && text === undefined) {
-      throw new OAuthError(
-        'config_invalid',
-        'compareAndSet() expects the very object that get() returned, not a copy.',
-      )
+      const message = 'compareAndSet() expects the very object that get() returned, not a copy.'
+      throw new OAuthError('config_invalid', message)
     }
     if (!next) lastRead.delete(key)
-    return Boolean(
-      await store.compareAndSet?.(key, text, next && (await sealer.seal(serialize(next), key))),
-    )
+    const nextText = next && (await sealer.seal(serialize(next), key))
+    return Boolean(await store.compareAndSet?.(key, text, nextText))
   }
 
   const records: RecordStore<V> = {
@@ -86,8 +86,9 @@ export function jsonStore<V extends { dpopKey: Key }>(
       if (stored === undefined || stored === null) return undefined
       const last = lastRead.get(key)
       const record = copyOf(last?.text === stored ? last.record : await open(key, stored))
-      if (store.compareAndSet)
+      if (store.compareAndSet) {
         readFrom.set(record, typeof stored === 'string' ? stored : JSON.stringify(stored))
+      }
       return record as V
     },
     async set(key, record) {
@@ -114,22 +115,22 @@ export async function parseRecord(
   sealer: Sealer,
 ): Promise<StoredRecord> {
   const record = typeof stored === 'string' ? parseJson(await sealer.open(stored, key)) : stored
-  if (!isObject(record) || !isObject(record.dpopJwk))
+  if (!isObject(record) || !isObject(record.dpopJwk)) {
     throw unreadable('is not JSON with a "dpopJwk"')
+  }
   return record as StoredRecord
 }
 
 function serialize({ dpopKey, ...rest }: { dpopKey: Key }): string {
   const dpopJwk = dpopKey.privateJwk
   if (!dpopJwk || !('d' in dpopJwk)) {
-    throw new OAuthError(
-      'key_invalid',
-      'jsonStore() cannot store a non-extractable key. Keep those in IndexedDB.',
-    )
+    const message = 'jsonStore() cannot store a non-extractable key. Keep those in IndexedDB.'
+    throw new OAuthError('key_invalid', message)
   }
   // Better to fail the sign-in than to write a session that no read can open.
-  if (!algOf(dpopKey.crv))
+  if (!algOf(dpopKey.crv)) {
     throw new OAuthError('key_invalid', 'jsonStore() stores ES256 and ES256K keys only.')
+  }
   return JSON.stringify({ ...rest, dpopJwk })
 }
 
@@ -149,8 +150,7 @@ function keyOf(dpopJwk: object): Promise<WebKey> {
   })
 }
 
-function unreadable(fault: string, cause?: unknown): OAuthError {
-  return new OAuthError('record_unreadable', `The stored record ${fault}. Nothing was deleted.`, {
-    cause,
-  })
+function unreadable(reason: string, cause?: unknown): OAuthError {
+  const message = `The stored record ${reason}. Nothing was deleted.`
+  return new OAuthError('record_unreadable', message, { cause })
 }

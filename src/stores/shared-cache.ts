@@ -25,9 +25,8 @@ export function sharedCache<V>(texts: Keyspace, name: string): SimpleStore<strin
       if (isWithin(writtenAt.get(origin) ?? 0, WRITE_PAUSE_MS)) return
       writtenAt.set(origin, Date.now())
       const text = JSON.stringify({ origin, value })
-      await (text.length > LONGEST_ENTRY
-        ? texts.del(keyOf(origin))
-        : texts.set(keyOf(origin), text, LIFE_MS))
+      if (text.length > LONGEST_ENTRY) await texts.del(keyOf(origin))
+      else await texts.set(keyOf(origin), text, LIFE_MS)
     },
     async del(origin) {
       await texts.del(keyOf(origin))
@@ -38,7 +37,8 @@ export function sharedCache<V>(texts: Keyspace, name: string): SimpleStore<strin
 // Two origins in one bucket only cost each other a miss.
 function bucketOf(origin: string): number {
   let hash = 0
-  for (let index = 0; index < origin.length; index++)
+  for (let index = 0; index < origin.length; index++) {
     hash = (hash * 31 + origin.charCodeAt(index)) % 1_000_003
+  }
   return hash % BUCKETS
 }

@@ -22,12 +22,11 @@ export class AppCache {
   }
 
   get(key: string): Promise<unknown> {
-    return withDeadline({ ms: 1000, step: 'Reading a cache' }, async () =>
-      this.#store.get(key),
-    ).catch(ignore)
+    const deadline = { ms: 1000, step: 'Reading a cache' }
+    return withDeadline(deadline, async () => this.#store.get(key)).catch(ignore)
   }
 
-  /** Does not wait. `undefined` deletes, and so does a heavy value: the app's cache may be memory. */
+  /** Does not wait. `undefined` deletes, as does a heavy value: the cache may be in memory. */
   put(key: string, value: unknown): void {
     const write = async (): Promise<void> => {
       if (value === undefined || isHeavy(value)) await this.#store.del(key)
@@ -77,7 +76,10 @@ export class Cache<V> {
     })
   }
 
-  /** A copy of the last few minutes. The app's cache, whose age we cannot see, serves only a cold start. */
+  /**
+   * A copy of the last few minutes. The app's cache, whose age we cannot see, serves only a cold
+   * start.
+   */
   async recent(key: string): Promise<V> {
     const entry = this.#entries.get(key)
     if (entry) return isWithin(entry.loadedAt, RECENT_MS) ? entry.value : this.fresh(key)
@@ -104,10 +106,8 @@ export class Cache<V> {
   peek(key: string): V | undefined {
     const entry = this.#entries.get(key)
     if (!entry) return undefined
-    if (
-      !isWithin(entry.loadedAt, RECENT_MS) &&
-      !isWithin(entry.revalidatedAt ?? 0, REVALIDATE_PAUSE_MS)
-    ) {
+    const isOld = !isWithin(entry.loadedAt, RECENT_MS)
+    if (isOld && !isWithin(entry.revalidatedAt ?? 0, REVALIDATE_PAUSE_MS)) {
       entry.revalidatedAt = Date.now()
       this.fresh(key).catch(ignore)
     }

@@ -9,7 +9,10 @@ export function isReservedName(name: string): boolean {
   return RESERVED_NAME.test(name)
 }
 
-/** Takes a URL's `hostname`: the parser has turned octal, hexadecimal, short and full-width spellings into the usual one. */
+/**
+ * Takes a URL's `hostname`: the parser has turned octal, hexadecimal, short and full-width
+ * spellings into the usual one.
+ */
 export function isPrivateHost(hostname: string): boolean {
   if (hostname.startsWith('[')) return !isPublicIpv6(hostname.slice(1))
   const name = hostname.endsWith('.') ? hostname.slice(0, -1) : hostname
@@ -36,10 +39,10 @@ function isPrivateIpv4([a = 0, b = 0, c = 0]: number[]): boolean {
 
 // Global unicast (2000::/3), less Teredo and 6to4, which carry an IPv4 address inside.
 function isPublicIpv6(address: string): boolean {
-  const [first = 0, second = 0] = address
-    .split(':', 2)
-    .map((group) => Number.parseInt(group, 16) || 0)
-  return (
-    first >= 0x2000 && first < 0x4000 && first !== 0x2002 && !(first === 0x2001 && second === 0)
-  )
+  const groups = address.split(':', 2).map((group) => Number.parseInt(group, 16) || 0)
+  const [first = 0, second = 0] = groups
+  const isGlobalUnicast = first >= 0x2000 && first < 0x4000
+  const isTeredo = first === 0x2001 && second === 0
+  const is6to4 = first === 0x2002
+  return isGlobalUnicast && !isTeredo && !is6to4
 }

@@ -8,7 +8,10 @@ const MAX_ENTRIES = 50
 const MAX_ENTRY_CHARACTERS = 16_384
 const MAX_CHARACTERS = 65_536
 
-/** Public values that spare a request after a reload. It may throw: the client takes a failing cache for a miss. */
+/**
+ * Public values that spare a request after a reload. It may throw: the client takes a failing cache
+ * for a miss.
+ */
 export class LocalCache<V> implements SimpleStore<string, V> {
   readonly #name: string
   readonly #lifeMs: number

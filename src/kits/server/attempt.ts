@@ -27,7 +27,6 @@ export function serializeAttempt(attempt: Attempt): string {
 /** Nothing for a sign-in that the app began itself, through `auth.client`. */
 export function parseAttempt(appState: string | undefined): Attempt | undefined {
   const value = parseJson(appState ?? '')
-  return isObject(value) && typeof value.binding === 'string'
-    ? (value as unknown as Attempt)
-    : undefined
+  const isOurs = isObject(value) && typeof value.binding === 'string'
+  return isOurs ? (value as unknown as Attempt) : undefined
 }

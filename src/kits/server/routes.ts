@@ -27,12 +27,13 @@ const serveSignIn: Route = async (context, request, { searchParams: query }) => 
   })
 }
 
-/** A form goes there filled in, and is not sent on: after a 307 it would look like another site's. */
+/**
+ * A form goes there filled in, and is not sent on: after a 307 it would look like another site's.
+ */
 function toSignInPage({ origin }: Site, fields: URLSearchParams): Response {
   const url = new URL(PATHS.signIn, origin)
-  url.search = new URLSearchParams(
-    [...fields].filter(([name]) => ['handle', 'returnTo'].includes(name)),
-  ).toString()
+  const passedOn = [...fields].filter(([name]) => ['handle', 'returnTo'].includes(name))
+  url.search = new URLSearchParams(passedOn).toString()
   return redirect(url.href)
 }
 
@@ -71,22 +72,23 @@ const endLogin: Route = async (context, request) => {
   }
 }
 
+const byMethod = (routes: Record<string, Route>): Map<string, Route> =>
+  new Map(Object.entries(routes))
+
 const ROUTES = new Map<string, Map<string, Route>>([
-  [PATHS.metadata, new Map(Object.entries({ GET: serveMetadata, HEAD: serveMetadata }))],
-  [
-    PATHS.signIn,
-    new Map(Object.entries({ GET: serveSignIn, HEAD: serveSignIn, POST: beginSignIn })),
-  ],
-  [PATHS.callback, new Map(Object.entries({ GET: finishSignIn }))],
-  [PATHS.signOut, new Map(Object.entries({ POST: endLogin }))],
+  [PATHS.metadata, byMethod({ GET: serveMetadata, HEAD: serveMetadata })],
+  [PATHS.signIn, byMethod({ GET: serveSignIn, HEAD: serveSignIn, POST: beginSignIn })],
+  [PATHS.callback, byMethod({ GET: finishSignIn })],
+  [PATHS.signOut, byMethod({ POST: endLogin })],
 ])
 
 export const dispatch: Route = async (context, request, url) => {
   const methods = ROUTES.get(url.pathname)
   if (!methods) return plainText(404, 'Not found.')
   const route = methods.get(request.method)
-  if (!route)
+  if (!route) {
     return plainText(405, 'Method not allowed.', { allow: [...methods.keys()].join(', ') })
+  }
   const response = await route(context, request, url)
   return request.method === 'HEAD' ? new Response(null, response) : response
 }
