@@ -58,8 +58,8 @@ export const MUTANTS: Mutant[] = [
   {
     name: 'Invariant 4: any failure of a refresh deletes the session',
     file: 'src/session/refresh.ts',
-    find: 'if (!isEvidence) throw error',
-    replacement: '',
+    find: 'if (!isEvidence)',
+    replacement: 'if (false)',
     testFile: INVARIANTS,
     test: 'a failure that is no evidence deletes nothing',
   },
