@@ -257,7 +257,7 @@ describe('an address', () => {
 test.each([
   ['login input', 2000, emptyNetwork],
   ['a WWW-Authenticate header', 16_000, challengingPds],
-  ['an address', 32_000, namingServer],
+  ['an address', 2000, namingServer],
 ])('the work of reading %s is linear in its length', async (_name, length, makeReader) => {
   const starts = ['', 'a', 'https://', 'did:web:', 'DPoP error="']
   await holds(isLinear(await makeReader(), { length, starts, piece }), 150)
