@@ -103,11 +103,18 @@ const CASES = {
     return client
   },
 
-  // About 250 fill the nonces, and 170 the pending sign-ins.
-  async 'long nonces, and pending sign-ins with a long state'() {
-    const client = createClient({ nonce: (host) => host.padEnd(2048, 'n') })
-    const state = textOf(100_000)
-    await times(2500, (index) => client.authorize(hostOf(index), { state }))
+  // About 250 fill the nonces.
+  async 'the longest nonces, cut from longer headers'() {
+    const nonce = (host: string) => host.padEnd(2048, 'n') + textOf(14_000, ' ')
+    const client = createClient({ nonce }, { stateStore: { get() {}, set() {}, del() {} } })
+    await times(2500, (index) => client.authorize(hostOf(index)))
+    return client
+  },
+
+  // About 80 fill the store.
+  async 'pending sign-ins with a long state'() {
+    const client = createClient({})
+    await times(800, () => client.authorize(hostOf(0), { state: textOf(200_000) }))
     return client
   },
 
