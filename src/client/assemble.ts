@@ -7,7 +7,7 @@ import { CheckedLock } from '../host/lock.js'
 import { SESSION_RULES, STATE_RULES } from '../host/record-rules.js'
 import { Http } from '../http/http.js'
 import { ClientAuth } from '../issuer/client-auth.js'
-import { BoundedMap } from '../util/bounded-map.js'
+import { createEndings } from '../session/ending.js'
 import type { ClientMetadata } from './client-metadata.js'
 import type { SessionObserver } from './events.js'
 import type { OAuthClientOptions } from './options.js'
@@ -21,6 +21,7 @@ export function assemble(
 ): SignInDependencies {
   const { responseMode, runtimeImplementation: runtime, sessionStore, stateStore } = options
   const { client_id: clientId, token_endpoint_auth_method: authMethod } = clientMetadata
+  const signingKeys = authMethod === 'private_key_jwt' ? keyset : undefined
   const http = new Http(options)
   return {
     ...observer,
@@ -30,14 +31,10 @@ export function assemble(
     http,
     dpop: new Dpop(runtime, http.clocks, options.dpopNonceCache),
     discovery: new Discovery(http, options),
-    clientAuth: new ClientAuth(
-      runtime,
-      clientId,
-      authMethod === 'private_key_jwt' ? keyset : undefined,
-    ),
+    clientAuth: new ClientAuth(runtime, clientId, signingKeys),
     lock: new CheckedLock(runtime, http.timeouts.lock),
     sessions: new CheckedStore(sessionStore, SESSION_RULES, http.timeouts.store),
     states: new CheckedStore(stateStore, STATE_RULES, http.timeouts.store),
-    endings: new BoundedMap(1000),
+    endings: createEndings(),
   }
 }

@@ -1,6 +1,7 @@
 import type { ZodType, ZodTypeDef } from 'zod'
-import { OAuthError, type OAuthErrorCode, printable, type ServerReport } from '../errors.js'
+import { OAuthError, printable, type ServerReport } from '../errors.js'
 import { isObject } from '../util/encoding.js'
+import { heapBytesOf } from '../util/heap.js'
 import { isOutage } from './refusals.js'
 
 export interface Answer {
@@ -11,13 +12,27 @@ export interface Answer {
 
 // A pause holds up every refresh of a session, so a slip of the server's must not last for days.
 const LONGEST_WAIT_MS = 3_600_000
+const MAX_BODY_BYTES = 32 * 1024
+
+/**
+ * A body that may be held for long: by an error, or through another request. Half a megabyte of
+ * JSON can parse to 11, so of a heavy one only the plain values that we read are kept.
+ */
+export function withinBounds(
+  json: Record<string, unknown>,
+  members: readonly string[],
+): Record<string, unknown> {
+  if (heapBytesOf(json) <= MAX_BODY_BYTES) return json
+  const plain = members.filter((name) => ['string', 'number'].includes(typeof json[name]))
+  return Object.fromEntries(plain.map((name) => [name, json[name]]))
+}
 
 /** The server's own words, in OAuth's shape or XRPC's, with any echo of our `secrets` taken out. */
 export function reportOf({ response, json }: Answer, secrets: string[] = []): ServerReport {
-  const clean = (text: unknown): string | undefined =>
-    typeof text === 'string'
-      ? printable(secrets.reduce((rest, secret) => rest.split(secret).join('[secret]'), text))
-      : undefined
+  const clean = (text: unknown): string | undefined => {
+    if (typeof text !== 'string') return undefined
+    return printable(secrets.reduce((rest, secret) => rest.split(secret).join('[secret]'), text))
+  }
   return {
     status: response.status,
     error: clean(json?.error),
@@ -45,15 +60,10 @@ export function describeReport({ status, error, errorDescription }: ServerReport
 /** The error for an answer that is an outage, or is not the JSON that was due. */
 export function unusableAnswer(step: string, answer: Answer): OAuthError {
   const report = reportOf(answer)
-  const code: OAuthErrorCode = isOutage(answer.response.status)
-    ? 'server_unavailable'
-    : 'unexpected_response'
+  const code = isOutage(answer.response.status) ? 'server_unavailable' : 'unexpected_response'
   const body = answer.json ? '' : ' without JSON'
-  return new OAuthError(
-    code,
-    `${step} got ${describeReport(report)}${body}. ${retryAdvice(report)}`,
-    report,
-  )
+  const message = `${step} got ${describeReport(report)}${body}. ${retryAdvice(report)}`
+  return new OAuthError(code, message, report)
 }
 
 /** Names the field at fault and never its value, which may be a secret. */
@@ -64,15 +74,12 @@ export function checkShape<T>(
 ): T {
   const result = schema.safeParse(document)
   if (result.success) return result.data
-  const field = isObject(document)
-    ? printable(result.error.issues[0]?.path.join('.') ?? '')
-    : 'body'
+  const path = result.error.issues[0]?.path.join('.') ?? ''
+  const field = isObject(document) ? printable(path) : 'body'
   throw invalidAnswer(step, `"${field}" is missing or unusable`)
 }
 
 export function invalidAnswer(step: string, fault: string): OAuthError {
-  return new OAuthError(
-    'response_invalid',
-    `${step} failed: ${fault}. The server's operator has to fix this.`,
-  )
+  const message = `${step} failed: ${fault}. The server's operator has to fix this.`
+  return new OAuthError('response_invalid', message)
 }

@@ -7,7 +7,7 @@ import { asOAuthError } from '../util/guards/safe-cause.js'
 import type { Secrets } from '../util/guards/secret-text.js'
 import { withDeadline } from '../util/waiting.js'
 import { type AddressPolicy, checkAddress } from './address.js'
-import { type Answer, unusableAnswer } from './answer.js'
+import { type Answer, unusableAnswer, withinBounds } from './answer.js'
 import { discard, readText } from './body.js'
 import { Clocks } from './clocks.js'
 
@@ -44,9 +44,12 @@ export interface Exchange {
   /** Carries the deadline. */
   stop: AbortSignal
   secrets?: Secrets
+  /** The members that are read of a successful response. Default: it is a document, kept whole. */
+  members?: readonly string[]
 }
 
 const MAX_ANSWER_BYTES = 512 * 1024
+const ERROR_MEMBERS = ['error', 'error_description', 'message']
 
 /** The core's requests: which addresses they may go to, and how long and large they may be. */
 export class Http {
@@ -81,10 +84,11 @@ export class Http {
   }
 
   /** Sends to a URL that is checked or trusted, and reads a bounded response. */
-  async exchange({ step, url, init, stop, secrets }: Exchange): Promise<Answer> {
+  async exchange(exchange: Exchange): Promise<Answer> {
+    const { step, url, init, stop, secrets } = exchange
     try {
       const response = await this.fetch(url, { ...init, signal: stop }, secrets)
-      return await readAnswer(step, response, stop)
+      return await readAnswer(exchange, response)
     } catch (error) {
       const message = `${step} got no answer. Check the connection and try again.`
       throw asOAuthError(error, 'network_failed', message)
@@ -121,7 +125,8 @@ export class Http {
   }
 }
 
-async function readAnswer(step: string, response: Response, stop: AbortSignal): Promise<Answer> {
+async function readAnswer(exchange: Exchange, response: Response): Promise<Answer> {
+  const { step, stop } = exchange
   const { status } = response
   if (isRedirect(response)) {
     discard(response)
@@ -134,7 +139,9 @@ async function readAnswer(step: string, response: Response, stop: AbortSignal): 
     throw new OAuthError('response_too_large', message, { status })
   }
   const json = parseJson(text)
-  return { response, json: isObject(json) ? json : undefined }
+  if (!isObject(json)) return { response }
+  const members = response.ok ? exchange.members : ERROR_MEMBERS
+  return { response, json: members ? withinBounds(json, members) : json }
 }
 
 /** A browser hides the status of a redirect, and some hosts follow one whatever we ask. */

@@ -10,7 +10,7 @@ import type { Http } from '../http/http.js'
 import { type Deadline, throwIfAborted, withDeadline } from '../util/waiting.js'
 import type { ClientAuth } from './client-auth.js'
 import { endpointError, secretsOf } from './endpoint-error.js'
-import { judgeTokenAnswer, type Tokens } from './token-answer.js'
+import { judgeTokenAnswer, TOKEN_MEMBERS, type Tokens } from './token-answer.js'
 
 export interface IssuerDependencies {
   http: Http
@@ -49,6 +49,7 @@ type Revocable = Omit<Session, 'tokenSet'> & {
 // How long the connection of a refresh stays open, as its response cannot be asked for again.
 const LATE_RESPONSE_MS = 5 * 60_000
 const SHORTEST_TIMELY_MS = 30_000
+const SUCCESS_MEMBERS = ['request_uri', ...TOKEN_MEMBERS]
 
 /** RFC 9126. Gives the `request_uri`. */
 export async function pushRequest(
@@ -147,7 +148,8 @@ function post(
   call: Call,
 ): Promise<Record<string, unknown>> {
   return withDeadline(call, async (stop) => {
-    const url = http.checkAddress(call.endpoint, call.step)
+    const { step } = call
+    const url = http.checkAddress(call.endpoint, step)
     let form = call.form
     const answer = await dpop.send({
       key: dpopKey,
@@ -168,10 +170,12 @@ function post(
         }
         const body = new URLSearchParams(form).toString()
         const init = { method: 'POST', headers, body }
-        return http.exchange({ step: call.step, url, init, stop, secrets: secretsOf(form) })
+        const secrets = secretsOf(form)
+        return http.exchange({ step, url, init, stop, secrets, members: SUCCESS_MEMBERS })
       },
     })
-    if (answer.response.ok && (answer.json || call.bodiless)) return answer.json ?? {}
-    throw endpointError(call.step, answer, form)
+    const isSuccess = answer.response.ok && (answer.json || call.bodiless)
+    if (!isSuccess) throw endpointError(step, answer, form)
+    return answer.json ?? {}
   })
 }

@@ -24,9 +24,11 @@ const answerSchema = z.object({
   expires_in: seconds.optional().catch(undefined),
 })
 
+export const TOKEN_MEMBERS: string[] = Object.keys(answerSchema.shape)
+
 export type Verdict = { tokens: Tokens } | { fault: string; revocable: string | undefined }
 
-/** Judges a successful token answer. A refresh may leave out what has not changed since `previous`. */
+/** RFC 6749 §5.1. A refresh may leave out what has not changed since `previous`. */
 export function judgeTokenAnswer(
   json: Record<string, unknown>,
   askedAt: number,

@@ -3,9 +3,20 @@
 import type { OAuthError } from '../errors.js'
 import type { Transaction } from '../host/lock.js'
 import { hasSameTokens, type Session } from '../host/stores.js'
+import { BoundedMap } from '../util/bounded-map.js'
+import { heapBytesOf, MIB } from '../util/heap.js'
 import type { Dependencies } from './dependencies.js'
 import { newestOf, slotOf } from './slots.js'
 import { withStoreRetries } from './store-retries.js'
+import { bytesOfError } from './weights.js'
+
+const MAX_ENDINGS = 1000
+const MAX_ENDINGS_BYTES = 16 * MIB
+
+export function createEndings(): Dependencies['endings'] {
+  const bytesOf = (cause: OAuthError, sub: string): number => bytesOfError(cause) + heapBytesOf(sub)
+  return new BoundedMap(MAX_ENDINGS, { maxBytes: MAX_ENDINGS_BYTES, bytesOf })
+}
 
 /** Deletes a session on evidence that it is over, unless the account has other tokens by now. */
 export async function deleteDisowned(

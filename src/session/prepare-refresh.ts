@@ -4,7 +4,8 @@ import { OAuthError, printable } from '../errors.js'
 import type { Session, TokenSet } from '../host/stores.js'
 import type { Credentials, IssuerDependencies } from '../issuer/endpoints.js'
 import type { Tokens } from '../issuer/token-answer.js'
-import { BoundedMap } from '../util/bounded-map.js'
+import { BoundedMap, type ByteBudget } from '../util/bounded-map.js'
+import { heapBytesOf, MIB } from '../util/heap.js'
 import { processWide } from '../util/process-wide.js'
 import { ignore } from '../util/waiting.js'
 import { lastVerifiedAt, mayTrustLastPds } from './decisions/refresh.js'
@@ -20,6 +21,10 @@ export interface PreparedRefresh {
 type Audience = Pick<TokenSet, 'aud' | 'verified_at'>
 
 const MAX_FORMER_HOMES = 10_000
+const FORMER_HOMES_BUDGET: ByteBudget<true> = {
+  maxBytes: 4 * MIB,
+  bytesOf: (_value, key) => heapBytesOf(key),
+}
 
 export async function prepareRefresh(
   { discovery, clientAuth }: IssuerDependencies,
@@ -75,7 +80,7 @@ async function findAudience(discovery: Discovery, tokenSet: TokenSet): Promise<A
 // Once a DID has named another PDS, a write to the last one would be lost. A later outage does not
 // undo that, so it is remembered.
 function formerHomes(): BoundedMap<true> {
-  return processWide('PDSes left', () => new BoundedMap<true>(MAX_FORMER_HOMES))
+  return processWide('PDSes left', () => new BoundedMap(MAX_FORMER_HOMES, FORMER_HOMES_BUDGET))
 }
 
 function noteWhetherLeft(sub: string, pds: string, isLeft: boolean): void {

@@ -9,12 +9,14 @@
 //
 //   either ── end() ──► ended, which is final
 import type { OAuthError } from '../errors.js'
-import { grantId, type Session, type TokenSet } from '../host/stores.js'
+import { grantId, hasSameTokens, type Session, type TokenSet } from '../host/stores.js'
+import { heapBytesOf } from '../util/heap.js'
 import { SingleFlight } from '../util/task.js'
 import type { RefreshFailure } from './decisions/refresh.js'
 import type { UnsavedTokens } from './decisions/save.js'
 import { FlushTimer } from './flush-timer.js'
 import { SpentTokens } from './spent-tokens.js'
+import { bytesOfError, bytesOfTokens } from './weights.js'
 
 export type Refreshed = Session & {
   /** The server issued it for this very call, and not to another instance or an earlier call. */
@@ -56,7 +58,7 @@ export class Slot {
 
   #state: GrantState = { kind: 'saved' }
   readonly #spent = new SpentTokens()
-  /** What the store was last seen to hold of this grant. */
+  /** What the store was last seen to hold, if that was `newest` or spent. */
   #lastStored: TokenSet | undefined
   #lastFailure: RefreshFailure | undefined
   #lastUnrelated401At = 0
@@ -94,6 +96,13 @@ export class Slot {
     return this.unsaved !== undefined || flights.some((flight) => flight.isRunning)
   }
 
+  /** What it keeps of a server's making. */
+  get bytes(): number {
+    const tokens = bytesOfTokens(this.newest?.tokenSet) + this.#spent.bytes
+    const errors = bytesOfError(this.endedBy) + bytesOfError(this.#lastFailure?.error)
+    return tokens + errors + heapBytesOf([this.id, this.#lastFailure?.accessToken])
+  }
+
   hasSpent(tokenSet: TokenSet): boolean {
     return this.#spent.has(tokenSet)
   }
@@ -109,14 +118,16 @@ export class Slot {
     const state = this.#state
     // Invariant 5: whatever the store shows, an ended grant gives no session.
     if (state.kind === 'ended') return undefined
-    this.#lastStored = record.tokenSet
 
-    if (!state.newest || !this.#spent.has(record.tokenSet)) {
-      this.#forgetLostWrite()
-      return record
+    const { newest } = state
+    if (newest && this.#spent.has(record.tokenSet)) {
+      this.#lastStored = record.tokenSet
+      if (state.kind === 'saved') this.#state = { kind: 'unsaved', newest }
+      return newest
     }
-    if (state.kind === 'saved') this.#state = { kind: 'unsaved', newest: state.newest }
-    return state.newest
+    this.#lastStored = newest && hasSameTokens(record, newest) ? newest.tokenSet : undefined
+    this.#forgetLostWrite()
+    return record
   }
 
   /** Notes that `from` was exchanged for `next`. `announce` is for after the first save. */

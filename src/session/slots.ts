@@ -1,6 +1,7 @@
 // The slots of this process. All clients and all copies of the module share them.
 import { grantId, type Session } from '../host/stores.js'
-import { BoundedMap } from '../util/bounded-map.js'
+import { BoundedMap, type ByteBudget } from '../util/bounded-map.js'
+import { MIB } from '../util/heap.js'
 import { processWide } from '../util/process-wide.js'
 import { Slot } from './slot.js'
 
@@ -12,10 +13,11 @@ interface Slots {
 }
 
 const MAX_RECENT = 10_000
+const BUDGET: ByteBudget<Slot> = { maxBytes: 64 * MIB, bytesOf: (slot) => slot.bytes }
 
 function slots(): Slots {
   return processWide('slots of grants', () => ({
-    recent: new BoundedMap<Slot>(MAX_RECENT),
+    recent: new BoundedMap(MAX_RECENT, BUDGET),
     pinned: new Map(),
   }))
 }

@@ -1,4 +1,5 @@
 import type { TokenSet } from '../host/stores.js'
+import { heapBytesOf } from '../util/heap.js'
 
 const MAX_REMEMBERED = 16
 
@@ -6,6 +7,10 @@ const MAX_REMEMBERED = 16
 export class SpentTokens {
   /** One token of each set, the oldest first. */
   #tokens: string[] = []
+
+  get bytes(): number {
+    return heapBytesOf(this.#tokens)
+  }
 
   has(tokenSet: TokenSet | undefined): boolean {
     return this.#tokens.some((token) => isIn(tokenSet, token))

@@ -1,0 +1,29 @@
+// What the things that this layer remembers weigh on the heap. Anybody can sign in from a server of
+// their own, and it chooses the size of its tokens and errors.
+import { type OAuthError, OAuthResponseError } from '../errors.js'
+import type { TokenSet } from '../host/stores.js'
+import { heapBytesOf } from '../util/heap.js'
+
+const MAX_CAUSES = 8
+
+export function bytesOfTokens(tokenSet: TokenSet | undefined): number {
+  return heapBytesOf(Object.values(tokenSet ?? {}))
+}
+
+export function bytesOfError(error: OAuthError | undefined): number {
+  let bytes = 0
+  let link: Error | undefined = error
+  for (let depth = 0; link instanceof Error && depth < MAX_CAUSES; depth++) {
+    // Until its stack is read, V8 also keeps each function that was running, and their variables.
+    bytes += heapBytesOf(link.stack)
+    if (link instanceof OAuthResponseError) bytes += bytesOfResponse(link)
+    link = link.cause as Error | undefined
+  }
+  return bytes
+}
+
+function bytesOfResponse({ payload, headers }: OAuthResponseError): number {
+  const lines: string[][] = []
+  headers.forEach((value, name) => void lines.push([name, value]))
+  return heapBytesOf([payload, lines])
+}

@@ -1,0 +1,22 @@
+// What a stranger who signs in from a server of their own can make a process keep, under a heap cap.
+import { execFile } from 'node:child_process'
+import { fileURLToPath } from 'node:url'
+import { promisify } from 'node:util'
+import { expect, test } from 'vitest'
+
+const SCRIPT = fileURLToPath(new URL('memory/sessions.ts', import.meta.url))
+
+test.each([
+  ['the longest tokens', 72],
+  ['unusable tokens in responses of 11 MB', 24],
+  ['refusals of 11 MB', 24],
+  ['endings that are just light enough to be kept whole', 48],
+])(
+  '%s leave under %i MiB',
+  async (name, mebibytes) => {
+    const args = ['--max-old-space-size=160', '--expose-gc', SCRIPT, name]
+    const { stdout } = await promisify(execFile)(process.execPath, args)
+    expect(Number.parseFloat(stdout)).toBeLessThan(mebibytes)
+  },
+  180_000,
+)
