@@ -30,7 +30,7 @@ export function sendToPds(
   const url = destination(http, aud, path)
   const method = init.method?.toUpperCase() ?? 'GET'
   const once = isStream(init.body)
-  const request: RequestInit = { ...init, method, ...(once && streamOptions()) }
+  const request: RequestInit = { ...init, method, redirect: 'manual', ...(once && streamOptions()) }
 
   const send = async (proof: string): Promise<Answer> => {
     const headers = new Headers(init.headers)

@@ -8,7 +8,6 @@ export interface DatabaseCall {
   /** What was being done, and in which database. */
   step: string
   ms: number
-  carriesRecord?: boolean
 }
 
 const MAX_WRAPPERS = 5
@@ -47,9 +46,4 @@ export function describeFailure(error: unknown): { reason: string; cause: Error 
   const inner = driverError(error)
   const reason = safeMessage(inner.message).replace(/\. Try again\.$|\.$/, '')
   return { reason, cause: harmlessCopy(inner) }
-}
-
-export function withoutArguments(error: unknown, _carriesRecord: boolean): Error {
-  const { reason, cause } = describeFailure(error)
-  return Object.assign(cause, { message: reason })
 }

@@ -13,13 +13,13 @@ export type Kind = 'session' | 'state' | 'login' | 'cache'
 export function keyspace(database: Database, kind: Kind, settings: Settings): Keyspace {
   const { prefix, timeoutMs: ms } = settings
   const lifetime = kind === 'session' ? 'lasting' : 'expiring'
-  const sender = (verb: string, carriesRecord = false) => {
+  const sender = (verb: string) => {
     const step = `${verb} a ${kind} record in ${database.name}`
-    const call: DatabaseCall = { code: 'store_failed', step, ms, carriesRecord }
+    const call: DatabaseCall = { code: 'store_failed', step, ms }
     return <T>(command: (texts: Texts) => Promise<T>): Promise<T> =>
       callDatabase(call, (stop) => command(database.commands(stop)[lifetime]))
   }
-  const [read, write, remove] = [sender('Reading'), sender('Writing', true), sender('Deleting')]
+  const [read, write, remove] = [sender('Reading'), sender('Writing'), sender('Deleting')]
   return {
     scope: `${prefix}${kind}:`,
     get: (key) => read((texts) => texts.get(key)),

@@ -1,4 +1,5 @@
 import { BoundedMap } from './bounded-map.js'
+import { callStore } from './guards/store.js'
 import { detached, heapBytesOf, isHeavy, MIB } from './heap.js'
 import type { SimpleStore } from './key-value.js'
 import { SharedWork } from './task.js'
@@ -22,8 +23,8 @@ export class AppCache {
   }
 
   get(key: string): Promise<unknown> {
-    const deadline = { ms: 1000, step: 'Reading a cache' }
-    return withDeadline(deadline, async () => this.#store.get(key)).catch(ignore)
+    const call = { step: 'Reading a cache', ms: 1000 }
+    return callStore(call, () => this.#store.get(key)).catch(ignore)
   }
 
   /** Does not wait. `undefined` deletes, as does a heavy value: the cache may be in memory. */

@@ -1,7 +1,9 @@
 // The HTTPS half of resolving a handle. The host is a stranger's, and so is each redirect.
+
 import { OAuthError } from '../../errors.js'
 import type { Fetch } from '../../host/runtime.js'
 import { parseUrl } from '../../util/encoding.js'
+import { callFetch } from '../../util/guards/network.js'
 import { isPrivateHost } from '../../util/private-host.js'
 import { ignore } from '../../util/waiting.js'
 import { askSystem, type Dns, findAddresses, isAbsent } from './dns.js'
@@ -50,7 +52,7 @@ async function fetchIfHostExists(
   signal: AbortSignal,
 ): Promise<Response | undefined> {
   try {
-    return await fetch(url.href, { redirect: 'manual', signal })
+    return await callFetch(fetch, url, { signal })
   } catch (error) {
     if (signal.aborted || error instanceof OAuthError) throw error
     // Each runtime words an unknown host in its own way, so DNS is asked.

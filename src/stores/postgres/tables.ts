@@ -1,5 +1,5 @@
 // Makes the tables, and keeps Supabase's public roles out of them.
-import { withoutArguments } from '../database-call.js'
+import { describeFailure } from '../database-call.js'
 import { type Query, sql } from '../sql/statement.js'
 import { createTables, type Tables } from '../sql/tables.js'
 import { hasState } from './dialect.js'
@@ -88,7 +88,7 @@ export async function prepareTables(query: Query): Promise<void> {
 
 /** An app that refused to start would leave the tables just as open. */
 function warnOfExposedTables(error: unknown): void {
-  const reason = withoutArguments(error, false).message
+  const { reason } = describeFailure(error)
   console.warn(
     'atproto-oauth-core: the roles anon or authenticated have rights on the atproto_oauth ' +
       `tables, and revoking them failed (${reason}). Run the REVOKE in docs/deploying.md.`,

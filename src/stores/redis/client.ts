@@ -1,6 +1,6 @@
 // The parts of the two drivers that we use. They differ in how a script gets its arguments, and in
 // naming their nodes.
-import { driverError, withoutArguments } from '../database-call.js'
+import { describeFailure, driverError } from '../database-call.js'
 import { invalid } from '../database-options.js'
 
 interface NodeRedis {
@@ -62,9 +62,8 @@ export async function runScript(
       : client.eval(script, { keys, arguments: args }))
   } catch (error) {
     if (!ACL_REFUSAL.test(driverError(error).message)) throw error
-    // An ACL's refusal names a command or a key, never a value.
-    const cause = withoutArguments(error, false)
-    throw invalid(`The Redis user lacks a permission (${cause.message}). ${ALLOW}`, cause)
+    const { reason, cause } = describeFailure(error)
+    throw invalid(`The Redis user lacks a permission (${reason}). ${ALLOW}`, cause)
   }
   // No reply is not the reply "no session".
   if (reply === undefined) {

@@ -1,4 +1,4 @@
-import { withoutArguments } from '../database-call.js'
+import { describeFailure } from '../database-call.js'
 import { invalid } from '../database-options.js'
 import type { Query, Statement } from './statement.js'
 
@@ -14,8 +14,8 @@ export async function createTables(tables: Tables, query: Query): Promise<void> 
     for (const statement of tables.create) await query(statement)
   } catch (error) {
     if (!tables.isForbidden(error)) throw error
-    const cause = withoutArguments(error, false)
-    const problem = `The tables are missing and cannot be made (${cause.message}).`
+    const { reason, cause } = describeFailure(error)
+    const problem = `The tables are missing and cannot be made (${reason}).`
     throw invalid(`${problem} Run the SQL in docs/deploying.md.`, cause)
   }
 }

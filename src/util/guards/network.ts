@@ -16,7 +16,7 @@ export async function callFetch(
 ): Promise<Response> {
   try {
     // Called unbound, as browsers require, and without a Request, which Next.js cannot resend.
-    return await fetch(url.href, { ...init, redirect: 'manual' })
+    return await fetch(url.href, { redirect: 'manual', ...init })
   } catch (error) {
     const isCallersOwn = init.signal?.aborted && error === init.signal.reason
     throw isCallersOwn ? error : safeCause(error, secrets)
