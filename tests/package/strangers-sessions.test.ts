@@ -8,8 +8,8 @@ const SCRIPT = fileURLToPath(new URL('memory/sessions.ts', import.meta.url))
 
 test.each([
   ['the longest tokens', 72],
-  ['unusable tokens in responses of 11 MB', 24],
-  ['refusals of 11 MB', 24],
+  ['unusable tokens in responses of 11 MB', 8],
+  ['refusals of 11 MB', 8],
   ['endings that are just light enough to be kept whole', 48],
 ])(
   '%s leave under %i MiB',

@@ -62,8 +62,11 @@ async function refreshAll(
 }
 
 const long = (letter: string) => letter.repeat(32_000)
-const padded = (members: string, emptyObjects: number, status: number) =>
-  new Response(`{${members},"padding":[${Array(emptyObjects).fill('{}')}]}`, { status, headers })
+/** A stream, as from a socket. A `Response` that is made of a string keeps it. */
+function padded(members: string, emptyObjects: number, status: number) {
+  const text = `{${members},"padding":[${Array(emptyObjects).fill('{}')}]}`
+  return new Response(ReadableStream.from([Buffer.from(text)]), { status, headers })
+}
 const refusal = (error: string, emptyObjects: number) => () => padded(`"error":"${error}"`, emptyObjects, 400)
 
 const CASES = {
