@@ -80,15 +80,14 @@ export class OAuthError extends Error {
   protected static readonly brand: string = 'OAuthError'
 
   /** True also for an error of another copy of this module, as Next.js loads several. */
-  // biome-ignore-start lint/complexity/noThisInStatic: `this` is the subclass on the right of instanceof
+  // biome-ignore-start lint/complexity/noThisInStatic: `this` is the class after instanceof
   static override [Symbol.hasInstance](value: unknown): boolean {
     if (Object.prototype.isPrototypeOf.call(this.prototype, value as object)) return true
     const brand = (value as Record<symbol, unknown> | undefined)?.[BRAND]
     if (!brand) return false
+    if (this === OAuthError) return true
     // An app's subclass only inherits its brand, and is not told from its parent by it.
-    return (
-      this === OAuthError || (brand === this.brand && brand !== Object.getPrototypeOf(this).brand)
-    )
+    return brand === this.brand && brand !== Object.getPrototypeOf(this).brand
   }
   // biome-ignore-end lint/complexity/noThisInStatic: see above
 
@@ -150,8 +149,8 @@ export class OAuthResponseError extends OAuthError {
     payload: unknown,
     options: CodedOptions & { message?: string } = {},
   ) {
-    const { code = 'request_refused', message = `The server answered ${response.status}.` } =
-      options
+    const { code = 'request_refused' } = options
+    const { message = `The server answered ${response.status}.` } = options
     super(code, message, { ...options, status: response.status })
     keepOutOfLogs(this, { response, payload, headers: response.headers })
   }
@@ -222,7 +221,7 @@ export class TokenInvalidError extends OAuthError {
   }
 }
 
-/** The first `OAuthError` along the chain of causes, as `Agent` wraps what `fetchHandler` throws. */
+/** The first `OAuthError` among the causes, as `Agent` wraps what `fetchHandler` throws. */
 export function findOAuthError(error: unknown): OAuthError | undefined {
   // The bound ends a chain that is a circle.
   for (let link = error, depth = 0; link && depth < 16; link = (link as Error).cause, depth++) {

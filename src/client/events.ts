@@ -19,7 +19,10 @@ export interface SessionHooks {
   onSessionUpdated?: SessionHooks['onUpdate']
   /** The official client's newer name for `onDelete`. */
   onSessionDeleted?: SessionHooks['onDelete']
-  /** Told of faults that no call failed for, such as a save that is still being retried. Default: a console warning. */
+  /**
+   * Told of errors that no call failed for, such as a save that is still being retried. Default: a
+   * console warning.
+   */
   onError?: (error: OAuthError, sub?: string) => unknown
 }
 
@@ -95,26 +98,27 @@ export function createObserver(
   hooks: SessionHooks,
   onError: SessionHooks['onError'],
 ): SessionObserver {
+  const dispatch = (type: keyof OAuthClientEventMap, detail: object): void => {
+    runHook(onError, 'dispatchEvent', () => target.dispatchEvent(createEvent(type, detail)))
+  }
   return {
     updated(session) {
       const { sub } = session.tokenSet
       for (const name of ['onUpdate', 'onSessionUpdated'] as const) {
         runHook(onError, name, () => hooks[name]?.(sub, copyOf(session)))
       }
-      runHook(onError, 'dispatchEvent', () =>
-        target.dispatchEvent(createEvent('updated', { sub, ...copyOf(session) })),
-      )
+      dispatch('updated', { sub, ...copyOf(session) })
     },
     deleted(sub, cause) {
       for (const name of ['onDelete', 'onSessionDeleted'] as const) {
         runHook(onError, name, () => hooks[name]?.(sub as AtprotoDid, cause))
       }
-      runHook(onError, 'dispatchEvent', () =>
-        target.dispatchEvent(createEvent('deleted', { sub, cause })),
-      )
+      dispatch('deleted', { sub, cause })
     },
-    report: (error, sub) =>
-      report(onError, asOAuthError(error, 'runtime_failed', 'An unexpected fault occurred.'), sub),
+    report(thrown, sub) {
+      const error = asOAuthError(thrown, 'runtime_failed', 'An unexpected fault occurred.')
+      report(onError, error, sub)
+    },
   }
 }
 

@@ -12,21 +12,20 @@ export function checkAddress(address: string | URL, policy: AddressPolicy, step:
   const url = parseUrl(address)
   const refuse = (reason: string): OAuthError =>
     new OAuthError('address_refused', `${step} was refused: ${reason}`)
-  if (!url || (url.protocol !== 'https:' && url.protocol !== 'http:'))
+  if (url?.protocol !== 'https:' && url?.protocol !== 'http:') {
     throw refuse('the address is not a web URL.')
-  if (url.username || url.password)
-    throw refuse(`the URL of ${printable(url.host)} holds credentials.`)
+  }
+  const host = printable(url.host)
+  if (url.username || url.password) throw refuse(`the URL of ${host} holds credentials.`)
   if (policy.allowHttp) return url
   if (url.protocol === 'http:') {
-    throw refuse(
-      `${printable(url.origin)} is not HTTPS. In development, set allowHttp; allowPrivateHosts keeps HTTPS.`,
-    )
+    const advice = 'In development, set allowHttp; allowPrivateHosts keeps HTTPS.'
+    throw refuse(`${printable(url.origin)} is not HTTPS. ${advice}`)
   }
   // React Native's usual URL polyfill keeps a host's case.
   if (!policy.allowPrivateHosts && isPrivateHost(url.hostname.toLowerCase())) {
-    throw refuse(
-      `${printable(url.host)} is not a public host. Set allowPrivateHosts, or allowHttp in development.`,
-    )
+    const advice = 'Set allowPrivateHosts, or allowHttp in development.'
+    throw refuse(`${host} is not a public host. ${advice}`)
   }
   return url
 }

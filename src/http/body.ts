@@ -1,6 +1,6 @@
 import { ignore } from '../util/waiting.js'
 
-/** Reads a body as text. Gives `undefined`, and drops the rest, as soon as it passes `limit` bytes. */
+/** Reads a body as text. Once it passes `limit` bytes, drops the rest and gives `undefined`. */
 export async function readText(
   response: Response,
   limit: number,

@@ -101,7 +101,7 @@ export class Http {
     { trusted, signal }: GetOptions = {},
   ): Promise<Answer> {
     const url = trusted ? new URL(address) : this.checkAddress(address, step)
-    // A browser would answer from its own cache. Other hosts have none, and some throw on the option.
+    // A browser would use its own cache. Other hosts have none, and some throw on the option.
     const init: RequestInit = {
       headers: { accept: 'application/json' },
       ...(pageOrigin() && { cache: 'no-cache' }),

@@ -4,17 +4,18 @@ export type Subject =
   'grant' | 'token' | 'some token' | 'proof' | 'client' | 'request' | 'server' | 'unknown'
 
 /**
- * | Subject    | At a refresh (issuer/endpoint-error.ts) | From the PDS (session/session-fetch.ts)                |
- * | grant      | The session ends                        |                                                        |
- * | token      |                                         | Refresh. In a DPoP challenge, of a new token: it ends. |
- * | some token |                                         | Refresh now and then, as for a bare 401. It is kept.   |
- * | proof      | Kept; retryable                         | The app gets the answer, or `clock_wrong`              |
- * | client     | Kept; retryable                         |                                                        |
- * | request    | Kept; retryable                         |                                                        |
- * | server     | Kept; retryable                         |                                                        |
- * | unknown    | Kept; "sign in again" on a 400          | As `some token` on a 401 without a challenge           |
+ * | Subject    | At a refresh                | From the PDS                                   |
+ * | grant      | The session ends            |                                                |
+ * | token      |                             | Refresh. A new token's rejection ends it.      |
+ * | some token |                             | Refresh now and then, as for a bare 401. Kept. |
+ * | proof      | Kept; retryable             | The app gets the response, or `clock_wrong`    |
+ * | client     | Kept; retryable             |                                                |
+ * | request    | Kept; retryable             |                                                |
+ * | server     | Kept; retryable             |                                                |
+ * | unknown    | Kept; "sign in" after a 400 | As `some token`, on a 401 without a challenge  |
  *
- * An empty cell counts as `unknown`.
+ * An empty cell counts as `unknown`. issuer/endpoint-error.ts applies the first column, and
+ * session/decisions/unauthorized.ts the second.
  */
 const SUBJECTS = new Map<string | undefined, Subject>([
   ['invalid_grant', 'grant'], // RFC 6749 §5.2
@@ -25,7 +26,8 @@ const SUBJECTS = new Map<string | undefined, Subject>([
   ['use_dpop_nonce', 'proof'], // RFC 9449 §8, §9
   ['invalid_client', 'client'], // RFC 6749 §5.2
   ['unauthorized_client', 'client'],
-  ['invalid_client_metadata', 'client'], // RFC 7591 §3.2.2. The reference PDS says so when it cannot fetch ours.
+  // RFC 7591 §3.2.2. The reference PDS says so when it cannot fetch ours.
+  ['invalid_client_metadata', 'client'],
   ['invalid_redirect_uri', 'client'],
   ['invalid_request', 'request'], // RFC 6749 §5.2
   ['invalid_scope', 'request'],

@@ -5,7 +5,7 @@ export function isWorkerd(): boolean {
   return 'WebSocketPair' in globalThis
 }
 
-/** The app's own origin when it runs in a browser, where CORS hides headers and `fetch` has a cache. */
+/** The app's own origin in a browser, where CORS hides headers and `fetch` has a cache. */
 export function pageOrigin(): string | undefined {
   const origin = (globalThis as { location?: { origin?: string } }).location?.origin
   return origin?.startsWith('http') ? origin : undefined

@@ -35,7 +35,10 @@ export class Task<T> {
       )
   }
 
-  /** Waits for the end. Gives a function that returns or throws as the work did, or nothing if its owner is gone. */
+  /**
+   * Waits for the end. Gives a function that returns or throws as the work did, or nothing if its
+   * owner is gone.
+   */
   async outcome(): Promise<(() => T) | undefined> {
     if (!isWorkerd()) await this.result.catch(ignore)
     let silence = 0
@@ -51,7 +54,7 @@ export class Task<T> {
   }
 }
 
-/** Runs one piece of work at a time. Callers that name the same `subject` share its result; others queue. */
+/** Runs one piece of work at a time. Callers with the same `subject` share it; others queue. */
 export class SingleFlight<T> {
   #running: { subject: unknown[]; task: Task<T> } | undefined
 

@@ -66,7 +66,6 @@ export async function withDeadline<T>(
 }
 
 function abortReason(signal: AbortSignal): unknown {
-  return (
-    signal.reason ?? Object.assign(new Error('The operation was aborted.'), { name: 'AbortError' })
-  )
+  if (signal.reason !== undefined && signal.reason !== null) return signal.reason
+  return Object.assign(new Error('The operation was aborted.'), { name: 'AbortError' })
 }

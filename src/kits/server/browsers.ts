@@ -6,7 +6,10 @@ import { otherBrowsers } from './logins.js'
 import { hash } from './secrets.js'
 import type { Backend } from './start.js'
 
-/** `resend` is given where the caller can set a cookie, and is called when that is due. It tells whether it did. */
+/**
+ * `resend` is given where the caller can set a cookie, and is called when that is due. It tells
+ * whether it did.
+ */
 export async function findSession(
   backend: Backend,
   { account, secret }: LoginCookie,
@@ -22,8 +25,8 @@ export async function findSession(
     if (session && record.grantIds.includes(session.grantId)) {
       const isResent = logins.isStale(login.sentAt) && resend?.()
       const times = { usedAt: Date.now(), ...(isResent && { sentAt: Date.now() }) }
-      if (isResent || logins.isStale(login.usedAt))
-        await logins.renew(account, id, times).catch(report)
+      const mustRenew = isResent || logins.isStale(login.usedAt)
+      if (mustRenew) await logins.renew(account, id, times).catch(report)
       return session
     }
     // A sign-in elsewhere may have handed the logins over between the two reads.
@@ -63,8 +66,8 @@ export async function signOut(
   try {
     const record = await logins.of(account)
     if (!record?.logins.some(isKnown)) return
-    if (!everywhere && otherBrowsers(record.logins, id).length > 0)
-      return await logins.remove(account, id)
+    const othersStay = !everywhere && otherBrowsers(record.logins, id).length > 0
+    if (othersStay) return await logins.remove(account, id)
     // The grant goes first: should that fail, the cookie is still there to try again with.
     const session = await client.restore(record.did, false).catch((error: OAuthError) => {
       if (error.retryable) throw error

@@ -7,7 +7,14 @@ import { redirect } from './responses.js'
 import { hash } from './secrets.js'
 import type { Backend } from './start.js'
 
-/** The browser is checked before the code is touched, so a link from another browser changes nothing. */
+interface Browser {
+  /** Of the login that it is about to get. */
+  secret: string
+  previous: LoginCookie | undefined
+  signIns: string[]
+}
+
+/** The browser is checked before the code is touched, so a link from another changes nothing. */
 export const finishSignIn: Route = async (context, request, { searchParams: params }) => {
   const { site, cookies } = context
   const state = params.get('state') ?? ''
@@ -29,9 +36,12 @@ export const finishSignIn: Route = async (context, request, { searchParams: para
         signIns: cookies.openSignIns(request),
       }
       const login = await completeOnce(backend, params, attempt, browser)
-      if (login)
+      if (login) {
         return redirect(back, [cookies.clearSignIn(attempt.binding), cookies.setLogin(login)])
-    } else if (pending) return await showSignIn(context, request, { error: OTHER_BROWSER })
+      }
+    } else if (pending) {
+      return await showSignIn(context, request, { error: OTHER_BROWSER })
+    }
     if (previous && (await findSession(backend, previous))) return redirect(back)
     return await showSignIn(context, request, { ...own, error: UNKNOWN_SIGN_IN })
   } catch (error) {
@@ -40,18 +50,15 @@ export const finishSignIn: Route = async (context, request, { searchParams: para
 }
 
 /**
- * A person who reloads a slow callback never gets the first answer, so the second request waits for the first and
- * reads its receipt. It gives nothing if that login has ended since, as the browser may hold a newer cookie.
+ * A person who reloads a slow callback never gets the first response, so the second request waits
+ * for the first and reads its receipt. It gives nothing if that login has ended since, as the
+ * browser may hold a newer cookie.
  */
 async function completeOnce(
   backend: Backend,
   params: URLSearchParams,
   attempt: Attempt,
-  {
-    secret,
-    previous,
-    signIns,
-  }: { secret: string; previous: LoginCookie | undefined; signIns: string[] },
+  { secret, previous, signIns }: Browser,
 ): Promise<LoginCookie | undefined> {
   const { client, receipts, lock, report } = backend
   const key = await hash(params.get('state') ?? '')
@@ -72,8 +79,8 @@ async function completeOnce(
     const account = await hash(session.did)
     await receipts.update(key, () => ({ ...attempt, account })).catch(report)
     // The cookie of another account is about to be overwritten, and no copy of it should live on.
-    if (previous && previous.account !== account)
-      await signOut(backend, previous, false).catch(report)
+    const changesAccount = previous && previous.account !== account
+    if (changesAccount) await signOut(backend, previous, false).catch(report)
     return { account, secret }
   } finally {
     await release()

@@ -22,20 +22,16 @@ export async function showSignIn(
   { handle = '', returnTo = '/', error }: Partial<SignInView>,
 ): Promise<Response> {
   const view = { appName: options.metadata?.client_name ?? site.host, handle, returnTo, error }
-  return (
-    options.signInPage?.(view, request) ??
-    signInPage(view, site.isDevelopment || !!options.allowHttp)
-  )
+  const allowsHttp = site.isDevelopment || Boolean(options.allowHttp)
+  return options.signInPage?.(view, request) ?? signInPage(view, allowsHttp)
 }
 
-/** Words an error for the person. Unless it was their own slip or choice, the app hears of it too. */
+const PERSONS_OWN_DOING = /^(input_|handle_|did_|server_not_found|state_|cancelled)/
+
+/** Words an error for the person. Unless it was their own slip or choice, the app hears of it. */
 export function explain({ report }: Context, error: unknown): Problem {
   const problem = problemOf(error)
-  if (
-    problem.status >= 500 ||
-    !/^(input_|handle_|did_|server_not_found|state_|cancelled)/.test(problem.code)
-  ) {
-    report(error)
-  }
+  const isTheirOwn = problem.status < 500 && PERSONS_OWN_DOING.test(problem.code)
+  if (!isTheirOwn) report(error)
   return problem
 }

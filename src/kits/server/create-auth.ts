@@ -20,8 +20,8 @@ export interface Auth {
   /** Answers the sign-in routes, and any other with 404. */
   handle(this: void, request: Request): Promise<Response>
   /**
-   * The session of the browser that sent the request, or `undefined` for nobody. An outage throws a retryable error.
-   * With `response`, the cookie is sent again from time to time.
+   * The session of the browser that sent the request, or `undefined` for nobody. An outage throws a
+   * retryable error. With `response`, the cookie is sent again from time to time.
    */
   getSession(
     this: void,
@@ -45,15 +45,15 @@ export function createAuth(options: AuthOptions): Auth {
   // A database that is away during a build must not end the process. The first use gets the error.
   if (options.stores instanceof Promise) options.stores.catch(ignore)
 
-  // The result is kept, and not its promise: a failure is tried again, and workerd ties a promise to one request.
+  // The result is kept, and not its promise: a failure is tried again, and workerd ties a promise
+  // to one request.
   let started: Backend | undefined
   const starting = new SingleFlight<Backend>()
-  const backend = async (): Promise<Backend> =>
-    started ??
-    starting.run(
-      async () =>
-        (started ??= await start(site, clientMetadata, { ...options, waitUntil }, report)),
-    )
+  const startOnce = async (): Promise<Backend> => {
+    started ??= await start(site, clientMetadata, { ...options, waitUntil }, report)
+    return started
+  }
+  const backend = async (): Promise<Backend> => started ?? starting.run(startOnce)
   const context: Context = { site, cookies, options, backend, report }
   const finishing = <T>(work: Promise<T>): Promise<T> => {
     waitUntil?.(work.catch(ignore))
@@ -64,10 +64,8 @@ export function createAuth(options: AuthOptions): Auth {
     origin: site.origin,
     async handle(request) {
       if (typeof request?.headers?.get !== 'function') {
-        throw new OAuthError(
-          'argument_invalid',
-          'handle() takes a Request. For node:http, use toNodeHandler(auth).',
-        )
+        const message = 'handle() takes a Request. For node:http, use toNodeHandler(auth).'
+        throw new OAuthError('argument_invalid', message)
       }
       return finishing(dispatch(context, request, new URL(request.url)))
     },
@@ -87,7 +85,10 @@ export function createAuth(options: AuthOptions): Auth {
   }
 }
 
-/** For what a session can do without: headers may be sent already, and `waitUntil()` may work within a request only. */
+/**
+ * For what a session can do without: headers may be sent already, and `waitUntil()` may work within
+ * a request only.
+ */
 function unfailing<T>(
   step: string,
   call: (value: T) => void,

@@ -8,7 +8,10 @@ export interface Login {
   usedAt: number
   /** When its cookie was last sent. */
   sentAt: number
-  /** The sign-ins that its browser had open. Callbacks that overlap each make a login, and this tells them as one. */
+  /**
+   * The sign-ins that its browser had open. Callbacks that overlap each make a login, and this
+   * tells them as one.
+   */
   signIns?: string[]
 }
 
@@ -20,7 +23,7 @@ export interface NewLogin {
   signOutOthers: boolean
 }
 
-/** All of an account's logins are one record, so that each change to them is one conditional write. */
+/** All of an account's logins are one record, so that each change is one conditional write. */
 export interface AccountLogins {
   did: string
   /** The logins count only while the session store holds one of these grants. */
@@ -28,15 +31,17 @@ export interface AccountLogins {
   logins: Login[]
 }
 
+type Change = (record: AccountLogins) => Partial<AccountLogins>
+
 const MAX_LOGINS = 20
 const MAX_SIGN_INS = 10
 
 /** The logins of all browsers but the one that holds `id`. */
 export function otherBrowsers(logins: Login[], id: string): Login[] {
   const own = logins.find((login) => login.id === id)?.signIns ?? []
-  return logins.filter(
-    (login) => login.id !== id && !login.signIns?.some((name) => own.includes(name)),
-  )
+  const isSameBrowser = (login: Login): boolean =>
+    login.id === id || (login.signIns ?? []).some((name) => own.includes(name))
+  return logins.filter((login) => !isSameBrowser(login))
 }
 
 /** The logins of each account, under the hash of its DID. Expired ones are never seen. */
@@ -54,16 +59,11 @@ export class Logins {
   }
 
   /** Joins the logins that were handed over to the grant, and drops any others. */
-  add(
-    account: string,
-    did: string,
-    grantId: string,
-    { id, replacedId, signIns }: NewLogin,
-  ): Promise<void> {
+  add(account: string, did: string, grantId: string, newLogin: NewLogin): Promise<void> {
+    const { id, replacedId, signIns } = newLogin
     return this.#records.update(account, (stored) => {
-      const record = stored?.grantIds.includes(grantId)
-        ? stored
-        : { did, grantIds: [grantId], logins: [] }
+      const empty: AccountLogins = { did, grantIds: [grantId], logins: [] }
+      const record = stored?.grantIds.includes(grantId) ? stored : empty
       const others = record.logins.filter((login) => login.id !== replacedId)
       const earlier = record.logins.find((login) => login.id === replacedId)?.signIns ?? []
       const names = [...new Set([...signIns, ...earlier])].slice(0, MAX_SIGN_INS)
@@ -79,7 +79,7 @@ export class Logins {
     )
   }
 
-  /** A thirtieth of the idle time is by default a day, so that a busy browser costs one write a day. */
+  /** A thirtieth of the idle time is by default a day, so a busy browser costs a write a day. */
   isStale(time: number): boolean {
     return Date.now() - time > this.#maxIdleMs / 30
   }
@@ -98,22 +98,18 @@ export class Logins {
     return this.#records.update(account, () => undefined)
   }
 
-  #change(
-    account: string,
-    change: (record: AccountLogins) => Partial<AccountLogins>,
-  ): Promise<void> {
-    return this.#records.update(
-      account,
-      (record) => record && this.#live({ ...record, ...change(record) }),
-    )
+  #change(account: string, change: Change): Promise<void> {
+    return this.#records.update(account, (record) => {
+      if (!record) return undefined
+      return this.#live({ ...record, ...change(record) })
+    })
   }
 
   #live(record: AccountLogins | undefined): AccountLogins | undefined {
-    const logins =
-      record?.logins.filter(({ usedAt }) => Date.now() - usedAt < this.#maxIdleMs) ?? []
+    if (!record) return undefined
+    const logins = record.logins.filter(({ usedAt }) => Date.now() - usedAt < this.#maxIdleMs)
+    if (logins.length === 0) return undefined
     logins.sort((a, b) => b.usedAt - a.usedAt)
-    return record && logins.length > 0
-      ? { ...record, logins: logins.slice(0, MAX_LOGINS) }
-      : undefined
+    return { ...record, logins: logins.slice(0, MAX_LOGINS) }
   }
 }

@@ -1,5 +1,6 @@
-// An account has one grant, which its browsers share, and each sign-in replaces it. The browsers move to the new
-// grant only if the old one was alive until then: else a sign-in would revive cookies that had been revoked.
+// An account has one grant, which its browsers share, and each sign-in replaces it. The browsers
+// move to the new grant only if the old one was alive until then: else a sign-in would revive
+// cookies that had been revoked.
 import type { CallbackOptions } from '../../authorization/callback.js'
 import { OAuthClient } from '../../client/oauth-client.js'
 import type { OAuthClientOptions } from '../../client/options.js'
@@ -17,7 +18,7 @@ export interface LoginDependencies {
 
 type SignedIn = Awaited<ReturnType<OAuthClient['callback']>>
 
-/** The sign-in failed because it could not be told whether the account's other browsers are still signed in. */
+/** It could not be told whether the account's other browsers are still signed in. */
 export class HandOverError extends OAuthError {}
 
 export class SharedGrantClient extends OAuthClient {
@@ -28,7 +29,7 @@ export class SharedGrantClient extends OAuthClient {
     this.#deps = deps
   }
 
-  /** A sign-in that the app completes itself gives no cookie, and keeps the account's browsers signed in. */
+  /** A sign-in that the app completes itself gives no cookie, and keeps browsers signed in. */
   override callback(params: URLSearchParams, options?: CallbackOptions): Promise<SignedIn> {
     return this.completeSignIn(params, options)
   }
@@ -59,7 +60,7 @@ export class SharedGrantClient extends OAuthClient {
     }
   }
 
-  /** Only a refresh tells: a PDS may accept an access token for a while after its grant was revoked. */
+  /** Only a refresh tells: a PDS may accept an access token for a while after its revocation. */
   async #liveGrantId(did: string): Promise<string | undefined> {
     try {
       return (await this.restore(did, true)).grantId
@@ -67,18 +68,15 @@ export class SharedGrantClient extends OAuthClient {
       const { code, message, remedy } = cause as OAuthError
       // Without its key the server was not asked, and the grant may be alive for another instance.
       if (remedy === 'sign_in' && code !== 'client_key_missing') return undefined
-      throw new HandOverError(
-        code,
-        `The account's earlier session could not be checked. ${message}`,
-        { cause },
-      )
+      const problem = `The account's earlier session could not be checked. ${message}`
+      throw new HandOverError(code, problem, { cause })
     }
   }
 }
 
 /**
- * `revoke()` and `session.signOut()` do not take the kit's lock, and can end the old grant just after the hand-over.
- * The save then finds no session to replace, which only the store gets to see.
+ * `revoke()` and `session.signOut()` do not take the kit's lock, and can end the old grant just
+ * after the hand-over. The save then finds no session to replace, which only the store gets to see.
  */
 function clearingLogins(store: SessionStore, logins: Logins): SessionStore {
   const compareAndSet = store?.compareAndSet?.bind(store)

@@ -27,7 +27,7 @@ export function isLifeless(times: TokenTimes): boolean {
   return lifeOf(times) === 0
 }
 
-/** Without an expiry, only a refresh shows that the grant has ended. An unknown age counts as old. */
+/** Without an expiry, only a refresh shows that the grant has ended. An unknown age is old. */
 export function isDailyRefreshDue({ issued_at }: TokenTimes, now: number): boolean {
   const isRecent = distanceMs(issued_at, now) < UNKNOWN_LIFE_MS
   return !isRecent
