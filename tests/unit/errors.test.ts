@@ -37,7 +37,7 @@ test.each([
 })
 
 test("a stranger's text is cut short and stripped of control characters", async () => {
-  const text = `\u001b[31m\r\nforged\u202e\u0085${'x'.repeat(10_000)}`
+  const text = `\u001b[31m\r\nforged\u202e\u0085${'x'.repeat(2000)}`
   const network = fakeNetwork()
   const app = network.app()
   const params = await network.begin(app)

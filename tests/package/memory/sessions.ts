@@ -3,6 +3,7 @@
 import { setTimeout as sleep } from 'node:timers/promises'
 import { buildAtprotoLoopbackClientMetadata, OAuthClient } from 'atproto-oauth-core'
 import { createWebRuntime, memoryStore, WebKey } from 'atproto-oauth-core/web'
+import { printHeapKept } from './heap.ts'
 
 const SERVER = 'https://pds.example.com'
 const service = [{ id: '#atproto_pds', type: 'AtprotoPersonalDataServer', serviceEndpoint: SERVER }]
@@ -89,12 +90,4 @@ const CASES = {
     refreshAll(9000, 500, 'grant_invalid', refusal('invalid_grant', 440)),
 }
 
-function heapUsed() {
-  gc()
-  gc()
-  return process.memoryUsage().heapUsed
-}
-
-const before = heapUsed()
-globalThis.keptAlive = await CASES[process.argv[2]]()
-console.log((heapUsed() - before) / 2 ** 20)
+await printHeapKept(CASES[process.argv[2]])

@@ -4,6 +4,7 @@ import { OAuthClient } from 'atproto-oauth-core'
 import { createAuth } from 'atproto-oauth-core/server'
 import { createWebRuntime, jsonStore, memoryStore, WebKey } from 'atproto-oauth-core/web'
 import { loopbackMetadata } from '../../support/client-metadata.ts'
+import { printHeapKept } from './heap.ts'
 import { approval, emptyObjects, type Habits, strangerNetwork } from './stranger-network.ts'
 
 const ORIGIN = 'https://app.example.com'
@@ -148,13 +149,4 @@ const CASES = {
   },
 }
 
-function heapUsed() {
-  gc()
-  gc()
-  return process.memoryUsage().heapUsed
-}
-
-const heapBefore = heapUsed()
-globalThis.keptAlive = await CASES[process.argv[2]]()
-console.log((heapUsed() - heapBefore) / 2 ** 20)
-process.exit()
+await printHeapKept(CASES[process.argv[2]])
