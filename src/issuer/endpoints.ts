@@ -33,9 +33,11 @@ export interface RefreshHooks {
   beforeSend(): Promise<void>
   /** The deadline passed, and this response may still come. */
   onOverdue(response: Promise<Tokens>): void
+  /** We refuse the response. `revocation` revokes what it held, and is to be run. */
+  onRefused(revocation: () => Promise<void>): unknown
 }
 
-interface Call extends Deadline, Partial<Pick<RefreshHooks, 'beforeSend'>> {
+interface Call extends Deadline, Partial<Pick<RefreshHooks, 'beforeSend' | 'onRefused'>> {
   endpoint: string
   form: Record<string, string>
   /** The response's body does not matter. */
@@ -88,6 +90,7 @@ export function refreshTokens(
   const step = `Refreshing at ${printable(credentials.metadata.issuer)}`
   const form = { grant_type: 'refresh_token', refresh_token: previous.refresh_token }
   const ms = deps.http.timeouts.token
+  const { onRefused } = hooks
   const openMs = Math.max(ms, SHORTEST_TIMELY_MS) + LATE_RESPONSE_MS
 
   return withDeadline({ ms, step }, (deadline) => {
@@ -96,7 +99,7 @@ export function refreshTokens(
       // The caller has freed the lock by now, so no further attempt is made.
       throwIfAborted(deadline)
     }
-    const call = { form, step, ms: openMs, background: true, beforeSend }
+    const call = { form, step, ms: openMs, background: true, beforeSend, onRefused }
     const onDeadline = (): void => hooks.onOverdue(response)
     deadline.addEventListener('abort', onDeadline)
     const response = requestTokens(deps, credentials, call, previous).finally(() => {
@@ -137,7 +140,9 @@ async function requestTokens(
   const verdict = judgeTokenAnswer(json, askedAt, previous)
   if ('tokens' in verdict) return verdict.tokens
   if (!verdict.revocable) throw invalidAnswer(call.step, 'the answer holds no token')
-  await revoke(deps, { ...credentials, tokenSet: { iss, access_token: verdict.revocable } })
+  const refused = { ...credentials, tokenSet: { iss, access_token: verdict.revocable } }
+  const revocation = (): Promise<void> => revoke(deps, refused)
+  await (call.onRefused ? call.onRefused(revocation) : revocation())
   const message = `${call.step} got an answer that we refuse: ${verdict.fault}. Sign in again.`
   throw new OAuthError('token_refused', message)
 }

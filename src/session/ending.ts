@@ -1,4 +1,4 @@
-// The end of a session. Invariant 4: only `deleteDisowned()` here, and `overwrite()` for a sign-in
+// The end of a session. Invariant 4: only `deleteDisowned()` here, and `Overwrite` for a sign-in
 // or a sign-out, remove a record. No failed read, look-up or save ever does.
 import type { OAuthError } from '../errors.js'
 import type { Transaction } from '../host/lock.js'
@@ -18,7 +18,10 @@ export function createEndings(): Dependencies['endings'] {
   return new BoundedMap(MAX_ENDINGS, { maxBytes: MAX_ENDINGS_BYTES, bytesOf })
 }
 
-/** Deletes a session on evidence that it is over, unless the account has other tokens by now. */
+/**
+ * Deletes a session on evidence that it is over, unless the account has other tokens by now. It
+ * revokes nothing: the server has disowned the grant or the account, and the key goes too.
+ */
 export async function deleteDisowned(
   deps: Dependencies,
   dead: Session,

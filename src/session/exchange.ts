@@ -1,5 +1,6 @@
 // Sends a refresh token (RFC 6749 §6), and keeps the response even if it is late.
 import { OAuthError } from '../errors.js'
+import type { Transaction } from '../host/lock.js'
 import { hasSameTokens, type Session } from '../host/stores.js'
 import { refreshTokens } from '../issuer/endpoints.js'
 import type { Tokens } from '../issuer/token-answer.js'
@@ -12,23 +13,42 @@ import { flush } from './save.js'
 import type { Slot } from './slot.js'
 import { pinnedDuring } from './slots.js'
 
-/** Call it under the lock. At `timeouts.token` it throws, and the request stays open. */
+/**
+ * At `timeouts.token` this throws, and the request stays open for five more minutes.
+ * `refreshTokens()` checks that the response is a DPoP token for the same account, and takes no
+ * issuer or audience from it.
+ */
 export async function exchange(
   deps: Dependencies,
   slot: Slot,
   prepared: PreparedRefresh,
+  transaction: Transaction,
 ): Promise<Session> {
   const { credentials, from } = prepared
+  const refreshCountAtStart = slot.refreshCount
+  let isOverdue = false
+
+  const keepLateTokens = (tokens: Tokens): void => {
+    // The server has taken the token a second time, and what came of that is newer.
+    if (slot.refreshCount !== refreshCountAtStart) return
+    keepInSlot(deps, slot, prepared, tokens)
+    void flush(deps, slot)
+  }
   const tokens = await refreshTokens(deps, credentials, from.tokenSet, {
     beforeSend: () => assertStillStored(deps, from),
-    onOverdue: (response) => awaitLateResponse(deps, slot, prepared, response),
+    onOverdue(response) {
+      isOverdue = true
+      holdBackUntil(deps, slot, response.then(keepLateTokens))
+    },
+    // Invariant 7. Once the response is overdue, the lock has been freed already.
+    onRefused: (revocation) => (isOverdue ? revocation() : transaction.afterwards(revocation)),
   })
   return keepInSlot(deps, slot, prepared, tokens)
 }
 
 /**
  * Invariant 1, second half: a read is the last thing before each attempt. Signing, or a round trip
- * for a nonce, can outlast a lock that expires.
+ * for a nonce, can outlast a lock that expires. No lock can tell us that it is still ours.
  */
 async function assertStillStored(deps: Dependencies, from: Session): Promise<void> {
   const stored = await readSession(deps, from.tokenSet.sub)
@@ -50,24 +70,14 @@ function keepInSlot(
 }
 
 /**
- * The caller has had its error, and the lock is being freed. The server may have spent the token,
- * so for another `timeouts.token` this process does not send it again. A response that comes even
- * later, while the request is open, is still saved.
+ * The caller has had its error, and the lock is being freed, so that a sign-out can get it. The
+ * server may have spent the token, so for another `timeouts.token` this process does not send it
+ * again. Other processes do not know of that. A response that comes even later is still saved, but
+ * `idle()` does not wait for it.
  */
-function awaitLateResponse(
-  deps: Dependencies,
-  slot: Slot,
-  prepared: PreparedRefresh,
-  response: Promise<Tokens>,
-): void {
-  const kept = response.then((tokens) => {
-    // The token was sent again and that succeeded, so the slot has newer tokens than these.
-    if (slot.hasSpent(prepared.from.tokenSet)) return
-    keepInSlot(deps, slot, prepared, tokens)
-    void flush(deps, slot)
-  })
+function holdBackUntil(deps: Dependencies, slot: Slot, lateResponse: Promise<void>): void {
   const holdBack = { ms: deps.http.timeouts.token, step: 'An overdue refresh' }
-  const wait = (): Promise<void> => withDeadline(holdBack, () => kept)
+  const wait = (): Promise<void> => withDeadline(holdBack, () => lateResponse)
   const flight = slot.awaitingLateResponse.run(() => beforeIdle(wait))
   pinnedDuring(slot, flight).catch(ignore)
 }

@@ -1,9 +1,10 @@
 // The write of a sign-in or a sign-out. It is the person's own wish, so it replaces whatever the
 // account has (invariant 4). It still reads first, to learn which grant has to be revoked.
 import type { OAuthError } from '../errors.js'
+import type { Transaction } from '../host/lock.js'
 import { grantId, hasSameTokens, type Session } from '../host/stores.js'
 import type { Dependencies } from './dependencies.js'
-import { findSlot, newestOf } from './slots.js'
+import { findSlot, newestOf, slotOf } from './slots.js'
 import { withStoreRetries } from './store-retries.js'
 
 export class Overwrite {
@@ -30,13 +31,23 @@ export class Overwrite {
     return this.#hasRead
   }
 
-  async run(): Promise<void> {
+  async run(transaction: Transaction): Promise<void> {
     try {
       await withStoreRetries(() => this.#readAndReplace())
     } catch (error) {
       if (!this.#mayWriteUnread(error as OAuthError)) throw error
-      this.#deps.report(error, this.#sub)
+      transaction.afterwards(() => this.#deps.report(error, this.#sub))
       await withStoreRetries(() => this.#writeUnread())
+    }
+  }
+
+  /** For after a `run()` that succeeded. */
+  endDisplaced(cause: OAuthError): void {
+    for (const old of this.displaced) {
+      // A late response needs no lock, and may have brought newer tokens during the write.
+      this.#noteDisplaced(old)
+      const slot = slotOf(old)
+      if (!slot.endedBy) slot.end(cause)
     }
   }
 
@@ -62,7 +73,7 @@ export class Overwrite {
     if (!live) return
     const id = grantId(live)
     const isOwnGrant = this.#next !== undefined && id === grantId(this.#next)
-    if (!isOwnGrant && !this.#displaced.has(id)) this.#displaced.set(id, live)
+    if (!isOwnGrant) this.#displaced.set(id, live)
   }
 
   /**

@@ -44,7 +44,7 @@ export function refresh(
     return withLockIfUnchanged(deps, stale, async (transaction) => {
       let next: Session
       try {
-        next = await exchange(deps, slot, await lookUps)
+        next = await exchange(deps, slot, await lookUps, transaction)
       } catch (caught) {
         const error = asRefreshError(caught, sub)
         const isEvidence = endsSession(error, stored.tokenSet, { isForced }, Date.now())

@@ -65,7 +65,7 @@ async function writeUnsaved(
   const record = await deps.sessions.get(slot.sub)
   const isSameGrant = record !== undefined && grantId(record) === slot.id
   const current = isSameGrant ? slot.noteRead(record) : undefined
-  if (!current) return handleMissingRecord(deps, slot, transaction)
+  if (!current) return giveUpOrRecheck(deps, slot, transaction)
   slot.noteFound()
 
   const { unsaved } = slot
@@ -73,7 +73,7 @@ async function writeUnsaved(
   // Tokens that we neither spent nor got: another instance has refreshed, and its tokens stay.
   if (!hasSameTokens(current, unsaved.session)) return slot.stopSaving(unsaved.session)
 
-  // Conditional, so that a write that stalls cannot land on a later sign-out or sign-in.
+  // Conditional, where the store can be, so that it cannot land on a later sign-out or sign-in.
   await deps.sessions.replaceOrThrow(slot.sub, record, unsaved.session)
   slot.noteWritten(unsaved.session)
   const reportLostWrite = (): void =>
@@ -82,7 +82,7 @@ async function writeUnsaved(
 }
 
 /** The store has no record of this grant, or the grant has ended. Nothing is written. */
-function handleMissingRecord(deps: Dependencies, slot: Slot, transaction: Transaction): void {
+function giveUpOrRecheck(deps: Dependencies, slot: Slot, transaction: Transaction): void {
   const now = Date.now()
   slot.noteMissing(now)
   const { unsaved } = slot

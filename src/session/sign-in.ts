@@ -5,7 +5,7 @@ import { revoke } from '../issuer/endpoints.js'
 import { withAccountLock } from './account-lock.js'
 import type { Dependencies } from './dependencies.js'
 import { Overwrite } from './overwrite.js'
-import { findSlot, resetSlot, slotOf } from './slots.js'
+import { findSlot, resetSlot } from './slots.js'
 
 /** Stores a new grant over whatever the account has, and revokes the grant that it replaces. */
 export async function saveSignIn(deps: Dependencies, session: Session): Promise<void> {
@@ -29,13 +29,12 @@ async function replaceGrant(
 ): Promise<void> {
   const { sub } = session.tokenSet
   const overwrite = new Overwrite(deps, sub, session)
-  await overwrite.run()
+  await overwrite.run(transaction)
 
-  for (const old of overwrite.displaced) {
-    const message = `The session was revoked: ${sub} has signed in anew. Sign in again.`
-    slotOf(old).end(new TokenRevokedError(sub, message))
-    transaction.afterwards(() => revoke(deps, old))
-  }
+  const message = `The session was revoked: ${sub} has signed in anew. Sign in again.`
+  overwrite.endDisplaced(new TokenRevokedError(sub, message))
+  for (const old of overwrite.displaced) transaction.afterwards(() => revoke(deps, old))
+
   // A sign-out that got no lock may have met this grant between two tries of the write.
   const signedOut = findSlot(session)?.endedBy
   if (signedOut) throw signedOut

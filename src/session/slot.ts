@@ -19,7 +19,7 @@ import { SpentTokens } from './spent-tokens.js'
 import { bytesOfError, bytesOfTokens } from './weights.js'
 
 export type Refreshed = Session & {
-  /** The server issued it for this very call, and not to another instance or an earlier call. */
+  /** It is from the refresh that this call began or joined, and not read from the store. */
   justIssued?: true
 }
 
@@ -32,14 +32,20 @@ interface FirstSave {
 
 /** `newest` is the result of this process's last refresh. */
 type GrantState =
-  /** Nothing is to be written. `newest` is kept in case the store goes back to a spent token. */
+  /**
+   * Nothing is to be written: the store has `newest`, or something newer, or this process has not
+   * refreshed. `newest` is kept in case the store goes back to a spent token.
+   */
   | { kind: 'saved'; newest?: Session }
   /** Without `firstSave`, the store had `newest` once, and has since shown a spent token. */
   | { kind: 'unsaved'; newest: Session; firstSave?: FirstSave }
   /** `toRevoke` came after the end, so whoever ended the grant could not revoke it. */
   | { kind: 'ended'; cause: OAuthError; toRevoke?: Session }
 
-/** What a save has to deal with. */
+/** What the store was last seen to hold for this grant. `other` is also no record at all. */
+type StoreView = { holds: 'newest' } | { holds: 'spent'; tokenSet: TokenSet } | { holds: 'other' }
+
+/** Tokens that the store lacks. A save writes them or, if their grant is over, revokes them. */
 export interface Unsaved extends UnsavedTokens {
   session: Session
   announce?(): void
@@ -58,8 +64,8 @@ export class Slot {
 
   #state: GrantState = { kind: 'saved' }
   readonly #spent = new SpentTokens()
-  /** What the store was last seen to hold, if that was `newest` or spent. */
-  #lastStored: TokenSet | undefined
+  #store: StoreView = { holds: 'other' }
+  #refreshCount = 0
   #lastFailure: RefreshFailure | undefined
   #lastUnrelated401At = 0
 
@@ -77,7 +83,11 @@ export class Slot {
     return this.#state.kind === 'ended' ? this.#state.toRevoke : this.#state.newest
   }
 
-  /** Tokens that still have to be written or, if the grant has ended, revoked. */
+  /** How many responses have entered the slot. */
+  get refreshCount(): number {
+    return this.#refreshCount
+  }
+
   get unsaved(): Unsaved | undefined {
     const state = this.#state
     if (state.kind === 'saved') return undefined
@@ -88,7 +98,10 @@ export class Slot {
     return { session: newest, neverSaved: firstSave !== undefined, hasEnded: false, ...firstSave }
   }
 
-  /** One function for every flush, so that a lock need not collect them through an outage. */
+  /**
+   * Whether other processes have to be kept from the store's spent token. It is a property, so that
+   * each flush hands the lock the same function, and the lock's set of them does not grow.
+   */
   readonly needsLease = (): boolean => this.#state.kind === 'unsaved'
 
   get hasWork(): boolean {
@@ -103,14 +116,10 @@ export class Slot {
     return tokens + errors + heapBytesOf([this.id, this.#lastFailure?.accessToken])
   }
 
-  hasSpent(tokenSet: TokenSet): boolean {
-    return this.#spent.has(tokenSet)
-  }
-
   /** Whether a sign-out, a sign-in or another refresh was seen to take the place of `session`. */
   isOvertaken(session: Session): boolean {
-    if (this.#state.kind === 'ended') return true
-    return this.#lastStored !== session.tokenSet && !this.#spent.has(this.#lastStored)
+    const state = this.#state
+    return state.kind === 'ended' || state.newest !== session || this.#store.holds === 'other'
   }
 
   /** Notes what the store shows, and gives the session to use in its place. */
@@ -118,26 +127,27 @@ export class Slot {
     const state = this.#state
     // Invariant 5: whatever the store shows, an ended grant gives no session.
     if (state.kind === 'ended') return undefined
+    this.#store = this.#viewOf(record)
 
     const { newest } = state
-    if (newest && this.#spent.has(record.tokenSet)) {
-      this.#lastStored = record.tokenSet
+    if (newest && this.#store.holds === 'spent') {
       if (state.kind === 'saved') this.#state = { kind: 'unsaved', newest }
       return newest
     }
-    this.#lastStored = newest && hasSameTokens(record, newest) ? newest.tokenSet : undefined
     this.#forgetLostWrite()
     return record
   }
 
   /** Notes that `from` was exchanged for `next`. `announce` is for after the first save. */
   noteRefresh(from: Session, next: Session, announce: () => void): void {
-    // After an unsaved refresh, the store still holds a token from before `from`.
-    const stored = this.#lastStored
-    this.#lastStored = stored && this.#spent.has(stored) ? stored : from.tokenSet
-    // What the store holds comes last, so that no number of unsaved refreshes pushes it out.
-    const previous = this.newest ?? from
-    this.#spent.add([previous.tokenSet, from.tokenSet, this.#lastStored], next.tokenSet)
+    // If another process refreshed in between, our own last tokens are older than `from`.
+    const previous = (this.newest ?? from).tokenSet
+    // If our last refresh is still unsaved, the store's tokens are older too.
+    const stored = this.#store.holds === 'spent' ? this.#store.tokenSet : from.tokenSet
+    // They come last, so that no number of unsaved refreshes pushes them out.
+    this.#spent.add([previous, from.tokenSet, stored], next.tokenSet)
+    this.#store = { holds: 'spent', tokenSet: stored }
+    this.#refreshCount++
 
     const state = this.#state
     if (state.kind === 'ended') this.#state = { ...state, toRevoke: next }
@@ -146,7 +156,7 @@ export class Slot {
 
   /** Notes that a save found no record of this grant. */
   noteMissing(now: number): void {
-    this.#lastStored = undefined
+    this.#store = { holds: 'other' }
     this.#forgetLostWrite()
     if (this.#firstSave) this.#firstSave.missingSince ??= now
   }
@@ -157,7 +167,7 @@ export class Slot {
   }
 
   noteWritten(session: Session): void {
-    this.#lastStored = session.tokenSet
+    this.#store = this.#viewOf(session)
     this.stopSaving(session)
   }
 
@@ -169,10 +179,10 @@ export class Slot {
     }
   }
 
-  /** The first cause stays. */
+  /** The first cause stays. It drops all tokens, so the caller revokes any that need it. */
   end(cause: OAuthError): void {
     this.#state = { kind: 'ended', cause: this.endedBy ?? cause }
-    this.#lastStored = undefined
+    this.#store = { holds: 'other' }
   }
 
   get lastFailure(): RefreshFailure | undefined {
@@ -190,6 +200,12 @@ export class Slot {
 
   noteUnrelated401(now: number): void {
     this.#lastUnrelated401At = now
+  }
+
+  #viewOf(record: Session): StoreView {
+    if (this.#spent.has(record.tokenSet)) return { holds: 'spent', tokenSet: record.tokenSet }
+    const { newest } = this
+    return { holds: newest && hasSameTokens(record, newest) ? 'newest' : 'other' }
   }
 
   get #firstSave(): FirstSave | undefined {

@@ -3,7 +3,7 @@ import { heapBytesOf } from '../util/heap.js'
 
 const MAX_REMEMBERED = 16
 
-/** The tokens of one grant that this process has exchanged, so that it knows an outdated record. */
+/** A grant's tokens that are older than this process's newest, to tell an outdated record. */
 export class SpentTokens {
   /** One token of each set, the oldest first. */
   #tokens: string[] = []
@@ -12,7 +12,7 @@ export class SpentTokens {
     return heapBytesOf(this.#tokens)
   }
 
-  has(tokenSet: TokenSet | undefined): boolean {
+  has(tokenSet: TokenSet): boolean {
     return this.#tokens.some((token) => isIn(tokenSet, token))
   }
 
@@ -27,8 +27,8 @@ export class SpentTokens {
   }
 }
 
-function isIn(tokenSet: TokenSet | undefined, token: string): boolean {
-  return token === tokenSet?.refresh_token || token === tokenSet?.access_token
+function isIn(tokenSet: TokenSet, token: string): boolean {
+  return token === tokenSet.refresh_token || token === tokenSet.access_token
 }
 
 /** A server need not rotate refresh tokens (RFC 6749 §6). Then the access token serves. */

@@ -42,7 +42,7 @@ export const MUTANTS: Mutant[] = [
   {
     name: 'Invariant 2: a late response does not enter the slot',
     file: 'src/session/exchange.ts',
-    find: 'if (slot.hasSpent(prepared.from.tokenSet)) return',
+    find: 'if (slot.refreshCount !== refreshCountAtStart) return',
     replacement: 'return',
     testFile: INVARIANTS,
     test: 'a response that missed its deadline is saved',

@@ -2,7 +2,7 @@
 import { expect, onTestFinished, test } from 'vitest'
 import { fail, failureOf, GET_SESSION } from '../support/app.ts'
 import { fakeNetwork, newDid } from '../support/fake/network.ts'
-import { anotherProcess, heldAnswer, json, sharedLock } from '../support/faults.ts'
+import { amended, anotherProcess, heldAnswer, json, sharedLock } from '../support/faults.ts'
 import { syncRuntime } from './model/sync-runtime.ts'
 import { VirtualTime } from './model/virtual-time.ts'
 
@@ -86,6 +86,48 @@ story('a response that missed its deadline is saved', async ({ time, here, did, 
   response.release()
   await time.sleep(1000)
   expect(storedToken()).toBe(grant.refreshToken)
+})
+
+story('a late response does not replace tokens that came after it', async (world) => {
+  const { time, here, elsewhere, did, grant, storedToken } = world
+  const { client, intercept } = here()
+  // A server that takes the token twice, and whose first response is then worthless.
+  const late = Promise.withResolvers<Response>()
+  intercept('refresh', () => late.promise, 1)
+  expect(await outcomeOf(client.restore(did, true))).toBe('timeout')
+  await elsewhere().client.restore(did, true)
+  await client.restore(did, true)
+  late.resolve(Response.json({ token_type: 'DPoP', access_token: 'obsolete', refresh_token: 'obsolete' }))
+  await time.sleep(60_000)
+  expect(storedToken()).toBe(grant.refreshToken)
+})
+
+story('a sign-out revokes tokens that arrive while it deletes', async ({ time, here, did, store, grant }) => {
+  const { client, intercept, sentOf } = here()
+  const response = heldAnswer()
+  intercept('refresh', response.interceptor)
+  expect(await outcomeOf(client.restore(did, true))).toBe('timeout')
+  const { del } = store
+  store.del = async (key) => {
+    response.release()
+    await time.sleep(1000)
+    del(key)
+  }
+  await client.revoke(did)
+  expect(sentOf('revoke').at(-1)?.form.get('token')).toBe(grant.refreshToken)
+})
+
+story('a sign-out that has to try again revokes the tokens that it found last', async (world) => {
+  const { here, elsewhere, did, store, grant } = world
+  const { client, sentOf } = here()
+  const { del } = store
+  store.del = async () => {
+    store.del = del
+    await elsewhere().client.restore(did, true)
+    fail()
+  }
+  await client.revoke(did)
+  expect(sentOf('revoke').at(-1)?.form.get('token')).toBe(grant.refreshToken)
 })
 
 story('refreshed tokens do not overwrite a newer sign-in', async (world) => {
@@ -189,6 +231,13 @@ story('hooks, events and revocations run outside the lock', async ({ time, here,
 
   for (const grant of network.server.grants) grant.live = false
   expect(await seenDuring(refresh)).toEqual(['deleted', 'onDelete'])
+
+  await network.signIn(here())
+  intercept('refresh', amended({ token_type: 'Bearer' }))
+  expect(await seenDuring(refresh)).toEqual(['deleted', 'onDelete', 'revocation'])
+
+  store.get = fail
+  expect(await seenDuring(() => client.revoke(did))).toEqual(['deleted', 'onDelete', 'onError'])
 })
 
 story('idle() waits for a refresh that is under way', async ({ time, here, did, grant, storedToken }) => {

@@ -20,7 +20,10 @@ export function nextFlushPause(lastPauseMs: number | undefined): number {
   return Math.min(2 * lastPauseMs, LONGEST_PAUSE_MS)
 }
 
-/** A missing record is a sign-out or a new sign-in, unless it is a replica that lags. */
+/**
+ * A missing record is a sign-out or a new sign-in, unless it is a replica that lags. Tokens that
+ * the store never had are then known to this process alone, so it is the one to revoke them.
+ */
 export function whenRecordIsMissing(
   tokens: UnsavedTokens,
   now: number,
