@@ -70,7 +70,7 @@ export class Cache<V> {
   /** Asks the source now. */
   fresh(key: string): Promise<V> {
     return this.#loads.run(key, async () => {
-      const document = await this.#source.load(key)
+      const document = await this.#load(key)
       const value = this.#keep(key, document)
       this.#appCache?.put(key, document)
       return value
@@ -123,6 +123,19 @@ export class Cache<V> {
       const entry = this.#entries.get(key)
       if (!entry) throw error
       return entry.value
+    }
+  }
+
+  async #load(key: string): Promise<unknown> {
+    try {
+      return await this.#source.load(key)
+    } catch (error) {
+      // Else the next outage would bring the old copy back.
+      if (this.#source.isAbsence?.(error)) {
+        this.#entries.delete(key)
+        this.#appCache?.put(key, undefined)
+      }
+      throw error
     }
   }
 

@@ -43,11 +43,16 @@ describe('a moment after a look-up', () => {
 
   test('a handle or an account that is gone is not signed in from the copy', async () => {
     const network = fakeNetwork()
-    const { client } = await network.signedIn()
+    const { client, intercept } = await network.signedIn()
     network.handles.delete(HANDLE)
     network.documents.delete(`${PLC}/${network.did}`)
     expect((await failureOf(client.authorize(HANDLE))).code).toBe('handle_not_found')
     expect((await failureOf(client.authorize(network.did))).code).toBe('did_not_found')
+
+    for (const kind of ['handle', 'did']) intercept(kind, fail)
+    for (const input of [HANDLE, network.did]) {
+      expect((await failureOf(client.authorize(input))).code).toBe('network_failed')
+    }
   })
 })
 
