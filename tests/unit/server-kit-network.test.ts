@@ -77,6 +77,7 @@ describe('handles', () => {
     ['a redirect to nowhere', failWith('ENOTFOUND'), status(302), 'handle_not_found'],
     ['a huge answer', failWith('ENOTFOUND'), async () => new Response(BY_HTTPS.padEnd(5000, '\n')), 'handle_not_found'],
     ['DNS is down, so nobody can tell', failWith('ESERVFAIL'), status(404), 'resolver_failed'],
+    ['the path is not implemented', failWith('ENODATA'), status(501), 'handle_not_found'],
     ['HTTPS is down, so nobody can tell', failWith('ENODATA'), status(503), 'resolver_failed'],
   ])('%s', async (_name, byDns, byHttps, outcome) => {
     const asked = [`_atproto.${HANDLE}`, `https://${HANDLE}/.well-known/atproto-did`]

@@ -40,10 +40,15 @@ export async function fetchWellKnownDid(
     const { status } = response
     if (status === 200) return readBody(response, MAX_DID_BYTES)
     response.body?.cancel().catch(ignore)
-    if (status >= 500 || status === 429) throw new Error(`${url.origin} answered ${status}.`)
+    if (isOutage(status)) throw new Error(`${url.origin} answered ${status}.`)
     url = redirectTarget(response, url, network.policy)
   }
   return undefined
+}
+
+/** 501 is what some servers say of any path that they lack. */
+function isOutage(status: number): boolean {
+  return status === 429 || (status >= 500 && status !== 501)
 }
 
 async function fetchIfHostExists(
