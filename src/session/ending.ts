@@ -6,6 +6,7 @@ import { hasSameTokens, type Session } from '../host/stores.js'
 import { BoundedMap } from '../util/bounded-map.js'
 import { heapBytesOf, MIB } from '../util/heap.js'
 import type { Dependencies } from './dependencies.js'
+import { rethrowFailedDeletion } from './session-errors.js'
 import { newestOf, slotOf } from './slots.js'
 import { withStoreRetries } from './store-retries.js'
 import { bytesOfError } from './weights.js'
@@ -29,7 +30,7 @@ export async function deleteDisowned(
   transaction: Transaction,
 ): Promise<'deleted' | 'replaced'> {
   const { sub } = dead.tokenSet
-  const outcome = await withStoreRetries(async () => {
+  const readAndDelete = async (): Promise<'deleted' | 'replaced'> => {
     const record = await deps.sessions.get(sub)
     if (!record) return 'deleted'
     // Invariant 4: the evidence is about the tokens of `dead`, and says nothing of any others.
@@ -37,7 +38,8 @@ export async function deleteDisowned(
     if (live && !hasSameTokens(live, dead)) return 'replaced'
     await deps.sessions.replaceOrThrow(sub, record, undefined)
     return 'deleted'
-  })
+  }
+  const outcome = await withStoreRetries(readAndDelete).catch(rethrowFailedDeletion)
   if (outcome === 'replaced') return outcome
 
   slotOf(dead).end(cause)

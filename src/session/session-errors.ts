@@ -1,4 +1,5 @@
 import { hasCode, OAuthError, TokenRefreshError } from '../errors.js'
+import { isStoreTimeout } from '../util/guards/store.js'
 
 export function sessionNotFound(sub: string): OAuthError {
   const reasons = 'it never signed in, or the session was deleted by another process'
@@ -18,9 +19,15 @@ export function rethrowMarked(error: unknown): never {
 }
 
 export function markKept(error: OAuthError): OAuthError {
-  // Not an assignment, which would throw if the app's store has frozen its error.
+  // Not an assignment, which would throw if the property is read-only.
   Reflect.set(error, 'sessionKept', true)
   return error
+}
+
+/** For `.catch()` on a deletion. One that passed its deadline may yet land, and gets no mark. */
+export function rethrowFailedDeletion(error: OAuthError): never {
+  if (isStoreTimeout(error)) Object.defineProperty(error, 'sessionKept', { value: undefined })
+  throw markIfKept(error)
 }
 
 /** A record that was not there, and each cause of a deletion. */

@@ -1,13 +1,12 @@
 import { type OAuthError, TokenRevokedError } from '../errors.js'
 import type { Transaction } from '../host/lock.js'
 import { revoke } from '../issuer/endpoints.js'
-import { isStoreTimeout } from '../util/guards/store.js'
 import { withAccountLock } from './account-lock.js'
 import type { Dependencies } from './dependencies.js'
 import { announceDeletion } from './ending.js'
 import { beforeIdle } from './idle.js'
 import { Overwrite } from './overwrite.js'
-import { markIfKept } from './session-errors.js'
+import { rethrowFailedDeletion } from './session-errors.js'
 
 /**
  * Deletes the account's record and revokes its grant (RFC 7009).
@@ -20,12 +19,7 @@ import { markIfKept } from './session-errors.js'
 export async function signOut(deps: Dependencies, sub: string): Promise<void> {
   const work = (transaction: Transaction): Promise<void> => deleteAndRevoke(deps, sub, transaction)
   const onDenied = (error: OAuthError): void => deps.report(error, sub)
-  try {
-    await beforeIdle(() => withAccountLock(deps, sub, work, onDenied))
-  } catch (error) {
-    // A delete that passed its deadline may yet land.
-    throw isStoreTimeout(error as OAuthError) ? error : markIfKept(error)
-  }
+  await beforeIdle(() => withAccountLock(deps, sub, work, onDenied)).catch(rethrowFailedDeletion)
 }
 
 async function deleteAndRevoke(

@@ -1,7 +1,7 @@
 // `sessionKept` is on an error exactly when the call left the session in the store.
 import { WebKey } from 'atproto-oauth-core/web'
 import { expect, test } from 'vitest'
-import { fail, failureOf, GET_SESSION } from '../support/app.ts'
+import { fail, failureOf, GET_SESSION, never } from '../support/app.ts'
 import { hostedMetadata, loopbackMetadata } from '../support/client-metadata.ts'
 import { json, offline } from '../support/faults.ts'
 import { useReferencePds } from '../support/reference-pds.ts'
@@ -64,4 +64,12 @@ test('so do a refused path and a sign-out that could not delete', async () => {
     { code: 'store_failed', sessionKept: true },
   ])
   expect(sessions.texts.size).toBe(1)
+})
+
+test.each(['a sign-out', 'a refresh'])('a delete of %s that hangs may yet land, and is not marked', async (what) => {
+  const { client, sessions, did } = await pds.signedIn({ timeouts: { store: 200 } })
+  sessions.editTokens(did, { refresh_token: `ref-${'0'.repeat(64)}` })
+  sessions.before.del = never
+  const error = await failureOf(what === 'a refresh' ? client.restore(did, true) : client.revoke(did))
+  expect([error.code, error.sessionKept]).toEqual(['store_failed', undefined])
 })
