@@ -1,6 +1,6 @@
 import type { Key } from '@atproto/jwk'
 import { base64url, utf8 } from '../util/encoding.js'
-import { asOAuthError } from '../util/guards/safe-cause.js'
+import { asOAuthError, safeCause } from '../util/guards/safe-cause.js'
 import type { Awaitable } from '../util/key-value.js'
 
 export type Fetch = (input: string | URL | Request, init?: RequestInit) => Promise<Response>
@@ -57,8 +57,8 @@ export function sha256Text(runtime: RuntimeImplementation, text: string): Promis
 export async function callRuntime<T>(name: string, call: () => Awaitable<T>): Promise<T> {
   try {
     return await call()
-  } catch (cause) {
+  } catch (thrown) {
     const message = `${name}() failed. Check runtimeImplementation and the keys.`
-    throw asOAuthError(cause, 'runtime_failed', message)
+    throw asOAuthError(safeCause(thrown), 'runtime_failed', message)
   }
 }

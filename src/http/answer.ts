@@ -1,6 +1,7 @@
 import type { ZodType, ZodTypeDef } from 'zod'
 import { OAuthError, printable, type ServerReport } from '../errors.js'
 import { isObject } from '../util/encoding.js'
+import { type Secrets, withoutSecrets } from '../util/guards/secret-text.js'
 import { heapBytesOf } from '../util/heap.js'
 import { isOutage } from './refusals.js'
 
@@ -27,11 +28,11 @@ export function withinBounds(
   return Object.fromEntries(plain.map((name) => [name, json[name]]))
 }
 
-/** The server's own words, in OAuth's shape or XRPC's, with any echo of our `secrets` taken out. */
-export function reportOf({ response, json }: Answer, secrets: string[] = []): ServerReport {
+/** The server's own words, in OAuth's shape or XRPC's, without anything that looks secret. */
+export function reportOf({ response, json }: Answer, secrets: Secrets = []): ServerReport {
   const clean = (text: unknown): string | undefined => {
     if (typeof text !== 'string') return undefined
-    return printable(secrets.reduce((rest, secret) => rest.split(secret).join('[secret]'), text))
+    return printable(withoutSecrets(text, secrets))
   }
   return {
     status: response.status,

@@ -3,7 +3,7 @@ import type { Fetch } from '../host/runtime.js'
 import { isObject, parseJson } from '../util/encoding.js'
 import { pageOrigin } from '../util/environment.js'
 import { callFetch } from '../util/guards/network.js'
-import { asOAuthError } from '../util/guards/safe-cause.js'
+import { asOAuthError, safeCause } from '../util/guards/safe-cause.js'
 import type { Secrets } from '../util/guards/secret-text.js'
 import { withDeadline } from '../util/waiting.js'
 import { type AddressPolicy, checkAddress } from './address.js'
@@ -126,14 +126,16 @@ export class Http {
 }
 
 async function readAnswer(exchange: Exchange, response: Response): Promise<Answer> {
-  const { step, stop } = exchange
+  const { step, stop, secrets } = exchange
   const { status } = response
   if (isRedirect(response)) {
     discard(response)
     const message = `${step} got a redirect. The server has to answer there.`
     throw new OAuthError('redirect_refused', message, { status })
   }
-  const text = await readText(response, MAX_ANSWER_BYTES, stop)
+  const text = await readText(response, MAX_ANSWER_BYTES, stop).catch((error: unknown) => {
+    throw safeCause(error, secrets)
+  })
   if (text === undefined) {
     const message = `${step} got over 512 KiB. The server has to send less.`
     throw new OAuthError('response_too_large', message, { status })

@@ -1,6 +1,6 @@
-import { hasCode, OAuthError } from '../errors.js'
+import { hasCode, OAuthError, printable } from '../errors.js'
 import { harmlessCopy } from '../util/guards/safe-cause.js'
-import { safeMessage } from '../util/guards/secret-text.js'
+import { withoutSecrets } from '../util/guards/secret-text.js'
 import { callStore } from '../util/guards/store.js'
 
 export interface DatabaseCall {
@@ -44,6 +44,7 @@ export function driverError(error: unknown): { message: string; code: unknown } 
  */
 export function describeFailure(error: unknown): { reason: string; cause: Error } {
   const inner = driverError(error)
-  const reason = safeMessage(inner.message).replace(/\. Try again\.$|\.$/, '')
+  const message = printable(withoutSecrets(inner.message))
+  const reason = message.replace(/\. Try again\.$|\.$/, '')
   return { reason, cause: harmlessCopy(inner) }
 }

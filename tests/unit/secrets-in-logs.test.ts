@@ -1,10 +1,11 @@
 // No error and no log line holds a token, a verifier or a private key, whatever foreign code throws.
+import { createHash } from 'node:crypto'
 import { once } from 'node:events'
 import { type AddressInfo, createServer } from 'node:net'
 import { inspect } from 'node:util'
 import { OAuthError, requestLocalLock } from 'atproto-oauth-core'
 import { createAuth } from 'atproto-oauth-core/server'
-import { jsonStore } from 'atproto-oauth-core/web'
+import { createWebRuntime, jsonStore } from 'atproto-oauth-core/web'
 import * as fc from 'fast-check'
 import { afterEach, describe, expect, onTestFinished, test, vi } from 'vitest'
 import { visit } from '../server-kit/support/visitor.ts'
@@ -87,6 +88,9 @@ describe('an error that quotes nothing', () => {
     new Error('No row for did:plc:ewvi7nxzyoun6zhxrhs64oiz in atproto_oauth_sessions'),
     new DOMException('The quota is exceeded', 'QuotaExceededError'),
     Object.assign(new Error('Timed out'), { name: 'PrismaClientKnownRequestError', code: 'P2024' }),
+    Object.assign(new Error('no such table: atproto_oauth2_sessions_v2'), { at: new Date() }),
+    new Error("Can't reach ep-cool-darkness-a1b2c3d4-pooler.example.com or johnsmithphotography.example.com"),
+    new Error('GET /xrpc/com.atproto.sync.getBlob?cid=bafkreihdwdcefgh4dqkjv67uzcmw7ojee6xedzdetojuzjevtenxquvyku'),
     'just text',
   ])('is the cause itself: %s', async (thrown) => {
     const { client, sessions, did } = await fakeNetwork().signedIn()
@@ -104,15 +108,69 @@ describe('an error that quotes nothing', () => {
   })
 })
 
-test('a copy keeps the name, the code and the beginning of the message', async () => {
+test('a copy keeps the name, plain members, the frames and the rest of the message', async () => {
   const { client, sessions, did } = await fakeNetwork().signedIn()
-  const thrown = new Error(`value too long: '${sessions.texts.get(did)}'`)
-  sessions.before.get = () => Promise.reject(Object.assign(thrown, { name: 'DatabaseError', code: '22001' }))
+  const thrown = new Error(`'${sessions.record(did).dpopJwk.d}' is too long`)
+  const members = { name: 'DatabaseError', code: '22001', errno: 7 }
+  sessions.before.get = () => Promise.reject(Object.assign(thrown, members))
   expect((await failureOf(client.restore(did))).cause).toMatchObject({
-    name: 'DatabaseError',
-    code: '22001',
-    message: 'value too long: [details withheld]',
+    ...members,
+    message: "'[secret]' is too long [details withheld]",
+    stack: expect.stringContaining(thrown.stack!.split('\n')[1]),
   })
+})
+
+test("a resolver's own error keeps its pause, also as a copy", async () => {
+  const thrown = new OAuthError('resolver_failed', `Request ${crypto.randomUUID()}`, {
+    status: 429,
+    retryAfterMs: 5000,
+  })
+  const { client } = fakeNetwork().app({ handleResolver: { resolve: () => Promise.reject(thrown) } })
+  expect(await failureOf(client.authorize(HANDLE))).toMatchObject({ status: 429, retryAfterMs: 5000 })
+})
+
+test.each(['base64', 'base64url', 'hex'] as const)('a token in %s is known by its shape', async (encoding) => {
+  const { client, sessions, did } = await fakeNetwork().signedIn()
+  for (let seed = 0; seed < 2000; seed++) {
+    const token = createHash('sha256').update(String(seed)).digest(encoding)
+    sessions.before.get = () => Promise.reject(new Error(`cannot decode ${token} of column`))
+    expect((await failureOf(client.restore(did))).cause.message).toMatch(/^cannot decode \[secret\]=? of column/)
+  }
+})
+
+describe('a refresh that fails gives up no token', () => {
+  const REFRESH_TOKEN = 'q7Zk+Rw3.mP9xLs2~Vb8NcYd.4Hf6Jt1/Ue5Ga0'
+  const refusal = (status: number, error_description: string) => Response.json({ error_description }, { status })
+  const brokenBody = (error: Error) => new Response(new ReadableStream({ pull: (stream) => stream.error(error) }))
+
+  test.each([
+    ['the server echoes the form', ({ init }) => refusal(400, `Bad request: ${init.body}`)],
+    ['it quotes the token, cut short', () => refusal(500, `No row for ${REFRESH_TOKEN.slice(0, -3)}...`)],
+    ['it quotes a token that was not sent', (_sent, accessToken) => refusal(500, `params: ${accessToken}`)],
+    ['reading its body fails', () => brokenBody(new Error(`Lost ${REFRESH_TOKEN}`))],
+  ])('when %s', async (_name, respond) => {
+    const { client, sessions, did, intercept } = await fakeNetwork().signedIn()
+    sessions.editTokens(did, { refresh_token: REFRESH_TOKEN })
+    const { access_token } = sessions.record(did).tokenSet
+    intercept('refresh', (sent) => respond(sent, access_token))
+    const error = await failureOf(client.restore(did, true))
+    // `payload` is the server's body, which loggers leave out.
+    const logged = inspect(error, { depth: null })
+    expect(logged).toContain('[secret]')
+    expectNoSecrets(logged, [REFRESH_TOKEN, encodeURIComponent(REFRESH_TOKEN), access_token])
+  })
+})
+
+test("an error of ours from the app's runtime is filtered too", async () => {
+  const network = fakeNetwork()
+  const { sessions, did } = await network.signedIn()
+  const digest = (data) => {
+    throw new OAuthError('runtime_failed', 'No digest.', { cause: new TextDecoder().decode(data) })
+  }
+  const { client } = network.app({ sessions, runtimeImplementation: { ...createWebRuntime(), digest } })
+  const error = await failureOf((await client.restore(did)).fetchHandler(GET_SESSION))
+  expect(error.code).toBe('runtime_failed')
+  expectNoSecrets(error, [sessions.record(did).tokenSet.access_token])
 })
 
 class Hiding {

@@ -1,17 +1,19 @@
 // The one filter between what foreign code throws and the app's logs. Stores, drivers and `fetch`
 // attach rows, commands and raw responses to their errors. An error is passed on only if all of it
 // can be read and none of it looks secret. Any other is replaced by a copy of its harmless parts.
-import { OAuthError, type OAuthErrorCode } from '../../errors.js'
-import { findSecret, type Secrets, safeMessage, WITHHELD } from './secret-text.js'
+import { OAuthError, type OAuthErrorCode, printable } from '../../errors.js'
+import { isFreeOfSecrets, type Secrets, withoutSecrets } from './secret-text.js'
 
-// An error may lead to its whole connection, or hold a whole response.
+const WITHHELD = '[details withheld]'
+// An error may lead to its whole connection.
 const MAX_VALUES = 200
-const MAX_TEXT_LENGTH = 2000
 // A longer list may be the bytes of a secret.
 const MAX_LIST_LENGTH = 16
 const MAX_COPIED_CAUSES = 4
+const MAX_COPIED_MEMBERS = 16
+const MAX_COPIED_FRAMES = 20
 // A line of a stack trace. Bundlers give files names that look random.
-const STACK_FRAME = /^.*:\d+:\d+\)?$/gm
+const STACK_FRAME = /^( +at |[^\s@]*@).*:\d+:\d+\)?$/gm
 const INSPECT = /* @__PURE__ */ Symbol.for('nodejs.util.inspect.custom')
 
 /** Passes our own errors through. Any other becomes the filtered cause of a new one. */
@@ -25,33 +27,50 @@ export function safeCause(error: unknown, secrets: Secrets = []): unknown {
   return isSafeToLog(error, secrets) ? error : harmlessCopy(error, secrets)
 }
 
-/** Keeps what programs test for: the name, the code, being a `TypeError` or ours, and the cause. */
+/** Keeps what programs test for: the name, plain members, the causes, and two of the classes. */
 export function harmlessCopy(error: unknown, secrets: Secrets = [], depth = 0): Error {
   try {
-    const { name, code, message = error, cause } = Object(error) as Record<string, unknown>
+    const original = Object(error) as Record<string, unknown>
+    const { name, code, message = error, cause, stack } = original
     const hasCause = cause !== undefined && depth < MAX_COPIED_CAUSES
     const options = hasCause ? { cause: harmlessCopy(cause, secrets, depth + 1) } : undefined
-    const text = markedAsCopy(typeof message === 'string' ? safeMessage(message, secrets) : '')
-    if (error instanceof OAuthError) return new OAuthError(error.code, text, options)
+    const text = copiedMessage(message, secrets)
+    const copy = sameKindOfError(error, text, options)
 
-    const copy =
-      error instanceof TypeError ? new TypeError(text, options) : new Error(text, options)
-    if (isLabel(name, secrets) && name !== copy.name) copy.name = String(name)
-    return isLabel(code, secrets) ? Object.assign(copy, { code }) : copy
+    const members = isError(error) ? Object.entries(original).slice(0, MAX_COPIED_MEMBERS) : []
+    for (const [key, value] of [...members, ['name', name], ['code', code]] as const) {
+      if (isHarmlessMember(key, value, secrets)) Object.assign(copy, { [key]: value })
+    }
+    copy.stack = [`${copy.name}: ${text}`, ...framesOf(stack)].join('\n')
+    return copy
   } catch {
     // A getter threw.
     return new Error(WITHHELD)
   }
 }
 
-function markedAsCopy(message: string): string {
-  return message.endsWith(WITHHELD) ? message : `${message} ${WITHHELD}`.trimStart()
+function sameKindOfError(error: unknown, message: string, options?: { cause: Error }): Error {
+  if (error instanceof OAuthError) return new OAuthError(error.code, message, options)
+  return error instanceof TypeError ? new TypeError(message, options) : new Error(message, options)
 }
 
-function isLabel(value: unknown, secrets: Secrets): boolean {
-  if (typeof value === 'number') return true
-  if (typeof value !== 'string') return false
-  return /^\w{1,40}$/.test(value) && findSecret(value, secrets) === undefined
+function copiedMessage(message: unknown, secrets: Secrets): string {
+  if (typeof message !== 'string' || message === '') return WITHHELD
+  const text = printable(withoutSecrets(message, secrets))
+  return text.endsWith(WITHHELD) ? text : `${text} ${WITHHELD}`
+}
+
+/** Such as `errno` or `hostname`. A text with spaces or quotes may be a part of a row. */
+function isHarmlessMember(key: string, value: unknown, secrets: Secrets): boolean {
+  if (['message', 'stack', 'cause'].includes(key)) return false
+  if (!['string', 'number', 'boolean'].includes(typeof value)) return false
+  const member = `${key}:${value}`
+  return /^[\w.:-]{1,100}$/.test(member) && isFreeOfSecrets(member, secrets)
+}
+
+function framesOf(stack: unknown): string[] {
+  const frames = typeof stack === 'string' ? stack.match(STACK_FRAME) : undefined
+  return (frames ?? []).slice(0, MAX_COPIED_FRAMES).map(printable)
 }
 
 function isSafeToLog(error: unknown, secrets: Secrets): boolean {
@@ -60,7 +79,7 @@ function isSafeToLog(error: unknown, secrets: Secrets): boolean {
     const values = new Set([error])
     for (const value of values) {
       if (values.size > MAX_VALUES) return false
-      if (typeof value === 'string' && !isSafeText(value, secrets)) return false
+      if (typeof value === 'string' && !isFreeOfSecrets(value, secrets)) return false
       if (isPrimitive(value)) continue
       if (!isReadable(value)) return false
       for (const part of partsOf(value)) values.add(part)
@@ -72,10 +91,6 @@ function isSafeToLog(error: unknown, secrets: Secrets): boolean {
   }
 }
 
-function isSafeText(text: string, secrets: Secrets): boolean {
-  return text.length <= MAX_TEXT_LENGTH && findSecret(text, secrets) === undefined
-}
-
 function isPrimitive(value: unknown): boolean {
   return Object(value) !== value && typeof value !== 'symbol'
 }
@@ -83,9 +98,10 @@ function isPrimitive(value: unknown): boolean {
 /** Whether `partsOf()` sees all that a logger would. Bytes, maps and classes hide things. */
 function isReadable(value: unknown): value is Record<PropertyKey, unknown> {
   if (typeof value !== 'object' || value === null) return false
+  const prototype: unknown = Object.getPrototypeOf(value)
+  if (prototype === Date.prototype) return true
   if ('toJSON' in value || INSPECT in value) return false
   if (Array.isArray(value)) return value.length <= MAX_LIST_LENGTH
-  const prototype: unknown = Object.getPrototypeOf(value)
   return isError(value) || prototype === Object.prototype || prototype === null
 }
 

@@ -1,61 +1,65 @@
-// Finds secrets in text that somebody else wrote. A failed read or response can quote tokens that
-// we have never seen, so it looks for their shape as well as for the ones that we sent.
-import { printable } from '../../errors.js'
+// Takes secrets out of text that somebody else wrote. A failed read or response can quote tokens
+// that we have never seen, so it looks for their shape as well as for the ones that we sent.
 
 /** The secrets that a call was given. */
 export type Secrets = readonly (string | undefined)[]
 
-export const WITHHELD = '[details withheld]'
-
+// No more of a text is looked at, or kept.
+const MAX_TEXT_LENGTH = 2000
+const REMOVED = '[secret]'
 // A database cuts a long value short, so the beginning of a secret is enough.
 const SECRET_START_LENGTH = 12
-// A secret member with its value: in JSON, in a form or in a log line.
-const SECRET_MEMBER = /(_token|dpopJwk|dpopKey|verifier)\\*["']?\s*[:=]/
+// What follows the beginning of a value, up to the next delimiter.
+const REST_OF_VALUE = /^[^\s"'&,;)}\\]*/
+// A secret member and its value: in JSON, in a form or in a log line.
+const SECRET_MEMBER =
+  /((?:access_token|refresh_token|dpopJwk|dpopKey|verifier)\\*["']?\s*[:=][\s\\"']*)[^\s"'&,}\\]*/g
 // JSON.parse() quotes a few characters from the middle of its input.
-const JSON_EXCERPT = /is not valid JSON/
+const JSON_EXCERPT = /["'].* is not valid JSON/s
 // Bytes as they are printed: "123,34,100" or "7b 22 64".
-const BYTE_LIST = /(?:\b[\da-f]{1,3}[,\s]+){12}/
-// The alphabets of base64, base64url and hex. A DID looks as random as a token, and is public.
-const LONG_WORD = /(?:did:plc:)?[\w+-]{20,}/g
-const PLC_DID = /^did:plc:[a-z2-7]{24}$/
-// Shorter than a private key or a verifier, which have 43 characters.
-const MAX_NAME_LENGTH = 40
-const NAME_BOUNDARY = /[_-]|(?=[A-Z][a-z])/
-const NAME_PART = /^([A-Z]?[a-z]{1,15}|[A-Z]{1,15}\d?|\d{1,6})$/
-const QUOTE = /['"`{]/
+const BYTE_LIST = /(?:\b[\da-f]{1,3}\b[,\s]*){12,}/g
 
-/** Where `text` first shows what may be a secret, if it does. */
-export function findSecret(text: string, secrets: Secrets): number | undefined {
-  const starts = secrets.flatMap((secret) => secret?.slice(0, SECRET_START_LENGTH) || [])
-  const positions = [
-    ...starts.map((start) => text.indexOf(start)),
-    text.search(SECRET_MEMBER),
-    text.search(JSON_EXCERPT),
-    text.search(BYTE_LIST),
-    findRandomWord(text),
-  ]
-  const found = positions.filter((position) => position >= 0)
-  return found.length > 0 ? Math.min(...found) : undefined
-}
+// These can look as random as a token, and are public.
+const PLC_DID = /did:plc:[a-z2-7]{24}\b/
+const CID = /\bbaf[a-z2-7]{56}\b/
+const HOST_NAME = /\b(?:[a-z\d-]{1,63}\.){1,8}[a-z]{2,24}(?![\w+-])/
+// The alphabets of base64, base64url and hex, also when they are percent-encoded.
+const LONG_WORD = /([\w+/%-]{20,})/
+const PUBLIC_NAME_OR_LONG_WORD = /* @__PURE__ */ anyOf(PLC_DID, CID, HOST_NAME, LONG_WORD)
 
-/** A message on one line. If it may hold a secret, it ends before that and before any quotation. */
-export function safeMessage(message: string, secrets: Secrets = []): string {
-  const position = findSecret(message, secrets)
-  if (position === undefined) return printable(message)
-  const [beginning = ''] = message.slice(0, position).split(QUOTE, 1)
-  return `${printable(beginning).trimEnd()} ${WITHHELD}`.trimStart()
-}
+const NAME_BOUNDARY = /[_/-]|(?=[A-Z][a-z])/
+const NAME_PART = /^([A-Z]?[a-z]{1,15}\d{0,2}|[A-Z]{1,15}\d?|\d{0,6})$/
 
-function findRandomWord(text: string): number {
-  for (const match of text.matchAll(LONG_WORD)) {
-    if (looksRandom(match[0])) return match.index
+export function withoutSecrets(text: string, secrets: Secrets = []): string {
+  let rest = text.slice(0, MAX_TEXT_LENGTH)
+  for (const secret of secrets) {
+    if (secret) rest = withoutSecret(rest, secret)
   }
-  return -1
+  return rest
+    .replace(JSON_EXCERPT, `${REMOVED} is not valid JSON`)
+    .replace(SECRET_MEMBER, `$1${REMOVED}`)
+    .replace(BYTE_LIST, REMOVED)
+    .replace(PUBLIC_NAME_OR_LONG_WORD, (match, word?: string) =>
+      word && looksRandom(word) ? REMOVED : match,
+    )
 }
 
-/** A name such as `ERR_TLS_CERT_ALTNAME_INVALID` is long too, but is made of words. */
+/** False too for a text that is too long to look at. */
+export function isFreeOfSecrets(text: string, secrets: Secrets): boolean {
+  return withoutSecrets(text, secrets) === text
+}
+
+function withoutSecret(text: string, secret: string): string {
+  const withoutWhole = text.split(secret).join(REMOVED)
+  const [before, ...afters] = withoutWhole.split(secret.slice(0, SECRET_START_LENGTH))
+  return [before, ...afters.map((after) => after.replace(REST_OF_VALUE, ''))].join(REMOVED)
+}
+
+/** A name such as `ERR_TLS_CERT_ALTNAME_INVALID` or `oauth2_sessions` is made of words. */
 function looksRandom(word: string): boolean {
-  if (PLC_DID.test(word)) return false
-  if (word.length > MAX_NAME_LENGTH) return true
   return !word.split(NAME_BOUNDARY).every((part) => NAME_PART.test(part))
+}
+
+function anyOf(...patterns: RegExp[]): RegExp {
+  return new RegExp(patterns.map(({ source }) => source).join('|'), 'g')
 }
