@@ -3,6 +3,9 @@ import { once } from 'node:events'
 
 export const [A, AAAA] = [1, 28]
 export const [SERVER_FAILURE, NO_SUCH_NAME, REFUSED] = [2, 3, 5]
+const CNAME = 5
+/** As a reply: the name is an alias of `x`, which has no address. */
+export const ALIAS_ONLY = [[1, 120, 0]]
 
 /** The bytes of each record, or an error code. Nothing leaves the query without a response. */
 export type Reply = number[][] | number | undefined
@@ -24,7 +27,8 @@ export async function startNameServer(reply: (name: string, type: number) => Rep
     const [code, records] = typeof result === 'number' ? [result, []] : [0, result]
     const header = [query[0], query[1], 0x81, 0x80 | code, 0, 1, 0, records.length, 0, 0, 0, 0]
     const question = query.subarray(12, at + 5)
-    const answers = records.flatMap((data) => [0xc0, 12, 0, type, 0, 1, 0, 0, 0, 0, 0, data.length, ...data])
+    const recordType = records === ALIAS_ONLY ? CNAME : type
+    const answers = records.flatMap((data) => [0xc0, 12, 0, recordType, 0, 1, 0, 0, 0, 0, 0, data.length, ...data])
     socket.send(Uint8Array.from([...header, ...question, ...answers]), client.port, client.address)
   })
   await once(socket.bind(port, '127.0.0.1'), 'listening')

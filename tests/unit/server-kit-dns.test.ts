@@ -1,22 +1,35 @@
 // The guard's look-ups, with Node's own resolver and a name server on loopback. TLS records, and never connects.
 import dns from 'node:dns'
-import { Socket } from 'node:net'
+import { connect, Socket } from 'node:net'
+import { setTimeout as sleep } from 'node:timers/promises'
 import tls from 'node:tls'
 import { createAuth } from 'atproto-oauth-core/server'
 import { afterEach, beforeEach, expect, onTestFinished, test, vi } from 'vitest'
 import { failureOf } from '../support/app.ts'
-import { A, NO_SUCH_NAME, REFUSED, type Reply, SERVER_FAILURE, startNameServer } from '../support/name-server.ts'
+import {
+  A,
+  ALIAS_ONLY,
+  NO_SUCH_NAME,
+  REFUSED,
+  type Reply,
+  SERVER_FAILURE,
+  startNameServer,
+} from '../support/name-server.ts'
 
 const IPV4 = [[203, 0, 113, 7]]
 const IPV6 = [[0x20, 0x01, 0x0d, 0xb8, ...Array(11).fill(0), 1]]
 
 let reached: Set<string>
 let triesAllAddresses: boolean
+const heldThreads: (() => void)[] = []
+const failure = (code: string) => Object.assign(new Error(code), { code })
 beforeEach(() => {
   reached = new Set()
   triesAllAddresses = true
   // This is the look-up that holds a thread.
-  vi.spyOn(dns, 'lookup').mockImplementation(() => {})
+  vi.spyOn(dns, 'lookup').mockImplementation((_name, _options, done) => {
+    heldThreads.push(() => done(failure('EAI_AGAIN')))
+  })
   vi.spyOn(tls, 'connect').mockImplementation(({ host, lookup = dns.lookup }) => {
     const socket = new Socket()
     lookup(host, { all: triesAllAddresses }, (refusal, found) => {
@@ -26,7 +39,10 @@ beforeEach(() => {
     return socket
   })
 })
-afterEach(() => vi.restoreAllMocks())
+afterEach(() => {
+  for (const release of heldThreads.splice(0)) release()
+  vi.restoreAllMocks()
+})
 
 async function useNameServer(reply: (name: string, type: number) => Reply) {
   const server = await startNameServer(reply)
@@ -48,7 +64,7 @@ async function codeOf(input: string) {
   return (await failureOf(client.authorize(input))).code
 }
 
-test('while the names of other sign-ins hang, a look-up goes on, and no thread is held', async () => {
+test('while the names of other sign-ins hang, a look-up goes on, and one thread at most is held', async () => {
   const hanging = new Set<string>()
   await useNameServer((name, type) => {
     if (name.includes('hangs')) return void hanging.add(name.replace('_atproto.', ''))
@@ -64,11 +80,17 @@ test('while the names of other sign-ins hang, a look-up goes on, and no thread i
   await codeOf('https://pds.example.com')
   expect([...reached]).toEqual(['203.0.113.7'])
   expect(ended).not.toHaveBeenCalled()
-  expect(dns.lookup).not.toHaveBeenCalled()
+
+  // By now each has lost patience with the name server, and then with the system.
+  await sleep(5500)
+  expect(dns.lookup).toHaveBeenCalledOnce()
+  reached.clear()
+  await codeOf('https://other.example.com')
+  expect([...reached]).toEqual(['203.0.113.7'])
 })
 
 test.each([
-  ['both families', IPV4, IPV6, ['2001:db8::1', '203.0.113.7']],
+  ['both families', IPV4, IPV6, ['203.0.113.7', '2001:db8::1']],
   ['IPv4 alone', IPV4, [], ['203.0.113.7']],
   ['IPv6 alone', [], IPV6, ['2001:db8::1']],
   ['IPv4, and an error for IPv6', IPV4, SERVER_FAILURE, ['203.0.113.7']],
@@ -89,16 +111,32 @@ test('a socket that tries one address gets that of IPv4', async () => {
 test.each([
   ['no such name', NO_SUCH_NAME, 'handle_not_found'],
   ['no record', [], 'handle_not_found'],
+  ['an alias of a name without addresses', ALIAS_ONLY, 'handle_not_found'],
   ['a failure', SERVER_FAILURE, 'resolver_failed'],
   ['a refusal', REFUSED, 'resolver_failed'],
-])("%s does not lead to the system's look-up, which a stranger could then hang", async (_name, reply, code) => {
+])("%s is the verdict, if the system's look-up fails too", async (_name, reply, code) => {
   await useNameServer(() => reply)
+  vi.mocked(dns.lookup).mockImplementation((_host, _options, done) => done(failure('EAI_AGAIN')))
   expect(await codeOf('kim.example.com')).toBe(code)
-  expect(dns.lookup).not.toHaveBeenCalled()
 })
 
-test("where no name server listens, the system's addresses are checked and used", async () => {
-  await (await useNameServer(() => undefined)).close()
+test("Node's own socket, which throws on an empty list, fails in good order for an alias without addresses", async () => {
+  await useNameServer(() => ALIAS_ONLY)
+  vi.mocked(dns.lookup).mockImplementation((_host, _options, done) => done(null, []))
+  // It has no address to connect to.
+  vi.mocked(tls.connect).mockImplementation(({ host, lookup }) => connect({ host, port: 443, lookup }))
+  expect(await codeOf('https://pds.example.com')).toBe('network_failed')
+})
+
+test.each([
+  ['does not listen', 'closed'],
+  ['is silent', undefined],
+  ['refuses', REFUSED],
+  ['fails', SERVER_FAILURE],
+  ['lacks a name of the hosts file', NO_SUCH_NAME],
+])("where the name server %s, the system's addresses are checked and used", async (_name, reply) => {
+  const server = await useNameServer(() => reply as Reply)
+  if (reply === 'closed') await server.close()
   vi.mocked(dns.lookup).mockImplementation((name, _options, done) =>
     done(null, [{ address: name.startsWith('private') ? '10.0.0.1' : '203.0.113.7', family: 4 }]),
   )

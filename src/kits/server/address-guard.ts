@@ -3,7 +3,7 @@
 import { findOAuthError, OAuthError } from '../../errors.js'
 import type { Fetch } from '../../host/runtime.js'
 import { isPrivateHost } from '../../util/private-host.js'
-import { abortable } from '../../util/waiting.js'
+import { abortable, ignore } from '../../util/waiting.js'
 import { type Address, askSystem, type Dns, findAddresses } from './dns.js'
 import { createDispatcher, fetchTakesDispatcher } from './node-builtins.js'
 import { warnOnce } from './warn-once.js'
@@ -46,12 +46,12 @@ export function urlOf(input: Parameters<Fetch>[0]): URL {
 function checkedLookup(dns: Dns): Lookup {
   return (hostname, options, done) => {
     const checked = findAddresses(dns, hostname).then((found) => check(hostname, found))
-    checked.then((found) => {
-      if (options.all) return done(null, found)
-      // The socket will try only one, and every network reaches IPv4.
-      const only = found.find(({ family }) => family === 4) ?? found[0]
-      done(null, only?.address, only?.family)
-    }, done)
+    const handOver = (found: Address[]): void => {
+      if (options.all) done(null, found)
+      else done(null, found[0]?.address, found[0]?.family)
+    }
+    // Whatever the socket throws must not end the process. Its request has a deadline.
+    checked.then(handOver, done).catch(ignore)
   }
 }
 

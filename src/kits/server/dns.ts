@@ -1,4 +1,5 @@
-import { withDeadline } from '../../util/waiting.js'
+import { SingleFlight } from '../../util/task.js'
+import { ignore, throwIfAborted, withDeadline } from '../../util/waiting.js'
 
 export interface Address {
   address: string
@@ -19,20 +20,38 @@ export interface Dns {
 
 // Some name servers never respond to a query for IPv6 (RFC 4074 §4.1).
 const IPV6_GRACE_MS = 1000
+const NAME_SERVERS_PATIENCE = { ms: 2000, step: 'DNS' }
+const SYSTEM_PATIENCE = { ms: 3000, step: 'DNS' }
+
+const systemLookUp = new SingleFlight<Address[]>()
 
 /**
- * The addresses of a name that a stranger chose, those of IPv6 first. It asks the name servers
- * directly. The system's look-up holds one of a few threads and cannot be cancelled, so names that
- * hang would stop every other look-up of the process.
+ * The addresses of a name that a stranger chose: at least one, and those of IPv4 first.
+ *
+ * It asks the name servers directly. The system's look-up holds one of a few threads and cannot be
+ * cancelled, so names that hang would stop every other look-up of the process. But the system may
+ * know more, from a hosts file or another resolver, so it is asked second, one name at a time.
  */
 export async function findAddresses(dns: Dns, hostname: string): Promise<Address[]> {
+  const fromNameServers = askNameServers(dns, hostname)
+  const found = await withDeadline(NAME_SERVERS_PATIENCE, () => fromNameServers).catch(ignore)
+  if (found) return found
   try {
-    return await askNameServers(dns, hostname)
+    return await askSystemInTurn(dns, hostname)
   } catch (error) {
-    // No name server listens where Node expects one. The system may know of another.
-    if (codeOf(error) === 'ECONNREFUSED') return askSystem(dns, hostname)
-    throw error
+    if (isAbsent(error)) throw error
+    return fromNameServers
   }
+}
+
+function askSystemInTurn(dns: Dns, hostname: string): Promise<Address[]> {
+  return withDeadline(SYSTEM_PATIENCE, (tooLate) => {
+    const ask = async (): Promise<Address[]> => {
+      throwIfAborted(tooLate)
+      return atLeastOne(hostname, await askSystem(dns, hostname))
+    }
+    return systemLookUp.run(ask, hostname)
+  })
 }
 
 /** The look-up that `fetch` makes when it is left to itself. It also reads the hosts file. */
@@ -49,18 +68,24 @@ export function isAbsent(error: unknown): boolean {
 }
 
 async function askNameServers(dns: Dns, hostname: string): Promise<Address[]> {
-  const ipv4Query = dns.promises.resolve4(hostname).then(inFamily(4))
-  const ipv6Query = dns.promises.resolve6(hostname).then(inFamily(6))
+  const ipv4Query = dns.promises.resolve4(hostname).then(inFamily(4), noneIfAbsent)
+  const ipv6Query = dns.promises.resolve6(hostname).then(inFamily(6), noneIfAbsent)
   const ipv6OrNone = ipv6Query.catch(none)
-  let ipv4: Address[]
-  try {
-    ipv4 = await ipv4Query
-  } catch (error) {
-    if (isAbsent(error)) return ipv6Query
-    throw error
-  }
+  const ipv4 = await ipv4Query
+  if (ipv4.length === 0) return atLeastOne(hostname, await ipv6Query)
   const ipv6 = await withDeadline({ ms: IPV6_GRACE_MS, step: 'DNS' }, () => ipv6OrNone).catch(none)
-  return [...ipv6, ...ipv4]
+  return [...ipv4, ...ipv6]
+}
+
+/** An alias of a name without addresses gives an empty list, on which Node's socket would throw. */
+function atLeastOne(hostname: string, addresses: Address[]): Address[] {
+  if (addresses.length > 0) return addresses
+  throw Object.assign(new Error(`${hostname} has no address.`), { code: 'ENOTFOUND' })
+}
+
+function noneIfAbsent(error: unknown): Address[] {
+  if (isAbsent(error)) return []
+  throw error
 }
 
 function inFamily(family: number): (addresses: string[]) => Address[] {

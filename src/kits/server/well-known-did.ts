@@ -35,7 +35,8 @@ export async function fetchWellKnownDid(
 ): Promise<Uint8Array<ArrayBuffer> | undefined> {
   let url: URL | undefined = firstUrl
   for (let redirects = 0; url && redirects <= MAX_REDIRECTS; redirects++) {
-    const response = await fetchIfHostExists(network, url, signal)
+    const request = fetchIfHostExists(network, url, signal)
+    const response: Response | undefined = await (redirects > 0 ? unlessRefused(request) : request)
     if (!response) return undefined
     const { status } = response
     if (status === 200) return readBody(response, MAX_DID_BYTES)
@@ -62,6 +63,16 @@ async function fetchIfHostExists(
     if (signal.aborted || error instanceof OAuthError) throw error
     // Each runtime words an unknown host in its own way, so DNS is asked.
     if (await isUnknownHost(dns, url.hostname)) return undefined
+    throw error
+  }
+}
+
+/** A redirect to a name with a private address counts as one to that address: see below. */
+async function unlessRefused<T>(request: Promise<T>): Promise<T | undefined> {
+  try {
+    return await request
+  } catch (error) {
+    if (error instanceof OAuthError && error.code === 'address_refused') return undefined
     throw error
   }
 }
