@@ -1,6 +1,6 @@
 // Gets a slot's newest tokens into the store, however long that takes. Until then this process
 // uses them from the slot, and asks the lock to keep other processes from the spent ones.
-import { OAuthError } from '../errors.js'
+import { OAuthError, TokenRefreshError } from '../errors.js'
 import type { Transaction } from '../host/lock.js'
 import { grantId, hasSameTokens } from '../host/stores.js'
 import { revoke } from '../issuer/endpoints.js'
@@ -11,9 +11,12 @@ import { sessionNotFound } from './session-errors.js'
 import type { Slot } from './slot.js'
 import { pinnedDuring } from './slots.js'
 import { withStoreRetries } from './store-retries.js'
+import { unsavedBudget } from './unsaved-budget.js'
 
 const LOST_WRITE =
   'sessionStore lost a write, or lags: it gave a spent token. It was written again.'
+const TOO_MUCH_UNSAVED =
+  'sessionStore does not take the new tokens, and there is no room to hold them. Sign in again.'
 
 /**
  * The save straight after a refresh. It retries while it still has the lock, so that no other
@@ -96,9 +99,24 @@ function noteFailedSave(deps: Dependencies, slot: Slot, error: unknown): void {
   const isFirstFailure = slot.flushTimer.noteFailure()
   if (isFirstFailure) deps.report(error, slot.sub)
   planNextFlush(deps, slot)
+  giveUpWhatExceedsBudget(deps)
+}
+
+function giveUpWhatExceedsBudget(deps: Dependencies): void {
+  const budget = unsavedBudget()
+  for (let slot = budget.nextToGiveUp(); slot; slot = budget.nextToGiveUp()) {
+    budget.weigh(slot)
+    // It may have been saved or ended since it was weighed.
+    if (!slot.unsaved) continue
+    const cause = new TokenRefreshError(slot.sub, TOO_MUCH_UNSAVED, { code: 'token_refused' })
+    slot.end(cause)
+    budget.weigh(slot)
+    deps.report(cause, slot.sub)
+  }
 }
 
 function planNextFlush(deps: Dependencies, slot: Slot): void {
+  unsavedBudget().weigh(slot)
   if (slot.unsaved) slot.flushTimer.schedule(() => flush(deps, slot))
   else slot.flushTimer.reset()
 }

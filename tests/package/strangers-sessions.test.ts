@@ -8,13 +8,14 @@ const SCRIPT = fileURLToPath(new URL('memory/sessions.ts', import.meta.url))
 
 test.each([
   ['the longest tokens', 72],
+  ['the longest tokens, which the store refuses', 150],
   ['unusable tokens in responses of 11 MB', 8],
   ['refusals of 11 MB', 8],
   ['endings that are just light enough to be kept whole', 48],
 ])(
   '%s leave under %i MiB',
   async (name, mebibytes) => {
-    const args = ['--max-old-space-size=160', '--expose-gc', SCRIPT, name]
+    const args = ['--max-old-space-size=200', '--expose-gc', SCRIPT, name]
     const { stdout } = await promisify(execFile)(process.execPath, args)
     expect(Number.parseFloat(stdout)).toBeLessThan(mebibytes)
   },

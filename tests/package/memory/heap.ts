@@ -9,4 +9,6 @@ export async function printHeapKept(traffic: () => Promise<unknown>) {
   const before = heapUsed()
   globalThis.keptAlive = await traffic()
   console.log((heapUsed() - before) / 2 ** 20)
+  // Some cases leave requests hanging.
+  process.exit()
 }

@@ -1,7 +1,8 @@
 // Refreshes the sessions of a stranger's server, and prints the megabytes of heap that stay in use after that.
-// The server is a `fetch` that never connects, and the store is emptied after each batch.
+// The server is a `fetch` that never connects, and the store is emptied after each batch that it took.
+import assert from 'node:assert/strict'
 import { setTimeout as sleep } from 'node:timers/promises'
-import { buildAtprotoLoopbackClientMetadata, OAuthClient } from 'atproto-oauth-core'
+import { buildAtprotoLoopbackClientMetadata, OAuthClient, OAuthError } from 'atproto-oauth-core'
 import { createWebRuntime, memoryStore, WebKey } from 'atproto-oauth-core/web'
 import { printHeapKept } from './heap.ts'
 
@@ -32,6 +33,7 @@ async function refreshAll(
   batch: number,
   expectedCode: string | undefined,
   tokenResponse: () => Response,
+  options = {},
 ) {
   const dpopKey = await WebKey.generate()
   const records = new Map()
@@ -42,9 +44,10 @@ async function refreshAll(
     stateStore: memoryStore(),
     sessionStore: {
       get: (sub) => records.get(sub),
-      set: (sub, session) => void records.set(sub, session),
+      set: options.set ?? ((sub, session) => void records.set(sub, session)),
       del: (sub) => void records.delete(sub),
     },
+    onError: options.onError,
     fetch: serverWith(tokenResponse),
   })
   async function refresh(index: number) {
@@ -57,7 +60,7 @@ async function refreshAll(
   // Side by side, since a refused refresh waits a second for a rival's tokens.
   for (let done = 0; done < count; done += batch) {
     await Promise.all(Array.from({ length: batch }, (_, index) => refresh(done + index)))
-    records.clear()
+    if (!options.set) records.clear()
   }
   return client
 }
@@ -70,17 +73,29 @@ function padded(members: string, emptyObjects: number, status: number) {
 }
 const refusal = (error: string, emptyObjects: number) => () => padded(`"error":"${error}"`, emptyObjects, 400)
 
+const longestTokens = () =>
+  Response.json({
+    token_type: 'DPoP',
+    access_token: long('a'),
+    refresh_token: long('€'),
+    scope: `atproto ${long('€')}`,
+  })
+
 const CASES = {
   // About 350 of them fill the slots.
-  'the longest tokens': () =>
-    refreshAll(3500, 1, undefined, () =>
-      Response.json({
-        token_type: 'DPoP',
-        access_token: long('a'),
-        refresh_token: long('€'),
-        scope: `atproto ${long('€')}`,
-      }),
-    ),
+  'the longest tokens': () => refreshAll(3500, 1, undefined, longestTokens),
+  // About 700 of them fill the budget. The first account's tokens are ordinary, and are not saved either.
+  async 'the longest tokens, which the store refuses'() {
+    const ordinary = [Response.json({ token_type: 'DPoP', access_token: 'new', refresh_token: 'newer' })]
+    const givenUp = new Set()
+    const client = await refreshAll(7000, 1, undefined, () => ordinary.pop() ?? longestTokens(), {
+      set: () => Promise.reject(new OAuthError('config_invalid', 'The column is too short.')),
+      onError: ({ code }, sub) => code === 'token_refused' && givenUp.add(sub),
+    })
+    const { access_token } = await (await client.restore('did:web:host0.example.com', false)).getTokenSet(false)
+    assert.deepEqual([access_token, givenUp.size > 6000], ['new', true])
+    return client
+  },
   // All at once, and each is held while its token is being revoked.
   'unusable tokens in responses of 11 MB': () =>
     refreshAll(30, 30, 'token_refused', () => padded('"access_token":"a"', 170_000, 200)),
