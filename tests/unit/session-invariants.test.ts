@@ -250,3 +250,12 @@ story('idle() waits for a refresh that is under way', async ({ time, here, did, 
   await client.idle()
   expect(storedToken()).toBe(grant.refreshToken)
 })
+
+story('a lock that settles first and grants later runs no work', async (world) => {
+  const { time, here, network, grant, storedToken } = world
+  // As from a wrapper that lacks its `return`.
+  const requestLock = (name, work) => (name.includes(network.did) ? void time.sleep(1000).then(work) : work())
+  expect(await outcomeOf(network.signIn(here({ requestLock })))).toBe('lock_failed')
+  await time.sleep(60_000)
+  expect([storedToken(), grant.live]).toEqual([grant.refreshToken, true])
+})

@@ -27,11 +27,12 @@ export async function withLock<T>(
 ): Promise<T> {
   let working: Promise<T> | undefined
   let released: Promise<unknown> | undefined
+  let isDenied = false
 
-  const waitForGrant = (tooLate: AbortSignal): Promise<unknown> =>
+  const waitForGrant = (): Promise<unknown> =>
     new Promise((granted, failed) => {
       const hold = async (given?: unknown): Promise<T | undefined> => {
-        if (tooLate.aborted) return undefined
+        if (isDenied) return undefined
         working ??= work(given)
         granted(undefined)
         return working
@@ -43,6 +44,8 @@ export async function withLock<T>(
   const denial = await withDeadline(wait, waitForGrant).then(ignore, (error: unknown) => error)
 
   if (!working) {
+    // The lock may still call `hold`: after our deadline, or after it has settled.
+    isDenied = true
     if (!call.onDenied) throw lockError(denial)
     call.onDenied(lockError(denial))
     working = work()
