@@ -1,5 +1,4 @@
-import { SingleFlight } from '../../util/task.js'
-import { ignore, throwIfAborted, withDeadline } from '../../util/waiting.js'
+import { ignore, sleep, throwIfAborted, withDeadline } from '../../util/waiting.js'
 
 export interface Address {
   address: string
@@ -22,8 +21,9 @@ export interface Dns {
 const IPV6_GRACE_MS = 1000
 const NAME_SERVERS_PATIENCE = { ms: 2000, step: 'DNS' }
 const SYSTEM_PATIENCE = { ms: 3000, step: 'DNS' }
+const TURN_POLL_MS = 20
 
-const systemLookUp = new SingleFlight<Address[]>()
+let isSystemBusy = false
 
 /**
  * The addresses of a name that a stranger chose: at least one, and those of IPv4 first.
@@ -44,13 +44,19 @@ export async function findAddresses(dns: Dns, hostname: string): Promise<Address
   }
 }
 
+/** Callers poll for their turn, so that none stays in a queue after its deadline. */
 function askSystemInTurn(dns: Dns, hostname: string): Promise<Address[]> {
-  return withDeadline(SYSTEM_PATIENCE, (tooLate) => {
-    const ask = async (): Promise<Address[]> => {
+  return withDeadline(SYSTEM_PATIENCE, async (tooLate) => {
+    while (isSystemBusy) {
+      await sleep(TURN_POLL_MS)
       throwIfAborted(tooLate)
-      return atLeastOne(hostname, await askSystem(dns, hostname))
     }
-    return systemLookUp.run(ask, hostname)
+    isSystemBusy = true
+    try {
+      return atLeastOne(hostname, await askSystem(dns, hostname))
+    } finally {
+      isSystemBusy = false
+    }
   })
 }
 
