@@ -29,7 +29,7 @@ export async function exchange(
   let isOverdue = false
 
   const keepLateTokens = (tokens: Tokens): void => {
-    // The server has taken the token a second time, and what came of that is newer.
+    // The server has taken the token twice. The response that came first is in use by now.
     if (slot.refreshCount !== refreshCountAtStart) return
     keepInSlot(deps, slot, prepared, tokens)
     void flush(deps, slot)

@@ -41,7 +41,10 @@ export function resetSlot(session: Session): void {
   if (findSlot(session)) remember(new Slot(session))
 }
 
-/** The session to use in place of a record: it, or newer tokens. None if its grant has ended. */
+/**
+ * Tells the grant's slot what the store shows, and gives the session to use in its place: the
+ * record, or newer tokens. None if the grant has ended.
+ */
 export function newestOf(record: Session): Session | undefined {
   const slot = findSlot(record)
   return slot ? slot.noteRead(record) : record
