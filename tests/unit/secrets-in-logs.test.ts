@@ -186,6 +186,8 @@ class Hiding {
 const SPELLINGS = {
   plain: (text: string) => text,
   sentence: (text: string) => `Failed query: insert into records values ($1)\nparams: ${text}`,
+  frame: (text: string) => `Failed\nuser@db ${text} 12:30:45`,
+  excerpt: (text: string) => `Unexpected token 'x', "${text}" is not valid JSON`,
   quoted: (text: string) => JSON.stringify(text),
   cut: (text: string) => `${text.slice(0, 64)}...`,
   form: (text: string) => encodeURIComponent(text),

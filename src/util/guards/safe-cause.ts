@@ -12,8 +12,8 @@ const MAX_LIST_LENGTH = 16
 const MAX_COPIED_CAUSES = 4
 const MAX_COPIED_MEMBERS = 16
 const MAX_COPIED_FRAMES = 20
-// A line of a stack trace. Bundlers give files names that look random.
-const STACK_FRAME = /^( +at |[^\s@]*@).*:\d+:\d+\)?$/gm
+// A line of a stack trace, V8's or another's. Bundlers give files names that look random.
+const STACK_FRAME = /^( +at .*|[^\s@]*@\S*):\d+:\d+\)?$/gm
 const INSPECT = /* @__PURE__ */ Symbol.for('nodejs.util.inspect.custom')
 
 /** Passes our own errors through. Any other becomes the filtered cause of a new one. */
@@ -41,7 +41,7 @@ export function harmlessCopy(error: unknown, secrets: Secrets = [], depth = 0): 
     for (const [key, value] of [...members, ['name', name], ['code', code]] as const) {
       if (isHarmlessMember(key, value, secrets)) Object.assign(copy, { [key]: value })
     }
-    copy.stack = [`${copy.name}: ${text}`, ...framesOf(stack)].join('\n')
+    copy.stack = [`${copy.name}: ${text}`, ...framesOf(stack, message)].join('\n')
     return copy
   } catch {
     // A getter threw.
@@ -68,8 +68,10 @@ function isHarmlessMember(key: string, value: unknown, secrets: Secrets): boolea
   return /^[\w.:-]{1,100}$/.test(member) && isFreeOfSecrets(member, secrets)
 }
 
-function framesOf(stack: unknown): string[] {
-  const frames = typeof stack === 'string' ? stack.match(STACK_FRAME) : undefined
+function framesOf(stack: unknown, message: unknown): string[] {
+  if (typeof stack !== 'string') return []
+  // V8's stack begins with the message, and a line of that may look like a frame.
+  const frames = stack.replace(String(message), '').match(STACK_FRAME)
   return (frames ?? []).slice(0, MAX_COPIED_FRAMES).map(printable)
 }
 

@@ -14,8 +14,6 @@ const REST_OF_VALUE = /^[^\s"'&,;)}\\]*/
 // A secret member and its value: in JSON, in a form or in a log line.
 const SECRET_MEMBER =
   /((?:access_token|refresh_token|dpopJwk|dpopKey|verifier)\\*["']?\s*[:=][\s\\"']*)[^\s"'&,}\\]*/g
-// JSON.parse() quotes a few characters from the middle of its input.
-const JSON_EXCERPT = /["'].* is not valid JSON/s
 // Bytes as they are printed: "123,34,100" or "7b 22 64".
 const BYTE_LIST = /(?:\b[\da-f]{1,3}\b[,\s]*){12,}/g
 
@@ -33,10 +31,9 @@ const NAME_PART = /^([A-Z]?[a-z]{1,15}\d{0,2}|[A-Z]{1,15}\d?|\d{0,6})$/
 export function withoutSecrets(text: string, secrets: Secrets = []): string {
   let rest = text.slice(0, MAX_TEXT_LENGTH)
   for (const secret of secrets) {
-    if (secret) rest = withoutSecret(rest, secret)
+    if (secret) rest = withoutSecret(rest, secret).slice(0, MAX_TEXT_LENGTH)
   }
-  return rest
-    .replace(JSON_EXCERPT, `${REMOVED} is not valid JSON`)
+  return withoutJsonExcerpt(rest)
     .replace(SECRET_MEMBER, `$1${REMOVED}`)
     .replace(BYTE_LIST, REMOVED)
     .replace(PUBLIC_NAME_OR_LONG_WORD, (match, word?: string) =>
@@ -53,6 +50,13 @@ function withoutSecret(text: string, secret: string): string {
   const withoutWhole = text.split(secret).join(REMOVED)
   const [before, ...afters] = withoutWhole.split(secret.slice(0, SECRET_START_LENGTH))
   return [before, ...afters.map((after) => after.replace(REST_OF_VALUE, ''))].join(REMOVED)
+}
+
+/** JSON.parse() quotes a few characters from the middle of its input. */
+function withoutJsonExcerpt(text: string): string {
+  const start = text.search(/["']/)
+  const end = text.lastIndexOf(' is not valid JSON')
+  return start >= 0 && start < end ? text.slice(0, start) + REMOVED + text.slice(end) : text
 }
 
 /** A name such as `ERR_TLS_CERT_ALTNAME_INVALID` or `oauth2_sessions` is made of words. */
