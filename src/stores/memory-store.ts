@@ -2,6 +2,7 @@ import { OAuthError } from '../errors.js'
 import { type InternalStateData, isExpiredState, type RecordStore } from '../host/stores.js'
 import { BoundedMap } from '../util/bounded-map.js'
 import { CappedMap } from '../util/capped-map.js'
+import { isObject } from '../util/encoding.js'
 import { heapBytesOf, MIB } from '../util/heap.js'
 import { withConditionalWrite } from './conditional-write.js'
 
@@ -49,12 +50,15 @@ export function memoryStore<V extends object>(): RecordStore<V> {
   )
 }
 
-function isPendingSignIn(record: object): boolean {
+/** Under `jsonStore()` a record is text. That may be a session, so it is never dropped. */
+function isPendingSignIn(record: unknown): boolean {
+  if (!isObject(record)) return false
   return !('tokenSet' in record) && ('createdAt' in record || 'verifier' in record)
 }
 
 // All records have the same names, so only the values count.
-function bytesOf(record: object, key: string): number {
+function bytesOf(record: unknown, key: string): number {
+  if (!isObject(record)) return heapBytesOf([key, record])
   const { dpopKey: _, tokenSet, ...rest } = record as { dpopKey?: unknown; tokenSet?: object }
   const values = [key, ...Object.values(rest), ...Object.values(tokenSet ?? {})]
   return RECORD_BYTES + heapBytesOf(values)

@@ -30,6 +30,12 @@ describe.each([
 })
 
 describe('memoryStore', () => {
+  test('holds text, as under jsonStore()', async () => {
+    const store = memoryStore<any>()
+    await store.set('key', '{"verifier":"text"}')
+    expect(await store.get('key')).toBe('{"verifier":"text"}')
+  })
+
   test('drops abandoned sign-ins as new ones come', async () => {
     const store = memoryStore<any>()
     const start = Date.now()
