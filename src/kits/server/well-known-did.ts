@@ -3,17 +3,12 @@
 import { OAuthError } from '../../errors.js'
 import type { Fetch } from '../../host/runtime.js'
 import { parseUrl } from '../../util/encoding.js'
+import { type AddressPolicy, checkAddress } from '../../util/guards/address.js'
 import { callFetch } from '../../util/guards/network.js'
-import { isPrivateHost } from '../../util/private-host.js'
 import { ignore } from '../../util/waiting.js'
 import { askSystem, type Dns, findAddresses, isAbsent } from './dns.js'
 import { readBody } from './form.js'
 import { fetchTakesDispatcher } from './node-builtins.js'
-
-interface AddressPolicy {
-  allowHttp?: boolean
-  allowPrivateHosts?: boolean
-}
 
 export interface HandleNetwork {
   dns: Dns
@@ -35,14 +30,14 @@ export async function fetchWellKnownDid(
 ): Promise<Uint8Array<ArrayBuffer> | undefined> {
   let url: URL | undefined = firstUrl
   for (let redirects = 0; url && redirects <= MAX_REDIRECTS; redirects++) {
-    const request = fetchIfHostExists(network, url, signal)
-    const response: Response | undefined = await (redirects > 0 ? unlessRefused(request) : request)
+    const send = redirects === 0 ? fetchIfHostExists : followRedirect
+    const response = await send(network, url, signal)
     if (!response) return undefined
     const { status } = response
     if (status === 200) return readBody(response, MAX_DID_BYTES)
     response.body?.cancel().catch(ignore)
     if (isOutage(status)) throw new Error(`${url.origin} answered ${status}.`)
-    url = redirectTarget(response, url, network.policy)
+    url = redirectTarget(response, url)
   }
   return undefined
 }
@@ -67,10 +62,18 @@ async function fetchIfHostExists(
   }
 }
 
-/** A redirect to a name with a private address counts as one to that address: see below. */
-async function unlessRefused<T>(request: Promise<T>): Promise<T | undefined> {
+/**
+ * A redirect that may not be followed counts as no file, and not as an error: parked domains send
+ * every path to an http:// page, and the name may still be a server's.
+ */
+async function followRedirect(
+  network: HandleNetwork,
+  url: URL,
+  signal: AbortSignal,
+): Promise<Response | undefined> {
   try {
-    return await request
+    checkAddress(url, network.policy, 'A redirect')
+    return await fetchIfHostExists(network, url, signal)
   } catch (error) {
     if (error instanceof OAuthError && error.code === 'address_refused') return undefined
     throw error
@@ -84,20 +87,8 @@ function isUnknownHost(dns: Dns, hostname: string): Promise<boolean> {
   return lookUp(dns, hostname).then(() => false, isAbsent)
 }
 
-/**
- * A redirect that may not be followed counts as no file, and not as an error: parked domains send
- * every path to an http:// page, and the name may still be a server's.
- */
-function redirectTarget(response: Response, from: URL, policy: AddressPolicy): URL | undefined {
+function redirectTarget(response: Response, from: URL): URL | undefined {
   const location = response.headers.get('location')
   if (!location || !REDIRECT_STATUSES.includes(response.status)) return undefined
-  const target = parseUrl(location, from.href)
-  return target && mayRequest(target, policy) ? target : undefined
-}
-
-/** What the core asks of a stranger's URL, as it is written. */
-function mayRequest(url: URL, { allowHttp, allowPrivateHosts }: AddressPolicy): boolean {
-  if (url.username || url.password) return false
-  if (allowHttp) return url.protocol === 'https:' || url.protocol === 'http:'
-  return url.protocol === 'https:' && (allowPrivateHosts || !isPrivateHost(url.hostname))
+  return parseUrl(location, from.href)
 }

@@ -1,6 +1,6 @@
-import { OAuthError, printable } from '../errors.js'
-import { parseUrl } from '../util/encoding.js'
-import { isPrivateHost } from '../util/private-host.js'
+import { OAuthError, printable } from '../../errors.js'
+import { parseUrl } from '../encoding.js'
+import { isPrivateHost } from '../private-host.js'
 
 export interface AddressPolicy {
   allowHttp?: boolean
