@@ -31,16 +31,12 @@ export function safeCause(error: unknown, secrets: Secrets = []): unknown {
 export function harmlessCopy(error: unknown, secrets: Secrets = [], depth = 0): Error {
   try {
     const original = Object(error) as Record<string, unknown>
-    const { name, code, message = error, cause, stack } = original
+    const { message = error, cause, stack } = original
     const hasCause = cause !== undefined && depth < MAX_COPIED_CAUSES
     const options = hasCause ? { cause: harmlessCopy(cause, secrets, depth + 1) } : undefined
     const text = copiedMessage(message, secrets)
     const copy = sameKindOfError(error, text, options)
-
-    const members = isError(error) ? Object.entries(original).slice(0, MAX_COPIED_MEMBERS) : []
-    for (const [key, value] of [...members, ['name', name], ['code', code]] as const) {
-      if (isHarmlessMember(key, value, secrets)) Object.assign(copy, { [key]: value })
-    }
+    Object.assign(copy, harmlessMembersOf(original, secrets))
     copy.stack = [`${copy.name}: ${text}`, ...framesOf(stack, message)].join('\n')
     return copy
   } catch {
@@ -58,6 +54,14 @@ function copiedMessage(message: unknown, secrets: Secrets): string {
   if (typeof message !== 'string' || message === '') return WITHHELD
   const text = printable(withoutSecrets(message, secrets))
   return text.endsWith(WITHHELD) ? text : `${text} ${WITHHELD}`
+}
+
+function harmlessMembersOf(error: Record<string, unknown>, secrets: Secrets): object {
+  const own = isError(error) ? Object.entries(error).slice(0, MAX_COPIED_MEMBERS) : []
+  // These two are often inherited.
+  const members = [...own, ['name', error.name], ['code', error.code]] as const
+  const harmless = members.filter(([key, value]) => isHarmlessMember(key, value, secrets))
+  return Object.fromEntries(harmless)
 }
 
 /** Such as `errno` or `hostname`. A text with spaces or quotes may be a part of a row. */
