@@ -17,11 +17,15 @@ export interface Setup {
 }
 
 export interface Client {
+  clientId: string
   authorize(handle: string): Promise<URL>
   callback(params: URLSearchParams): Promise<unknown>
+  restore(did: string): Promise<unknown>
   refresh(did: string): Promise<unknown>
   /** What a server does for each incoming request: restore the session, and call the PDS. */
   request(did: string): Promise<Response>
+  /** Waits for work that outlives its call. The peers have no such method. */
+  idle?(): Promise<void>
 }
 
 export const PATH = '/xrpc/com.atproto.server.getSession'
@@ -97,8 +101,10 @@ export const LIBRARIES = {
       client.resolver.protectedResourceResolver.allowHttp = true
       client.resolver.authorizationServerResolver.allowHttp = true
       return {
+        clientId: client.metadata.client_id,
         authorize: async (identifier) => (await client.authorize({ target: { type: 'account', identifier } })).url,
         callback: (params) => client.callback(params),
+        restore: (did) => client.restore(did),
         refresh: (did) => client.restore(did, { refresh: true }),
         request: async (did) => (await client.restore(did)).handle(PATH),
       }
@@ -148,10 +154,13 @@ export function sharedOptions({ urls, fetch }: Pick<Setup, 'urls' | 'fetch'>) {
 
 function withDocumentedApi(client: any): Client {
   return {
+    clientId: client.clientMetadata.client_id,
     authorize: (handle) => client.authorize(handle),
     callback: (params) => client.callback(params),
+    restore: (did) => client.restore(did),
     refresh: (did) => client.restore(did, true),
     request: async (did) => (await client.restore(did)).fetchHandler(PATH),
+    idle: client.idle?.bind(client),
   }
 }
 

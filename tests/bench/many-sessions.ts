@@ -28,7 +28,7 @@ export function copiesOf(text: string): (did: string) => Promise<string> {
   }
 }
 
-function newKey(curve: string) {
+export function newKey(curve: string) {
   const ecdh = createECDH(curve === 'P-256' ? 'prime256v1' : curve)
   const point = ecdh.generateKeys()
   const d = Buffer.from(ecdh.getPrivateKey('hex').padStart(64, '0'), 'hex')

@@ -4,12 +4,15 @@ import { availableParallelism, cpus, totalmem, type } from 'node:os'
 import { parseArgs } from 'node:util'
 import { type LocalNetwork, startNetwork } from '../support/local-network.ts'
 import { measureCpu } from './cpu.ts'
-import { LIBRARIES, type Urls } from './libraries.ts'
+import { type Choice, measureJob } from './job.ts'
+import { DATABASE_NAMES } from './job-databases.ts'
+import { LIBRARIES, NAMES, type Urls } from './libraries.ts'
 import { measureSize } from './size.ts'
 import { measureSteps } from './steps.ts'
 import { measureStores } from './stores.ts'
 import { measureThroughput } from './throughput.ts'
 
+const PAGE = new URL('../../docs/performance.md', import.meta.url)
 const ACCOUNTS_AT_ONCE = 8
 
 const PARTS = {
@@ -21,6 +24,7 @@ const PARTS = {
       const people = Array.from({ length: ACCOUNTS_AT_ONCE }, () => network.createAccount())
       return measureThroughput(urls, await Promise.all(people))
     }),
+  job: () => measureJob(jobChoice),
   size: measureSize,
 }
 
@@ -47,18 +51,47 @@ function refuse(message: string): never {
   process.exit(2)
 }
 
-/** Replaces what stands between each `<!-- bench:name -->` and the next `<!-- /bench -->`. */
+/** Replaces what stands between `<!-- bench:name -->` and the next `<!-- /bench -->`, for each of `sections`. */
 function writePage(sections: Record<string, string>): void {
-  const path = new URL('../../docs/performance.md', import.meta.url)
-  const fill = (_old: string, name: string) => `<!-- bench:${name} -->\n${sections[name]}\n\n<!-- /bench -->`
-  writeFileSync(path, readFileSync(path, 'utf8').replace(/<!-- bench:(\w+) -->.*?<!-- \/bench -->/gs, fill))
+  const fill = (old: string, name: string) =>
+    name in sections ? `<!-- bench:${name} -->\n${sections[name]}\n\n<!-- /bench -->` : old
+  writeFileSync(PAGE, readFileSync(PAGE, 'utf8').replace(/<!-- bench:(\w+) -->.*?<!-- \/bench -->/gs, fill))
+}
+
+/** The page's machine still stands for the other parts, so a part that ran on another one names its own. */
+function writeParts({ machine, ...parts }: Record<string, string>): void {
+  const isSameMachine = readFileSync(PAGE, 'utf8').includes(`<!-- bench:machine -->\n${machine}\n`)
+  const note = isSameMachine ? '' : `\n\n${machine}`
+  writePage(Object.fromEntries(Object.entries(parts).map(([name, text]) => [name, text + note])))
+}
+
+function oneOf<T extends string>(option: string, value: string | undefined, allowed: T[]): T | undefined {
+  if (value === undefined || allowed.includes(value as T)) return value as T | undefined
+  refuse(`--${option} takes one of: ${allowed.join(', ')}.`)
+}
+
+function count(option: string, value: string | undefined): number | undefined {
+  if (value === undefined) return undefined
+  return /^[1-9]\d*$/.test(value) ? Number(value) : refuse(`--${option} takes a whole number above zero.`)
 }
 
 const flag = { type: 'boolean' } as const
-const { values, positionals } = parseArgs({ options: { write: flag, quick: flag }, allowPositionals: true })
+const text = { type: 'string' } as const
+const options = { write: flag, quick: flag, library: text, database: text, accounts: text, jobs: text, cap: text }
+const { values, positionals } = parseArgs({ options, allowPositionals: true })
 const unknown = positionals.find((part) => !Object.hasOwn(PARTS, part))
 if (unknown) refuse(`There is no part "${unknown}". Choose from: ${Object.keys(PARTS).join(', ')}.`)
-if (values.write && (values.quick || positionals.length > 0)) refuse('--write needs a whole run, at full size.')
+const { write, ...changes } = values
+if (write && Object.keys(changes).length > 0) refuse('--write needs a run at full size, with no other option.')
+
+const capSeconds = count('cap', values.cap)
+const jobChoice: Choice = {
+  library: oneOf('library', values.library, NAMES),
+  database: oneOf('database', values.database, DATABASE_NAMES),
+  accounts: count('accounts', values.accounts),
+  jobs: count('jobs', oneOf('jobs', values.jobs, ['1', '2'])),
+  capMs: capSeconds && capSeconds * 1000,
+}
 
 const sections: Record<string, string> = {}
 function show(name: string, text: string): void {
@@ -71,4 +104,5 @@ for (const part of positionals.length > 0 ? positionals : Object.keys(PARTS)) {
   const tables: string[] = await PARTS[part]()
   show(part, tables.join('\n\n'))
 }
-if (values.write) writePage(sections)
+if (write && positionals.length > 0) writeParts(sections)
+else if (write) writePage(sections)
