@@ -1,5 +1,4 @@
-// The job's databases, each with its own and its driver's defaults. Drivers are imported on use, so that a process
-// loads only one.
+// The job's databases. Drivers are imported on use, so that a process loads only one.
 import type { Name, Setup } from './libraries.ts'
 import { postgresPeerStores, redisPeerStores, sqlitePeerStores } from './peer-stores.ts'
 

@@ -1,5 +1,6 @@
 // The peers ship no database adapters. Each gets the cheapest that is correct: one statement to read or write a
-// session, one to take a lock and one to free it.
+// session, one to take a lock and one to free it. None times out within a run, so that a call which fails is the
+// peer's own failure, and no lock is left behind.
 import { randomUUID } from 'node:crypto'
 import type { DatabaseSync } from 'node:sqlite'
 import { setTimeout as sleep } from 'node:timers/promises'
@@ -11,8 +12,6 @@ export type PeerStores = Pick<Setup, 'sessions' | 'requestLock'>
 /** Longer than any run, so that no lock is lost and none needs renewing. */
 const LEASE_MS = 600_000
 const LOCK_RETRY_MS = 50
-/** The default of `better-sqlite3`. With none, a statement fails whenever another process is writing. */
-const BUSY_TIMEOUT_MS = 5000
 
 type LockStep = (name: string, owner: string) => Promise<unknown>
 
@@ -30,7 +29,8 @@ function lockWith(take: LockStep, free: LockStep): PeerStores['requestLock'] {
 
 const RELEASE = "if redis.call('get', KEYS[1]) == ARGV[1] then redis.call('del', KEYS[1]) end"
 
-export function redisPeerStores(redis: any, prefix: string): PeerStores {
+export function redisPeerStores(client: any, prefix: string): PeerStores {
+  const redis = client.withCommandOptions({ timeout: 0 })
   return {
     sessions: {
       get: (key) => redis.get(`${prefix}:${key}`),
@@ -50,7 +50,7 @@ export function postgresPeerStores(pool: Pool): Promise<PeerStores> {
 }
 
 export function sqlitePeerStores(db: DatabaseSync): Promise<PeerStores> {
-  db.exec(`PRAGMA busy_timeout = ${BUSY_TIMEOUT_MS}`)
+  db.exec(`PRAGMA busy_timeout = ${LEASE_MS}`)
   const statements = new Map<string, ReturnType<DatabaseSync['prepare']>>()
   return sqlPeerStores(async (text, ...values) => {
     if (!statements.has(text)) statements.set(text, db.prepare(text.replace(/\$\d/g, '?')))
