@@ -38,8 +38,11 @@ export interface DatabaseStores extends Maintenance {
 /** Does no I/O. */
 export function databaseStores(database: Database, settings: Settings): DatabaseStores {
   const open = (kind: Kind): Keyspace => keyspace(database, kind, settings)
-  const [sessions, states, caches] = [open('session'), open('state'), open('cache')]
+  const [states, caches] = [open('state'), open('cache')]
   const lock = new LeaseLock(leasesIn(database, settings), settings)
+  // A save reads before it writes, and only the account's lock tells that read from new work.
+  const isLocked = (did: string): boolean => lock.isHeld(`@atproto-oauth-client-${did}`)
+  const sessions = keyspace(database, 'session', settings, isLocked)
   return {
     stateStore: recordsIn(states, settings, PENDING_SIGN_IN_MS),
     sessionStore: recordsIn(sessions, settings),
@@ -94,11 +97,17 @@ function leasesIn(database: Database, { prefix, timeoutMs }: Settings): Leases {
   const scope = `${prefix}lock:`
   const step = `Locking in ${database.name}`
   const call: DatabaseCall = { code: 'lock_failed', step, ms: timeoutMs }
-  const send = <T>(command: (leases: Leases) => Promise<T>): Promise<T> =>
-    callDatabase(call, (stop) => command(database.commands(stop).lock))
+  const sender = ({ isUrgent }: { isUrgent: boolean }) => {
+    return <T>(command: (leases: Leases) => Promise<T>): Promise<T> => {
+      const send = () => callDatabase(call, (stop) => command(database.commands(stop).lock))
+      return database.queues?.writes.run(isUrgent, send) ?? send()
+    }
+  }
+  const inTurn = sender({ isUrgent: false })
+  const atOnce = sender({ isUrgent: true })
   return {
-    claim: (name, owner, look) => send((leases) => leases.claim(scope + name, owner, look)),
-    renew: (name, owner) => send((leases) => leases.renew(scope + name, owner)),
-    release: (name, owner) => send((leases) => leases.release(scope + name, owner)),
+    claim: (name, owner, look) => inTurn((leases) => leases.claim(scope + name, owner, look)),
+    renew: (name, owner) => atOnce((leases) => leases.renew(scope + name, owner)),
+    release: (name, owner) => atOnce((leases) => leases.release(scope + name, owner)),
   }
 }

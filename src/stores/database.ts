@@ -1,4 +1,5 @@
 // What a database supplies. database-stores.ts adds names, encryption, deadlines and the lock.
+import type { Queues } from './command-queue.js'
 import type { Leases } from './lease-lock.js'
 
 export interface Change {
@@ -45,6 +46,8 @@ export interface Database {
   name: string
   /** `stop` fires when the caller has given up on the command. */
   commands(stop: AbortSignal): Commands
+  /** Where the driver is known to work on few commands at once. */
+  queues?: Queues
 }
 
 export const PAGE_SIZE = 200

@@ -1,3 +1,4 @@
+import type { Queues } from './command-queue.js'
 import type { Database, Texts } from './database.js'
 import { callDatabase, type DatabaseCall } from './database-call.js'
 import type { Settings } from './database-options.js'
@@ -10,22 +11,36 @@ export interface Keyspace extends Texts {
 
 export type Kind = 'session' | 'state' | 'login' | 'cache'
 
-export function keyspace(database: Database, kind: Kind, settings: Settings): Keyspace {
+/** `isUrgent` is asked about a key without its scope. */
+export function keyspace(
+  database: Database,
+  kind: Kind,
+  settings: Settings,
+  isUrgent?: (name: string) => boolean,
+): Keyspace {
   const { prefix, timeoutMs: ms } = settings
   const lifetime = kind === 'session' ? 'lasting' : 'expiring'
-  const sender = (verb: string) => {
+  const scope = `${prefix}${kind}:`
+  const sender = (verb: string, queueName: keyof Queues) => {
     const step = `${verb} a ${kind} record in ${database.name}`
     const call: DatabaseCall = { code: 'store_failed', step, ms }
-    return <T>(command: (texts: Texts) => Promise<T>): Promise<T> =>
-      callDatabase(call, (stop) => command(database.commands(stop)[lifetime]))
+    const queue = database.queues?.[queueName]
+    return <T>(command: (texts: Texts) => Promise<T>, key?: string): Promise<T> => {
+      const send = () => callDatabase(call, (stop) => command(database.commands(stop)[lifetime]))
+      if (!queue) return send()
+      const goesFirst = key !== undefined && isUrgent?.(key.slice(scope.length)) === true
+      return queue.run(goesFirst, send)
+    }
   }
-  const [read, write, remove] = [sender('Reading'), sender('Writing'), sender('Deleting')]
+  const read = sender('Reading', 'reads')
+  const write = sender('Writing', 'writes')
+  const remove = sender('Deleting', 'writes')
   return {
-    scope: `${prefix}${kind}:`,
-    get: (key) => read((texts) => texts.get(key)),
-    set: (...args) => write((texts) => texts.set(...args)),
-    del: (key) => remove((texts) => texts.del(key)),
-    compareAndSet: (...args) => write((texts) => texts.compareAndSet(...args)),
+    scope,
+    get: (key) => read((texts) => texts.get(key), key),
+    set: (key, ...rest) => write((texts) => texts.set(key, ...rest), key),
+    del: (key) => remove((texts) => texts.del(key), key),
+    compareAndSet: (key, ...rest) => write((texts) => texts.compareAndSet(key, ...rest), key),
     list: (...args) => read((texts) => texts.list(...args)),
     getMany: (keys) => read((texts) => texts.getMany(keys)),
     changeMany: (changes) => write((texts) => texts.changeMany(changes)),

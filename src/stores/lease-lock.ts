@@ -46,6 +46,7 @@ export class LeaseLock {
   readonly #leases: Leases
   readonly #times: LockTimes
   readonly #renewalMs: number
+  readonly #held = new Set<string>()
 
   constructor(leases: Leases, times: LockTimes) {
     this.#leases = leases
@@ -53,12 +54,19 @@ export class LeaseLock {
     this.#renewalMs = times.leaseMs / RENEWALS_PER_LEASE
   }
 
+  /** Whether work is running under that lock. */
+  isHeld(name: string): boolean {
+    return this.#held.has(name)
+  }
+
   async run<T>(name: string, work: (lease: Lease) => Awaitable<T>): Promise<T> {
     const hold = await this.#acquire(name)
     const stopRenewing = this.#keepRenewing(name, hold)
+    this.#held.add(name)
     try {
       return await work({ keepWhile: (need) => void hold.needs.add(need) })
     } finally {
+      this.#held.delete(name)
       if (isNeeded(hold)) {
         keptHolds().set(hold.owner, hold)
       } else {

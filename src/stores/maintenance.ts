@@ -1,11 +1,9 @@
 // An operator's calls. They take no lock: each change is conditional, so it never undoes a refresh
 // or a sign-out.
 import { hasCode } from '../errors.js'
-import { isWithin } from '../util/cache.js'
 import { isObject, utf8 } from '../util/encoding.js'
 import type { Awaitable } from '../util/key-value.js'
 import { checkOptionNames } from '../util/option-names.js'
-import { sleep } from '../util/waiting.js'
 import type { Change } from './database.js'
 import { invalid } from './database-options.js'
 import { parseRecord } from './json-store.js'
@@ -38,7 +36,6 @@ interface Counts {
 
 // A number of days, taken as milliseconds, would sign out nearly everybody.
 const SHORTEST_IDLE_MS = 3_600_000
-const LONGEST_TURN_MS = 20
 // SQL gets a batch as one JSON value, and D1 takes none of over 2,000,000 bytes.
 const LARGEST_BATCH_BYTES = 1_000_000
 
@@ -125,13 +122,7 @@ function* batchesOf(changes: Change[]): Iterable<Change[]> {
 
 async function* pagesOf(texts: Keyspace): AsyncIterable<string[]> {
   let cursor: string | undefined
-  let turnBegan = Date.now()
   do {
-    // An embedded database responds at once, so no request or renewal of a lock would get a turn.
-    if (!isWithin(turnBegan, LONGEST_TURN_MS)) {
-      await sleep(0)
-      turnBegan = Date.now()
-    }
     const page = await texts.list(texts.scope, cursor)
     if (page.keys.length > 0) yield page.keys
     cursor = page.cursor

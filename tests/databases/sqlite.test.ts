@@ -105,11 +105,11 @@ test("the process's timers run between the batches of an operator's call", async
     vi.advanceTimersByTime(10)
     return db.prepare(text).all(...values)
   })
-  const leftMeanwhile = new Promise((resolve) => {
-    setTimeout(() => resolve(db.prepare('SELECT key FROM atproto_oauth_sessions').all().length))
-  })
+  const leftMeanwhile: number[] = []
+  const timer = setInterval(() => leftMeanwhile.push(db.prepare('SELECT key FROM atproto_oauth_sessions').all().length))
+  onTestFinished(() => clearInterval(timer))
   expect(await dropIdleSessions({ idleMs: 86_400_000 })).toEqual({ dropped: 300, unreadable: 0 })
-  expect(await leftMeanwhile).toBe(100)
+  expect(leftMeanwhile).toContain(100)
 })
 
 test('a nonce that changes with every answer is written once in ten seconds', async () => {

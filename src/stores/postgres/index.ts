@@ -7,7 +7,7 @@ import { sqlCommands } from '../sql/commands.js'
 import { type Query, type RunStatement, runStatement } from '../sql/statement.js'
 import { creatingTables } from '../sql/tables.js'
 import { mustRepeat, POSTGRES } from './dialect.js'
-import { type PostgresPool, runnerOn } from './pool.js'
+import { type PostgresPool, queuesFor, runnerOn } from './pool.js'
 import { prepareTables, TABLES } from './tables.js'
 
 export type { DatabaseOptions, DatabaseStores, PostgresPool, RunStatement }
@@ -50,7 +50,8 @@ export async function postgresStores(
     })
   }
 
-  const stores = databaseStores({ name: 'PostgreSQL', commands }, settings)
+  const queues = typeof db === 'function' ? undefined : queuesFor(db)
+  const stores = databaseStores({ name: 'PostgreSQL', commands, queues }, settings)
   if (options?.lazy) return stores
 
   const call: DatabaseCall = {

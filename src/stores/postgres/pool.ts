@@ -1,4 +1,5 @@
 import { abortable, ignore, throwIfAborted } from '../../util/waiting.js'
+import { CommandQueue, type Queues, queuesOf } from '../command-queue.js'
 import { invalid } from '../database-options.js'
 import type { Row, RunStatement } from '../sql/statement.js'
 
@@ -12,6 +13,7 @@ interface Connection {
 /** The part of a `pg` pool that we use. */
 export interface PostgresPool {
   readonly totalCount: number
+  readonly options?: { max?: number | undefined }
   connect(): Promise<Connection>
 }
 
@@ -26,6 +28,16 @@ WHERE usename = current_user AND datname = current_database() AND wait_event_typ
 const NOT_A_POOL =
   'postgresStores() takes a Pool of the pg package, not a Client or a URL, or a function that ' +
   'runs a statement. For an ORM, see docs/stores.md.'
+
+/** Reads and writes compete for the same connections. */
+export function queuesFor(pool: PostgresPool): Queues | undefined {
+  const connections = pool.options?.max
+  if (!connections) return undefined
+  return queuesOf(pool, () => {
+    const queue = new CommandQueue(connections)
+    return { reads: queue, writes: queue }
+  })
+}
 
 /**
  * Borrows a connection for one statement at a time. Unlike `pool.query()`, it sends nothing once

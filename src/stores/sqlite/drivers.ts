@@ -1,7 +1,8 @@
 // The parts of the drivers that we use.
+import { CommandQueue, type Queues, queuesOf } from '../command-queue.js'
 import { driverError } from '../database-call.js'
 import { invalid } from '../database-options.js'
-import type { RunStatement } from '../sql/statement.js'
+import type { Row, RunStatement } from '../sql/statement.js'
 import { type LibSql, onLibSql } from './libsql.js'
 
 interface Prepared {
@@ -48,6 +49,20 @@ export function runnerFor(db: SqliteDatabase | RunStatement): RunStatement {
   throw invalid(NOT_A_DATABASE)
 }
 
+/**
+ * A local file runs one statement at a time. Reads have a queue of their own, as they can go on
+ * while a write waits for the file.
+ */
+export function queuesFor(db: SqliteDatabase | RunStatement): Queues | undefined {
+  if (!isLocal(db)) return undefined
+  return queuesOf(db, () => ({ reads: new CommandQueue(1), writes: new CommandQueue(1) }))
+}
+
+function isLocal(db: SqliteDatabase | RunStatement): boolean {
+  if (typeof db === 'function') return false
+  return 'protocol' in db ? db.protocol === 'file' : !('batch' in db)
+}
+
 function onD1(db: D1): RunStatement {
   return async (text, values) => {
     const statement = db.prepare(text).bind(...values)
@@ -58,13 +73,30 @@ function onD1(db: D1): RunStatement {
 function onEmbedded(db: Embedded): RunStatement {
   // Our statements are a fixed few.
   const prepared = new Map<string, Prepared>()
-  return (text, values, { returnsRows }) => {
-    // A write would join that transaction, and its rollback would bring back a spent token.
-    if (!text.startsWith('SELECT') && isInTransaction(db)) throw new Error(IN_TRANSACTION)
-    if (!returnsRows) return db.prepare(text).run()
+  function rowsOf(text: string, values: string[]): unknown {
     const statement = prepared.get(text) ?? db.prepare(text)
     prepared.set(text, statement)
     return statement.all(...values)
+  }
+
+  /** A busy timeout would stop the whole process. The app's own statements never see it changed. */
+  function withoutBusyTimeout(write: () => unknown): unknown {
+    const [setting] = db.prepare('PRAGMA busy_timeout').all() as Row[]
+    const ms = Number(setting?.timeout)
+    if (!ms) return write()
+    db.exec('PRAGMA busy_timeout = 0')
+    try {
+      return write()
+    } finally {
+      db.exec(`PRAGMA busy_timeout = ${ms}`)
+    }
+  }
+
+  return (text, values, { returnsRows }) => {
+    if (text.startsWith('SELECT')) return rowsOf(text, values)
+    // A write would join that transaction, and its rollback would bring back a spent token.
+    if (isInTransaction(db)) throw new Error(IN_TRANSACTION)
+    return withoutBusyTimeout(() => (returnsRows ? rowsOf(text, values) : db.prepare(text).run()))
   }
 }
 

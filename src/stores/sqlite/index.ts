@@ -2,10 +2,11 @@ import { sleep, throwIfAborted } from '../../util/waiting.js'
 import { type DatabaseOptions, settingsOf } from '../database-options.js'
 import { type DatabaseStores, databaseStores } from '../database-stores.js'
 import { sqlCommands } from '../sql/commands.js'
-import { type Query, type RunStatement, runStatement } from '../sql/statement.js'
+import { type Query, type Row, type RunStatement, runStatement } from '../sql/statement.js'
 import { creatingTables } from '../sql/tables.js'
 import { isBusy, SQLITE, TABLES } from './dialect.js'
-import { runnerFor, type SqliteDatabase } from './drivers.js'
+import { queuesFor, runnerFor, type SqliteDatabase } from './drivers.js'
+import { yieldingIfDue } from './yielding.js'
 
 export type { DatabaseOptions, DatabaseStores, RunStatement, SqliteDatabase }
 
@@ -23,22 +24,31 @@ export function sqliteStores(
   const settings = settingsOf(options)
   const commands = (stop: AbortSignal) =>
     sqlCommands(SQLITE, creatingTables(TABLES, waitingWhileBusy(run, stop, settings.timeoutMs)))
-  return databaseStores({ name: 'SQLite', commands }, settings)
+  return databaseStores({ name: 'SQLite', commands, queues: queuesFor(db) }, settings)
 }
 
 /** Waits on a timer, as SQLite's own busy_timeout would stop the whole process. */
 function waitingWhileBusy(run: RunStatement, stop: AbortSignal, timeoutMs: number): Query {
+  const beganAt = Date.now()
   // Just ahead of the deadline, so that the error names the busy database.
-  const lastTry = Date.now() + timeoutMs - 2 * LONGEST_PAUSE_MS
+  const lastTry = beganAt + timeoutMs - 2 * LONGEST_PAUSE_MS
   return async (statement) => {
-    for (let pause = 1; ; pause = Math.min(2 * pause, LONGEST_PAUSE_MS)) {
+    const send = (): Promise<Row[]> => {
       throwIfAborted(stop)
+      return runStatement(run, statement.parts.join('?'), statement)
+    }
+    for (;;) {
       try {
-        return await runStatement(run, statement.parts.join('?'), statement)
+        return await yieldingIfDue(send)
       } catch (error) {
         if (!isBusy(error) || Date.now() > lastTry) throw error
       }
-      await sleep(pause)
+      await sleep(retryPauseMs(Date.now() - beganAt))
     }
   }
+}
+
+/** Short for a long while: a process that writes all the time leaves gaps of a few milliseconds. */
+function retryPauseMs(waitedMs: number): number {
+  return Math.min(1 + waitedMs / 100, LONGEST_PAUSE_MS)
 }

@@ -5,6 +5,7 @@
 import { ignore } from '../../util/waiting.js'
 import { driverError } from '../database-call.js'
 import type { RunStatement } from '../sql/statement.js'
+import { yieldingIfDue } from './yielding.js'
 
 interface Executor {
   execute(statement: { sql: string; args: string[] }): Promise<unknown>
@@ -58,7 +59,7 @@ class LocalFile {
 
   /** One at a time, so that one connection is enough. */
   inTransaction(work: (transaction: Executor) => Promise<unknown>): Promise<unknown> {
-    const result = this.#last.then(() => this.#commit(work))
+    const result = this.#last.then(() => yieldingIfDue(() => this.#commit(work)))
     this.#last = result.catch(ignore)
     return result
   }
