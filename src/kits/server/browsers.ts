@@ -15,7 +15,7 @@ export async function findSession(
   { account, secret }: LoginCookie,
   resend?: () => boolean,
 ): Promise<OAuthSession | undefined> {
-  const { logins, report } = backend
+  const { logins, renewals } = backend
   const id = await hash(secret)
   for (let tried: string | undefined; ; ) {
     const record = await logins.of(account)
@@ -23,10 +23,7 @@ export async function findSession(
     if (!record || !login || record.grantIds.join() === tried) return undefined
     const session = await restoreIfSignedIn(backend, record.did)
     if (session && record.grantIds.includes(session.grantId)) {
-      const isResent = logins.isStale(login.sentAt) && resend?.()
-      const times = { usedAt: Date.now(), ...(isResent && { sentAt: Date.now() }) }
-      const mustRenew = isResent || logins.isStale(login.usedAt)
-      if (mustRenew) await logins.renew(account, id, times).catch(report)
+      await renewals.renewIfDue(account, login, resend)
       return session
     }
     // A sign-in elsewhere may have handed the logins over between the two reads.

@@ -84,6 +84,7 @@ export class Logins {
     return Date.now() - time > this.#maxIdleMs / 30
   }
 
+  /** It may come late, and leaves a login that has ended meanwhile as it is. */
   renew(account: string, id: string, times: Partial<Login>): Promise<void> {
     return this.#change(account, ({ logins }) => ({
       logins: logins.map((login) => (login.id === id ? { ...login, ...times } : login)),
@@ -99,7 +100,8 @@ export class Logins {
   }
 
   #change(account: string, change: Change): Promise<void> {
-    return this.#records.update(account, (record) => {
+    return this.#records.update(account, (stored) => {
+      const record = this.#live(stored)
       if (!record) return undefined
       return this.#live({ ...record, ...change(record) })
     })

@@ -15,6 +15,7 @@ import { Logins } from './logins.js'
 import { memoryStores } from './memory-stores.js'
 import { networkOptions } from './network.js'
 import { type AuthOptions, type AuthStores, DAY_MS } from './options.js'
+import { Renewals } from './renewals.js'
 import { type LoginDependencies, SharedGrantClient } from './shared-grant-client.js'
 import type { Site } from './site.js'
 import { warnOnce } from './warn-once.js'
@@ -22,6 +23,7 @@ import { warnOnce } from './warn-once.js'
 export interface Backend extends LoginDependencies {
   client: SharedGrantClient
   receipts: JsonRecords<Receipt>
+  renewals: Renewals
   /** Reads a pending sign-in, and leaves it there. */
   peek(state: string): Promise<InternalStateData | undefined>
   report(error: unknown): undefined
@@ -80,6 +82,7 @@ export async function start(
     ...deps,
     client,
     receipts: new JsonRecords(loginStore, 'callback', RECEIPT_MS, storeMs),
+    renewals: new Renewals(deps.logins, waitUntil, report),
     peek: (state) =>
       callStore({ step: 'Reading stateStore', ms: storeMs }, () => settings.stateStore.get(state)),
     report,
