@@ -84,7 +84,7 @@ async function redeem(
   // When the account is known, its check runs alongside the exchange.
   const earlyCheck = expectedSub ? audienceOf(discovery, expectedSub, iss) : undefined
   earlyCheck?.catch(ignore)
-  const metadata = await discovery.currentServer(iss)
+  const metadata = await discovery.currentServer(iss, 'always')
   const grant = { code, code_verifier: pending.verifier, redirect_uri }
   const tokens = await exchangeCode(deps, { metadata, dpopKey, authMethod }, grant)
   const { sub } = tokens
@@ -120,10 +120,10 @@ async function runBeforeSave(options: CallbackOptions, session: Session): Promis
 
 /** The URL of the account's PDS, if `iss` speaks for the account. */
 async function audienceOf(discovery: Discovery, sub: string, iss: string): Promise<string> {
-  const pds = await discovery.currentPds(sub).catch((error: unknown) => {
+  const pds = await discovery.currentPds(sub, 'always').catch((error: unknown) => {
     if (!hasCode(error, 'did_not_found', 'server_not_found')) throw error
   })
-  if (pds && (await discovery.speaksFor(iss, pds))) return `${pds}/`
+  if (pds && (await discovery.speaksFor(iss, pds, 'always'))) return `${pds}/`
   throw startAgain('issuer_mismatch', `${printable(iss)} does not speak for ${printable(sub)}.`)
 }
 

@@ -8,6 +8,8 @@ import { SESSION_RULES, STATE_RULES } from '../host/record-rules.js'
 import { Http } from '../http/http.js'
 import { ClientAuth } from '../issuer/client-auth.js'
 import { createEndings } from '../session/ending.js'
+import { Queues } from '../session/queues.js'
+import { ServerPauses } from '../util/server-pauses.js'
 import type { ClientMetadata } from './client-metadata.js'
 import type { SessionObserver } from './events.js'
 import type { OAuthClientOptions } from './options.js'
@@ -35,6 +37,8 @@ export function assemble(
     lock: new CheckedLock(runtime, http.timeouts.lock),
     sessions: new CheckedStore(sessionStore, SESSION_RULES, http.timeouts.store),
     states: new CheckedStore(stateStore, STATE_RULES, http.timeouts.store),
+    queues: new Queues(http.timeouts),
+    issuerPauses: new ServerPauses(),
     endings: createEndings(),
   }
 }

@@ -27,12 +27,15 @@ const documentSchema = z.object({
   service: z.array(serviceSchema.nullable().catch(null)).nullish(),
 })
 
+const PLC_DIRECTORY = 'https://plc.directory'
+
 /** What the document of each DID says. */
 export function createAccountCache(http: Http, options: DiscoveryOptions): Cache<Account> {
   return new Cache({
     load: (did) => loadDocument(http, options, did),
     check: readAccount,
     isAbsence: (error) => hasCode(error, 'did_not_found', 'input_invalid'),
+    sharedServerOf: (did) => directoryOf(did, options),
     appCache: options.didCache,
   })
 }
@@ -46,8 +49,16 @@ export function isTombstone(error: unknown): boolean {
   return error.status === 410 || /^DID not available\b/.test(error.errorDescription ?? '')
 }
 
+/** An `identityResolver` also asks each handle's host, so its silence may be any stranger's. */
+function directoryOf(did: string, options: DiscoveryOptions): string | undefined {
+  if (options.identityResolver || !did.startsWith('did:plc:')) return undefined
+  return options.didResolver
+    ? 'didResolver'
+    : new URL(options.plcDirectoryUrl ?? PLC_DIRECTORY).origin
+}
+
 async function loadDocument(http: Http, options: DiscoveryOptions, did: string): Promise<unknown> {
-  const { identityResolver, didResolver, plcDirectoryUrl = 'https://plc.directory' } = options
+  const { identityResolver, didResolver, plcDirectoryUrl = PLC_DIRECTORY } = options
   const resolving = `Resolving ${printable(did)}`
   if (!http.allowsPrivateHosts && isUnderReservedName(did)) {
     const reason = `${printable(did)} is under a reserved name. Give a public DID.`

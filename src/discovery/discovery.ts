@@ -1,14 +1,16 @@
 import type { OAuthAuthorizationServerMetadata } from '@atproto/oauth-types'
 import { hasCode, OAuthError, OAuthResolverError, printable } from '../errors.js'
 import type { Http } from '../http/http.js'
+import type { Asking } from '../util/cache.js'
 import { detached } from '../util/heap.js'
 import { abortable, ignore } from '../util/waiting.js'
 import { type Account, isTombstone } from './did-documents.js'
 import { type Age, Identities } from './identities.js'
 import { parseLoginInput } from './login-input.js'
-import type { DiscoveryOptions, IdentityResolver } from './resolvers.js'
+import type { DiscoveryOptions, IdentityInfo, IdentityResolver } from './resolvers.js'
 import type { ServerMetadata } from './server-metadata.js'
 import { Servers } from './servers.js'
+import { VerifiedHandles } from './verified-handles.js'
 
 export interface SignInTarget {
   metadata: ServerMetadata
@@ -22,16 +24,16 @@ export class Discovery {
   readonly #http: Http
   readonly #identities: Identities
   readonly #servers: Servers
+  readonly #verifiedHandles: VerifiedHandles
 
   constructor(http: Http, options: DiscoveryOptions) {
     this.#http = http
     this.#identities = new Identities(http, options)
     this.#servers = new Servers(http, options)
+    this.#verifiedHandles = new VerifiedHandles(this.#identities)
     this.identityResolver = options.identityResolver ?? {
       resolve: (identifier, { signal, noCache } = {}) =>
-        abortable(signal, () =>
-          this.#identities.describe(identifier, noCache ? 'fresh' : 'recent').catch(rethrow),
-        ),
+        abortable(signal, () => this.#describe(identifier, noCache).catch(rethrow)),
     }
   }
 
@@ -45,12 +47,12 @@ export class Discovery {
   }
 
   verifiedHandle(did: string): Promise<string | undefined> {
-    return this.#identities.verifiedHandle(did, 'recent').catch(rethrow)
+    return this.#verifiedHandles.of(did).catch(rethrow)
   }
 
   /** The issuer's metadata, without waiting if there is a copy of any age. */
   knownServer(issuer: string): Promise<ServerMetadata> {
-    return this.#servers.metadata.known(issuer).catch(rethrow)
+    return this.#servers.metadata.known(issuer, 'always').catch(rethrow)
   }
 
   /**
@@ -64,18 +66,18 @@ export class Discovery {
    * The issuer's metadata, revalidated if it is old. A server that is about to get a secret may
    * have moved its endpoints.
    */
-  currentServer(issuer: string): Promise<ServerMetadata> {
-    return this.#servers.metadata.recentOrKnown(issuer).catch(rethrow)
+  currentServer(issuer: string, asking: Asking): Promise<ServerMetadata> {
+    return this.#servers.metadata.recentOrKnown(issuer, asking).catch(rethrow)
   }
 
   /**
    * The origin of the PDS that the DID names now, or `undefined` if the DID is tombstoned. Throws
    * if that cannot be told. `likelyPds` is looked up alongside, to save a round trip.
    */
-  async currentPds(did: string, likelyPds?: string): Promise<string | undefined> {
-    if (likelyPds) this.#servers.issuers.recent(likelyPds).catch(ignore)
+  async currentPds(did: string, asking: Asking, likelyPds?: string): Promise<string | undefined> {
+    if (likelyPds) this.#servers.issuers.recent(likelyPds, asking).catch(ignore)
     try {
-      const account = await this.#identities.byDid(did, 'fresh')
+      const account = await this.#identities.byDid(did, 'fresh', asking)
       return detached(pdsOf(account).origin)
     } catch (error) {
       return isTombstone(error) ? undefined : rethrow(error)
@@ -83,8 +85,13 @@ export class Discovery {
   }
 
   /** False only if the PDS names another issuer. Throws if it cannot be told. */
-  speaksFor(issuer: string, pds: string): Promise<boolean> {
-    return this.#servers.speaksFor(issuer, pds).catch(rethrow)
+  speaksFor(issuer: string, pds: string, asking: Asking): Promise<boolean> {
+    return this.#servers.speaksFor(issuer, pds, asking).catch(rethrow)
+  }
+
+  #describe(identifier: string, noCache: boolean | undefined): Promise<IdentityInfo> {
+    if (noCache) return this.#identities.describe(identifier, 'fresh', 'always')
+    return this.#identities.describe(identifier, 'recent', 'unless paused')
   }
 
   async #locate(input: string, age: Age): Promise<SignInTarget> {
@@ -92,7 +99,7 @@ export class Discovery {
     if (kind === 'server') return { metadata: await this.#servers.ofOrigin(value) }
     let account: Account
     try {
-      account = await this.#identities[kind === 'did' ? 'byDid' : 'byHandle'](value, age)
+      account = await this.#identities[kind === 'did' ? 'byDid' : 'byHandle'](value, age, 'always')
     } catch (error) {
       if (!hasCode(error, 'handle_not_found')) throw error
       // A bare host name looks like a handle. If it is no server either, the person meant a handle.

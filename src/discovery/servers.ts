@@ -2,7 +2,7 @@ import type { OAuthAuthorizationServerMetadata } from '@atproto/oauth-types'
 import { hasCode, OAuthError, printable } from '../errors.js'
 import { invalidAnswer } from '../http/answer.js'
 import type { Http } from '../http/http.js'
-import { type Cache, isWithin } from '../util/cache.js'
+import type { Asking, Cache } from '../util/cache.js'
 import { originMap } from '../util/origin-map.js'
 import { ignore, withDeadline } from '../util/waiting.js'
 import type { DiscoveryOptions } from './resolvers.js'
@@ -14,11 +14,9 @@ import {
 } from './server-metadata.js'
 
 const DESCRIBE_WAIT_MS = 2000
-const DESCRIBE_PAUSE_MS = 30_000
 
 interface Placeholder {
-  metadata: { issuer: string }
-  triedAt: number
+  issuer: string
 }
 
 /** From a PDS, or a server that a person named, to its authorization server. */
@@ -27,13 +25,13 @@ export class Servers {
   readonly issuers: Cache<string>
   readonly metadata: Cache<ServerMetadata>
   /** What sessions hold of each issuer whose metadata could not be had. */
-  readonly #placeholders = originMap<Placeholder>(({ metadata }) => metadata.issuer)
+  readonly #placeholders = originMap<Placeholder>(({ issuer }) => issuer)
 
   constructor(http: Http, options: DiscoveryOptions) {
     this.issuers = createIssuerCache(http, options)
     this.metadata = createServerCache(http, options, (metadata) => {
       const placeholder = this.#placeholders.get(metadata.issuer)
-      if (placeholder) fillIn(placeholder.metadata, metadata)
+      if (placeholder) fillIn(placeholder, metadata)
       this.#placeholders.delete(metadata.issuer)
     })
   }
@@ -43,61 +41,62 @@ export class Servers {
    * look-up fills in.
    */
   async describe(issuer: string): Promise<OAuthAuthorizationServerMetadata> {
-    let placeholder = this.#placeholders.get(issuer)
-    if (!placeholder) {
-      const wait = { ms: DESCRIBE_WAIT_MS, step: 'Reading the server metadata' }
-      const known =
-        this.metadata.peek(issuer) ??
-        (await withDeadline(wait, () => this.metadata.known(issuer)).catch(ignore))
-      if (known) return known
-      placeholder = this.#placeholders.get(issuer) ?? { metadata: { issuer }, triedAt: Date.now() }
-      this.#placeholders.set(issuer, placeholder)
-    } else if (!isWithin(placeholder.triedAt, DESCRIBE_PAUSE_MS)) {
-      placeholder.triedAt = Date.now()
-      this.metadata.fresh(issuer).catch(ignore)
+    const earlier = this.#placeholders.get(issuer)
+    if (earlier) {
+      this.metadata.revalidate(issuer)
+      return earlier as OAuthAuthorizationServerMetadata
     }
-    return placeholder.metadata as OAuthAuthorizationServerMetadata
+    const known = this.metadata.peek(issuer) ?? (await this.#metadataIfSoon(issuer))
+    if (known) return known
+    const placeholder = this.#placeholders.get(issuer) ?? { issuer }
+    this.#placeholders.set(issuer, placeholder)
+    return placeholder as OAuthAuthorizationServerMetadata
   }
 
   /** `origin` is a PDS, or an entryway: an authorization server that is no PDS. */
   async ofOrigin(origin: string): Promise<ServerMetadata> {
     try {
-      await this.issuers.recent(origin)
+      await this.issuers.recent(origin, 'always')
     } catch (error) {
       if (showsNoPds(error)) {
-        return this.metadata.recent(origin).catch(notFound(origin, 'Check the spelling.'))
+        return this.metadata.recent(origin, 'always').catch(notFound(origin, 'Check the spelling.'))
       }
       if (!mayShowNoPds(error)) throw error
-      return this.metadata.recent(origin).catch(() => Promise.reject(error))
+      return this.metadata.recent(origin, 'always').catch(() => Promise.reject(error))
     }
     return this.ofPds(origin)
   }
 
   async ofPds(pds: string): Promise<ServerMetadata> {
     const metadata = await this.issuers
-      .recent(pds)
-      .then((issuer) => this.metadata.recent(issuer))
+      .recent(pds, 'always')
+      .then((issuer) => this.metadata.recent(issuer, 'always'))
       .catch(notFound(pds, 'Ask its operator to turn OAuth on.'))
-    return this.#listing(pds, metadata)
+    return this.#listing(pds, metadata, 'always')
   }
 
   /** False only if the PDS names another issuer. Throws if it cannot be told. */
-  async speaksFor(issuer: string, pds: string): Promise<boolean> {
+  async speaksFor(issuer: string, pds: string, asking: Asking): Promise<boolean> {
     // "No" ends a session, so it never rests on a cached copy.
-    const isNamedInCopy = (await this.issuers.recent(pds)) === issuer
-    if (!isNamedInCopy && (await this.issuers.fresh(pds)) !== issuer) return false
-    await this.#listing(pds, await this.metadata.known(issuer))
+    const isNamedInCopy = (await this.issuers.recent(pds, asking)) === issuer
+    if (!isNamedInCopy && (await this.issuers.fresh(pds, asking)) !== issuer) return false
+    await this.#listing(pds, await this.metadata.known(issuer, asking), asking)
     return true
+  }
+
+  #metadataIfSoon(issuer: string): Promise<ServerMetadata | undefined> {
+    const wait = { ms: DESCRIBE_WAIT_MS, step: 'Reading the server metadata' }
+    return withDeadline(wait, () => this.metadata.known(issuer, 'unless paused')).catch(ignore)
   }
 
   /**
    * RFC 9728 §4: an issuer may list the resources that it protects. A PDS may be newer than our
    * copy of the list.
    */
-  async #listing(pds: string, copy: ServerMetadata): Promise<ServerMetadata> {
+  async #listing(pds: string, copy: ServerMetadata, asking: Asking): Promise<ServerMetadata> {
     const lists = ({ protected_resources }: ServerMetadata): boolean =>
       protected_resources?.some((resource) => isOrigin(resource, pds)) ?? true
-    const metadata = lists(copy) ? copy : await this.metadata.fresh(copy.issuer)
+    const metadata = lists(copy) ? copy : await this.metadata.fresh(copy.issuer, asking)
     if (lists(metadata)) return metadata
     const reason = `${printable(metadata.issuer)} does not list it as its own`
     throw invalidAnswer(`Checking ${printable(pds)}`, reason)

@@ -1,7 +1,8 @@
-import { AppCache, isWithin } from '../util/cache.js'
+import { AppCache } from '../util/cache.js'
 import { detached } from '../util/heap.js'
 import type { SimpleStore } from '../util/key-value.js'
 import { originMap } from '../util/origin-map.js'
+import { isWithin } from '../util/waiting.js'
 
 export type DpopNonceCache = SimpleStore<string, string>
 

@@ -1,8 +1,7 @@
-import { isWithin } from '../util/cache.js'
 import { pageOrigin } from '../util/environment.js'
 import { originMap } from '../util/origin-map.js'
 import { SharedWork } from '../util/task.js'
-import { ignore, withDeadline } from '../util/waiting.js'
+import { ignore, isWithin, withDeadline } from '../util/waiting.js'
 
 /** Bounds on a server's time minus ours, in milliseconds. */
 export interface Reading {

@@ -73,14 +73,18 @@ export class Http {
     this.#fetch = fetch
   }
 
+  /** Read at each call, as frameworks replace the global one. */
+  get fetchInUse(): Fetch {
+    return this.#fetch ?? globalThis.fetch
+  }
+
   checkAddress(address: string | URL, step: string): URL {
     return checkAddress(address, this.#policy, step)
   }
 
   /** Sends to a URL that is checked or trusted. No limits, and it fails as `fetch` does. */
   fetch(url: URL, init: RequestInit, secrets?: Secrets): Promise<Response> {
-    // Read at each call, as frameworks replace it.
-    return callFetch(this.#fetch ?? globalThis.fetch, url, init, secrets)
+    return callFetch(this.fetchInUse, url, init, secrets)
   }
 
   /** Sends to a URL that is checked or trusted, and reads a bounded response. */

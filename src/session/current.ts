@@ -1,9 +1,9 @@
 // Which session a request goes out with.
-import type { OAuthError } from '../errors.js'
 import { randomBytes } from '../host/runtime.js'
 import type { Session } from '../host/stores.js'
 import { isWorkerd } from '../util/environment.js'
-import { type Signal, throwIfAborted, withDeadline } from '../util/waiting.js'
+import { beginCall, type Call } from '../util/queue.js'
+import { throwIfAborted, withDeadline } from '../util/waiting.js'
 import {
   isDailyRefreshDue,
   isDue,
@@ -12,10 +12,9 @@ import {
   isTooSoonToReplace,
   type TokenTimes,
 } from './decisions/expiry.js'
-import { pausesEarlyRefresh } from './decisions/refresh.js'
 import type { Dependencies } from './dependencies.js'
 import { readSession } from './read.js'
-import { refresh } from './refresh.js'
+import { canRefreshAtOnce, forceRefresh, requestRefresh } from './refresh-gate.js'
 import { markIfKept } from './session-errors.js'
 import type { Refreshed } from './slot.js'
 import { findSlot, slotOf } from './slots.js'
@@ -30,19 +29,18 @@ export async function currentSession(
   deps: Dependencies,
   sub: string,
   mode: RefreshMode,
-  signal?: Signal,
+  call: Call = beginCall(),
 ): Promise<Refreshed> {
-  const session = await readSession(deps, sub)
+  const session = await deps.queues.read(call, () => readSession(deps, sub))
   if (mode === false) return session
   const isForced = mode === true
   if (!isForced && !(await isDueNow(deps, session))) return session
 
   // A caller that has left may be shutting down, and be past its idle().
-  throwIfAborted(signal)
-  if (isForced || isExpired(session.tokenSet, Date.now())) {
-    return refresh(deps, session, { isForced })
-  }
-  return refreshEarly(deps, session)
+  throwIfAborted(call.signal)
+  if (isForced) return forceRefresh(deps, session, call)
+  if (isExpired(session.tokenSet, Date.now())) return requestRefresh(deps, session, call)
+  return refreshEarly(deps, session, call)
 }
 
 async function isDueNow(deps: Dependencies, session: Session): Promise<boolean> {
@@ -66,20 +64,20 @@ function lastIssue(session: Session): TokenTimes {
 }
 
 /** The token still works, so the caller waits briefly, and fails only if the session ends. */
-async function refreshEarly(deps: Dependencies, session: Session): Promise<Refreshed> {
+async function refreshEarly(deps: Dependencies, session: Session, call: Call): Promise<Refreshed> {
   const { tokenSet } = session
   const slot = slotOf(session)
-  const isPaused = (): boolean => pausesEarlyRefresh(slot.lastFailure, tokenSet, Date.now())
-  if (!tokenSet.refresh_token || isPaused()) return session
+  const isPaused = slot.setbacksOf(session)?.pausesEarlyRefresh(Date.now())
+  if (!tokenSet.refresh_token || isPaused) return session
+  if (!canRefreshAtOnce(deps, session, call)) return session
 
   // workerd cancels a request's work once it has responded, so whoever sends the token stays.
   const mustStay = isWorkerd() && !slot.refreshing.isRunning
-  const refreshing = refresh(deps, session)
+  const refreshing = requestRefresh(deps, session, call)
   try {
     return await (mustStay ? refreshing : withDeadline(EARLY_REFRESH_WAIT, () => refreshing))
   } catch (error) {
-    // A refresh that is merely slow counts too, or every request would wait for it.
-    if (!isPaused()) slot.noteFailure(session, error as OAuthError, Date.now())
+    slot.openSetbacksOf(session).noteFailedEarlyRefresh(Date.now())
     // This throws if the failure has ended the session.
     const kept = await readSession(deps, tokenSet.sub)
     // The token ran out during the wait, and there is nothing to fall back on.

@@ -5,6 +5,8 @@ import type { RuntimeImplementation } from '../host/runtime.js'
 import type { Session } from '../host/stores.js'
 import type { IssuerDependencies } from '../issuer/endpoints.js'
 import type { BoundedMap } from '../util/bounded-map.js'
+import type { ServerPauses } from '../util/server-pauses.js'
+import type { Queues } from './queues.js'
 
 /** What one client's sessions work with. */
 export interface Dependencies extends IssuerDependencies {
@@ -16,6 +18,9 @@ export interface Dependencies extends IssuerDependencies {
    */
   sessions: CheckedStore<Session>
   lock: CheckedLock
+  queues: Queues
+  /** For token endpoints that have gone silent. */
+  issuerPauses: ServerPauses
   /** Why this client deleted an account's record. It only chooses the error of a later read. */
   endings: BoundedMap<OAuthError>
   /** Runs the app's hooks and listeners. It never throws. */

@@ -4,12 +4,12 @@ import type { OAuthError } from '../errors.js'
 import type { Transaction } from '../host/lock.js'
 import { hasSameTokens, type Session } from '../host/stores.js'
 import { BoundedMap } from '../util/bounded-map.js'
+import { bytesOfError } from '../util/error-weight.js'
 import { heapBytesOf, MIB } from '../util/heap.js'
 import type { Dependencies } from './dependencies.js'
 import { rethrowFailedDeletion } from './session-errors.js'
 import { newestOf, slotOf } from './slots.js'
 import { withStoreRetries } from './store-retries.js'
-import { bytesOfError } from './weights.js'
 
 const MAX_ENDINGS = 1000
 const MAX_ENDINGS_BYTES = 16 * MIB

@@ -2,9 +2,10 @@
 import { OAuthError } from '../errors.js'
 import type { Transaction } from '../host/lock.js'
 import { hasSameTokens, type Session } from '../host/stores.js'
-import { refreshTokens } from '../issuer/endpoints.js'
+import { type RefreshHooks, refreshTokens } from '../issuer/endpoints.js'
 import type { Tokens } from '../issuer/token-answer.js'
 import { ignore, withDeadline } from '../util/waiting.js'
+import { isStoreFailure } from './decisions/refresh.js'
 import type { Dependencies } from './dependencies.js'
 import { beforeIdle } from './idle.js'
 import type { PreparedRefresh } from './prepare-refresh.js'
@@ -34,7 +35,7 @@ export async function exchange(
     keepInSlot(deps, slot, prepared, tokens)
     void flush(deps, slot)
   }
-  const tokens = await refreshTokens(deps, credentials, from.tokenSet, {
+  const hooks: RefreshHooks = {
     beforeSend: () => assertStillStored(deps, from),
     onOverdue(response) {
       isOverdue = true
@@ -42,8 +43,28 @@ export async function exchange(
     },
     // Invariant 7. Once the response is overdue, the lock has been freed already.
     onRefused: (revocation) => (isOverdue ? revocation() : transaction.afterwards(revocation)),
-  })
+  }
+  const send = (): Promise<Tokens> => refreshTokens(deps, credentials, from.tokenSet, hooks)
+  const tokens = await notingSilence(deps, from, send)
   return keepInSlot(deps, slot, prepared, tokens)
+}
+
+/** Tells the issuer's pause whether it responded. */
+async function notingSilence(
+  { issuerPauses }: Dependencies,
+  { tokenSet }: Session,
+  send: () => Promise<Tokens>,
+): Promise<Tokens> {
+  const { iss, sub } = tokenSet
+  const askedAt = Date.now()
+  try {
+    const tokens = await send()
+    issuerPauses.noteOutcome(iss, sub, askedAt)
+    return tokens
+  } catch (error) {
+    if (!isStoreFailure(error)) issuerPauses.noteOutcome(iss, sub, askedAt, error)
+    throw error
+  }
 }
 
 /**

@@ -5,6 +5,7 @@ import type { Session, TokenSet } from '../host/stores.js'
 import type { Credentials, IssuerDependencies } from '../issuer/endpoints.js'
 import type { Tokens } from '../issuer/token-answer.js'
 import { BoundedMap, type ByteBudget } from '../util/bounded-map.js'
+import type { Asking } from '../util/cache.js'
 import { heapBytesOf, MIB } from '../util/heap.js'
 import { processWide } from '../util/process-wide.js'
 import { ignore } from '../util/waiting.js'
@@ -29,6 +30,7 @@ const FORMER_HOMES_BUDGET: ByteBudget<true> = {
 export async function prepareRefresh(
   { discovery, clientAuth }: IssuerDependencies,
   session: Session,
+  asking: Asking,
 ): Promise<PreparedRefresh> {
   const { dpopKey, tokenSet } = session
   const { iss, refresh_token, client_id = clientAuth.clientId } = tokenSet
@@ -45,9 +47,9 @@ export async function prepareRefresh(
 
   // The two run side by side, but the verdict on the DID counts first: after a move, the old server
   // may be off for good.
-  const serverLookUp = discovery.currentServer(iss)
+  const serverLookUp = discovery.currentServer(iss, asking)
   serverLookUp.catch(ignore)
-  const audience = await findAudience(discovery, tokenSet)
+  const audience = await findAudience(discovery, tokenSet, asking)
   const metadata = await serverLookUp
   return {
     credentials: { metadata, dpopKey, authMethod },
@@ -60,13 +62,17 @@ export async function prepareRefresh(
 }
 
 /** An issuer speaks for an account only while its DID leads there, so each refresh asks. */
-async function findAudience(discovery: Discovery, tokenSet: TokenSet): Promise<Audience> {
+async function findAudience(
+  discovery: Discovery,
+  tokenSet: TokenSet,
+  asking: Asking,
+): Promise<Audience> {
   const { sub, iss, aud } = tokenSet
   const lastPds = new URL(aud).origin
   try {
-    const pds = await discovery.currentPds(sub, lastPds)
+    const pds = await discovery.currentPds(sub, asking, lastPds)
     noteWhetherLeft(sub, lastPds, pds !== lastPds)
-    if (pds && (await discovery.speaksFor(iss, pds))) return { aud: `${pds}/` }
+    if (pds && (await discovery.speaksFor(iss, pds, asking))) return { aud: `${pds}/` }
   } catch (error) {
     // A failed look-up is no evidence, and an outage of the directory must not stop every app.
     const now = Date.now()

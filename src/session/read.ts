@@ -2,6 +2,7 @@
 import type { OAuthError } from '../errors.js'
 import { hasSameTokens, type Session } from '../host/stores.js'
 import { sleep } from '../util/waiting.js'
+import { mayHaveLostRace } from './decisions/refresh.js'
 import type { Dependencies } from './dependencies.js'
 import { flush } from './save.js'
 import { sessionNotFound } from './session-errors.js'
@@ -21,9 +22,8 @@ export async function findNewerTokens(
   failed: Session,
   error: OAuthError,
 ): Promise<Session | undefined> {
-  // Where instances share no lock, the loser's refusal can arrive before the winner has saved.
-  const hasServerResponded = error.status !== undefined
-  const session = await readPast(deps, failed.tokenSet.sub, hasServerResponded ? failed : undefined)
+  const refused = mayHaveLostRace(error) ? failed : undefined
+  const session = await readPast(deps, failed.tokenSet.sub, refused)
   return hasSameTokens(session, failed) ? undefined : session
 }
 

@@ -5,40 +5,49 @@ import type { Transaction } from '../host/lock.js'
 import { hasSameTokens, type Session } from '../host/stores.js'
 import { ignore } from '../util/waiting.js'
 import { withAccountLock } from './account-lock.js'
-import { asRefreshError, endsSession, errorToRepeat } from './decisions/refresh.js'
+import { asRefreshError, endsSession, errorToRepeat, howToLookUp } from './decisions/refresh.js'
 import type { Dependencies } from './dependencies.js'
 import { deleteDisowned } from './ending.js'
 import { exchange } from './exchange.js'
 import { beforeIdle } from './idle.js'
 import { prepareRefresh } from './prepare-refresh.js'
+import type { RefreshTurn } from './queues.js'
 import { findNewerTokens, readSession } from './read.js'
 import { saveRefresh } from './save.js'
 import { markKept } from './session-errors.js'
 import type { Refreshed } from './slot.js'
 import { pinnedDuring, slotOf } from './slots.js'
 
-/** Gets past the tokens of `stale`. However many callers name them, they are refreshed once. */
+/**
+ * Gets past the tokens of `stale`. However many callers name them, they are refreshed once. It ends
+ * `turn` early where all that is left is to wait, so that the next refresh can start.
+ */
 export function refresh(
   deps: Dependencies,
   stale: Session,
-  { isForced = false } = {},
+  { isForced, turn }: { isForced: boolean; turn: RefreshTurn },
 ): Promise<Refreshed> {
   const { sub } = stale.tokenSet
   const slot = slotOf(stale)
-  const failureBeforeQueuing = slot.lastFailure
+  const failureBeforeWaiting = slot.setbacksOf(stale)?.failure
 
-  return inTurn(deps, stale, 'refresh', async () => {
+  return oneAtATime(deps, stale, 'refresh', async () => {
     const stored = await readSession(deps, sub)
     if (!hasSameTokens(stored, stale)) return stored
 
-    const failure = slot.lastFailure
-    const failedWhileQueuing = failure !== failureBeforeQueuing
-    const repeated = errorToRepeat(failure, stale.tokenSet, { failedWhileQueuing }, Date.now())
-    if (repeated) throw repeated
+    const setbacks = slot.setbacksOf(stale)
+    const failure = setbacks?.failure
+    const failedWhileWaiting = failure !== failureBeforeWaiting
+    const heedsPause = !isForced && setbacks?.pauseFor(deps.http.fetchInUse) !== undefined
+    const repeated = errorToRepeat(failure, { heedsPause, failedWhileWaiting }, Date.now())
+    if (repeated) {
+      turn.end()
+      throw repeated
+    }
 
     // Look-ups are slow, so they end before the lock is taken. A failed one is judged under the
     // lock, like a refusal, since it may be evidence that the account has moved.
-    const lookUps = prepareRefresh(deps, stored)
+    const lookUps = prepareRefresh(deps, stored, howToLookUp(failure, { isForced }))
     await lookUps.catch(ignore)
 
     return withLockIfUnchanged(deps, stale, async (transaction) => {
@@ -46,6 +55,7 @@ export function refresh(
       try {
         next = await exchange(deps, slot, await lookUps, transaction)
       } catch (caught) {
+        turn.end(caught)
         const error = asRefreshError(caught, sub)
         const isEvidence = endsSession(error, stored.tokenSet, { isForced }, Date.now())
         const newer = await findNewerTokens(deps, stored, error)
@@ -55,7 +65,7 @@ export function refresh(
       }
 
       // This never fails. Tokens that it could not write stay in the slot, and are used from there.
-      await saveRefresh(deps, slot, transaction)
+      await saveRefresh(deps, slot, transaction, { onFailedTry: turn.end })
       if (slot.isOvertaken(next)) return readSession(deps, sub)
       return { ...next, justIssued: true }
     })
@@ -68,7 +78,7 @@ export function endUnlessRefreshed(
   rejected: Session,
   error: OAuthError,
 ): Promise<Refreshed> {
-  return inTurn(deps, rejected, 'end', () =>
+  return oneAtATime(deps, rejected, 'end', () =>
     withLockIfUnchanged(deps, rejected, async (transaction) => {
       const newer = await findNewerTokens(deps, rejected, error)
       if (newer) return newer
@@ -93,7 +103,7 @@ async function failAndDelete(
  * Runs one piece of work at a time for each grant in this process. Callers share a result if they
  * have the same purpose, token and client; another client may have other stores or keys.
  */
-function inTurn(
+function oneAtATime(
   deps: Dependencies,
   session: Session,
   purpose: 'refresh' | 'end',
@@ -101,12 +111,12 @@ function inTurn(
 ): Promise<Refreshed> {
   const slot = slotOf(session)
   const workAndNoteFailure = async (): Promise<Refreshed> => {
+    const askedAt = Date.now()
     try {
       return await work()
     } catch (error) {
-      // Repeating an error must not prolong its pause.
-      const isRepeated = error === slot.lastFailure?.error
-      if (!isRepeated) slot.noteFailure(session, error as OAuthError, Date.now())
+      const setbacks = slot.openSetbacksOf(session)
+      setbacks.noteFailure(error as OAuthError, deps.http.fetchInUse, askedAt, Date.now())
       throw error
     }
   }

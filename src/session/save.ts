@@ -26,9 +26,10 @@ export async function saveRefresh(
   deps: Dependencies,
   slot: Slot,
   transaction: Transaction,
+  { onFailedTry }: { onFailedTry(error: unknown): void },
 ): Promise<void> {
   try {
-    await withStoreRetries(() => writeUnsaved(deps, slot, transaction))
+    await withStoreRetries(() => writeUnsaved(deps, slot, transaction), onFailedTry)
     planNextFlush(deps, slot)
   } catch (error) {
     // Invariant 7: this calls the app's onError.

@@ -5,6 +5,7 @@ import type { Session } from '../host/stores.js'
 import { reportOf } from '../http/answer.js'
 import { discard } from '../http/body.js'
 import { canSendStreams, isStream, readWhole } from '../http/stream-body.js'
+import { beginCall, type Call } from '../util/queue.js'
 import { abortable } from '../util/waiting.js'
 import { currentSession } from './current.js'
 import {
@@ -15,7 +16,8 @@ import {
 import type { Dependencies } from './dependencies.js'
 import { destination, type PdsRequest, sendToPds } from './pds-request.js'
 import { readSession } from './read.js'
-import { endUnlessRefreshed, refresh } from './refresh.js'
+import { endUnlessRefreshed } from './refresh.js'
+import { requestRefresh } from './refresh-gate.js'
 import { markIfKept } from './session-errors.js'
 import type { Refreshed } from './slot.js'
 import { slotOf } from './slots.js'
@@ -37,9 +39,10 @@ export async function sessionFetch(
     return sessionFetch(deps, sub, { path, init: { ...init, body: wholeBody } })
   }
 
-  const session = await abortable(signal, () => currentSession(deps, sub, 'auto', signal))
+  const call = beginCall(signal)
+  const session = await abortable(signal, () => currentSession(deps, sub, 'auto', call))
   const send = isStream(body) ? sendStream : sendUntilAccepted
-  const { response } = await send(deps, session, request)
+  const { response } = await send(deps, session, request, call)
   return response
 }
 
@@ -48,13 +51,15 @@ async function sendStream(
   deps: Dependencies,
   session: Session,
   request: PdsRequest,
+  call: Call,
 ): Promise<DpopAnswer> {
   const { sub, aud } = session.tokenSet
   const { signal } = request.init
   // This throws for a path on another host, before anything is sent.
   destination(deps.http, aud, request.path)
 
-  const probe = await sendUntilAccepted(deps, session, { path: PROBE_PATH, init: { signal } })
+  const probeRequest = { path: PROBE_PATH, init: { signal } }
+  const probe = await sendUntilAccepted(deps, session, probeRequest, call)
   discard(probe.response)
   const proven = await abortable(signal, () => readSession(deps, sub))
   return sendToPds(deps, proven, request, probe.nonce)
@@ -64,6 +69,7 @@ async function sendUntilAccepted(
   deps: Dependencies,
   first: Refreshed,
   request: PdsRequest,
+  call: Call,
 ): Promise<DpopAnswer> {
   const { signal } = request.init
   // Only a token that was issued because of this request's refusal counts as just issued.
@@ -76,7 +82,7 @@ async function sendUntilAccepted(
 
     let next: Refreshed | undefined
     try {
-      next = await abortable(signal, () => findTokenToTryNext(deps, session, answer))
+      next = await abortable(signal, () => findTokenToTryNext(deps, session, answer, call))
     } catch (error) {
       // The session has ended because of this refusal, and the app gets it as the PDS sent it.
       if (hasCode(error, 'token_invalid')) return answer
@@ -94,6 +100,7 @@ async function findTokenToTryNext(
   deps: Dependencies,
   session: Refreshed,
   answer: DpopAnswer,
+  call: Call,
 ): Promise<Refreshed | undefined> {
   if (!answer.refusal) return undefined
   const { sub, aud, access_token } = session.tokenSet
@@ -104,9 +111,9 @@ async function findTokenToTryNext(
     case 'hand over':
       return undefined
     case 'refresh':
-      return refresh(deps, session)
+      return requestRefresh(deps, session, call)
     case 'suspect token':
-      return replaceSuspectToken(deps, session)
+      return replaceSuspectToken(deps, session, call)
     case 'end session': {
       const message = `${printable(aud)} rejected a token that was just issued. Sign in again.`
       return endUnlessRefreshed(deps, session, new TokenInvalidError(sub, message, report))
@@ -117,6 +124,7 @@ async function findTokenToTryNext(
 async function replaceSuspectToken(
   deps: Dependencies,
   session: Refreshed,
+  call: Call,
 ): Promise<Refreshed | undefined> {
   const { tokenSet } = session
   const slot = slotOf(session)
@@ -124,7 +132,7 @@ async function replaceSuspectToken(
   if (session.justIssued) slot.noteUnrelated401(now)
   try {
     if (mayRefreshOnSuspicion(tokenSet, slot.lastUnrelated401At, now)) {
-      return await refresh(deps, session)
+      return await requestRefresh(deps, session, call)
     }
     const stored = await readSession(deps, tokenSet.sub)
     return stored.tokenSet.access_token === tokenSet.access_token ? undefined : stored

@@ -10,13 +10,13 @@
 //   either ── end() ──► ended, which is final
 import type { OAuthError } from '../errors.js'
 import { grantId, hasSameTokens, type Session, type TokenSet } from '../host/stores.js'
+import { bytesOfError } from '../util/error-weight.js'
 import { heapBytesOf } from '../util/heap.js'
 import { SingleFlight } from '../util/task.js'
-import type { RefreshFailure } from './decisions/refresh.js'
 import type { UnsavedTokens } from './decisions/save.js'
 import { FlushTimer } from './flush-timer.js'
+import { Setbacks } from './setbacks.js'
 import { SpentTokens } from './spent-tokens.js'
-import { bytesOfError, bytesOfTokens } from './weights.js'
 
 export type Refreshed = Session & {
   /** It is from the refresh that this call began or joined, and not read from the store. */
@@ -66,7 +66,7 @@ export class Slot {
   readonly #spent = new SpentTokens()
   #store: StoreView = { holds: 'other' }
   #refreshCount = 0
-  #lastFailure: RefreshFailure | undefined
+  #setbacks: Setbacks | undefined
   #lastUnrelated401At = 0
 
   constructor(session: Session) {
@@ -111,9 +111,9 @@ export class Slot {
 
   /** What it keeps of a server's making. */
   get bytes(): number {
-    const tokens = bytesOfTokens(this.newest?.tokenSet) + this.#spent.bytes
-    const errors = bytesOfError(this.endedBy) + bytesOfError(this.#lastFailure?.error)
-    return tokens + errors + heapBytesOf([this.id, this.#lastFailure?.accessToken])
+    const newest = heapBytesOf(Object.values(this.newest?.tokenSet ?? {}))
+    const failures = bytesOfError(this.endedBy) + (this.#setbacks?.bytes ?? 0)
+    return heapBytesOf(this.id) + newest + this.#spent.bytes + failures
   }
 
   /** Whether a sign-out, a sign-in or another refresh was seen to take the place of `session`. */
@@ -185,12 +185,15 @@ export class Slot {
     this.#store = { holds: 'other' }
   }
 
-  get lastFailure(): RefreshFailure | undefined {
-    return this.#lastFailure
+  /** How refreshes of the token of `session` have failed, if any has. */
+  setbacksOf({ tokenSet }: Session): Setbacks | undefined {
+    return this.#setbacks?.accessToken === tokenSet.access_token ? this.#setbacks : undefined
   }
 
-  noteFailure({ tokenSet }: Session, error: OAuthError, now: number): void {
-    this.#lastFailure = { accessToken: tokenSet.access_token, error, at: now }
+  /** The same, to note one in. Those of an earlier token are forgotten. */
+  openSetbacksOf(session: Session): Setbacks {
+    this.#setbacks = this.setbacksOf(session) ?? new Setbacks(session.tokenSet.access_token)
+    return this.#setbacks
   }
 
   /** When a new token last failed to cure a 401, which so was not about the token. */

@@ -1,6 +1,6 @@
 import { BoundedMap } from '../util/bounded-map.js'
-import { isWithin } from '../util/cache.js'
 import { heapBytesOf, MIB } from '../util/heap.js'
+import { isWithin } from '../util/waiting.js'
 
 const KEPT = 10_000
 const KEPT_BYTES = 96 * MIB

@@ -1,7 +1,7 @@
-import { isWithin } from '../util/cache.js'
 import { isObject, parseJson } from '../util/encoding.js'
 import type { SimpleStore } from '../util/key-value.js'
 import { originMap } from '../util/origin-map.js'
+import { isWithin } from '../util/waiting.js'
 import type { Keyspace } from './keyspace.js'
 
 // The client keeps a copy for five minutes more, and the atproto specification allows ten.

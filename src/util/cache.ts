@@ -1,13 +1,14 @@
 import { BoundedMap } from './bounded-map.js'
+import { asOAuthError } from './guards/safe-cause.js'
 import { callStore } from './guards/store.js'
 import { detached, heapBytesOf, isHeavy, MIB } from './heap.js'
 import type { SimpleStore } from './key-value.js'
+import { LookUpPauses } from './look-up-pauses.js'
 import { SharedWork } from './task.js'
-import { ignore, withDeadline } from './waiting.js'
+import { ignore, isWithin, withDeadline } from './waiting.js'
 
 // The atproto specification asks for under ten minutes when signing in.
-const RECENT_MS = 5 * 60_000
-const REVALIDATE_PAUSE_MS = 30_000
+export const RECENT_MS = 5 * 60_000
 // How long a person waits for a silent source when there is a copy to go on with.
 const PATIENCE_MS = 3000
 const MAX_ENTRIES = 1000
@@ -43,22 +44,30 @@ export interface Source<V> {
   check(document: unknown, key: string): V
   /** Whether an error is the source's word that there is no such document, and not an outage. */
   isAbsence?(error: unknown): boolean
+  /** The server that is asked for `key`, if it is also asked for others. */
+  sharedServerOf?(key: string): string | undefined
   appCache?: SimpleStore<string, unknown>
 }
+
+/**
+ * A sign-in or a sign-out always asks. Its failure starts no pause either, as anybody can begin a
+ * sign-in.
+ */
+export type Asking = 'always' | 'unless paused'
 
 interface Entry<V> {
   value: V
   loadedAt: number
-  revalidatedAt?: number
 }
 
-/** Documents from the network, by key. Look-ups in flight are shared, and failures are not kept. */
+/** Documents from the network, by key. Look-ups in flight are shared. */
 export class Cache<V> {
   readonly #entries = new BoundedMap<Entry<V>>(MAX_ENTRIES, {
     maxBytes: MAX_BYTES,
     bytesOf: ({ value }, key) => heapBytesOf(key) + heapBytesOf(value),
   })
   readonly #loads = new SharedWork<V>()
+  readonly #pauses = new LookUpPauses((key) => this.#source.sharedServerOf?.(key))
   readonly #source: Source<V>
   readonly #appCache: AppCache | undefined
 
@@ -68,28 +77,22 @@ export class Cache<V> {
   }
 
   /** Asks the source now. */
-  fresh(key: string): Promise<V> {
-    return this.#loads.run(key, async () => {
-      const document = await this.#load(key)
-      const value = this.#keep(key, document)
-      this.#appCache?.put(key, document)
-      return value
-    })
+  fresh(key: string, asking: Asking): Promise<V> {
+    const load = (): Promise<V> => this.#loads.run(key, () => this.#load(key, asking))
+    return asking === 'always' ? load() : this.#pauses.heed(key, load)
   }
 
   /**
    * A copy of the last few minutes. The app's cache, whose age we cannot see, serves only a cold
    * start.
    */
-  async recent(key: string): Promise<V> {
-    const entry = this.#entries.get(key)
-    if (entry) return isWithin(entry.loadedAt, RECENT_MS) ? entry.value : this.fresh(key)
-    return (await this.#fromAppCache(key)) ?? this.fresh(key)
+  async recent(key: string, asking: Asking): Promise<V> {
+    return (await this.#recentCopy(key)) ?? this.fresh(key, asking)
   }
 
   /** Asks the source now. If it fails or is slow, a copy of the last few minutes serves. */
-  async freshOrRecent(key: string): Promise<V> {
-    const loading = this.fresh(key)
+  async freshOrRecent(key: string, asking: Asking): Promise<V> {
+    const loading = this.fresh(key, asking)
     try {
       return await withDeadline({ ms: PATIENCE_MS, step: 'Looking up' }, () => loading)
     } catch (error) {
@@ -99,26 +102,32 @@ export class Cache<V> {
   }
 
   /** What `peek` gives, or else a first copy. */
-  async known(key: string): Promise<V> {
-    return this.peek(key) ?? this.recent(key)
+  async known(key: string, asking: Asking): Promise<V> {
+    return this.peek(key) ?? this.recent(key, asking)
   }
 
   /** The copy in memory, of any age. An old one is revalidated in the background. */
   peek(key: string): V | undefined {
     const entry = this.#entries.get(key)
     if (!entry) return undefined
-    const isOld = !isWithin(entry.loadedAt, RECENT_MS)
-    if (isOld && !isWithin(entry.revalidatedAt ?? 0, REVALIDATE_PAUSE_MS)) {
-      entry.revalidatedAt = Date.now()
-      this.fresh(key).catch(ignore)
-    }
+    if (!isWithin(entry.loadedAt, RECENT_MS)) this.revalidate(key)
     return entry.value
   }
 
+  /** Asks the source, and does not wait. */
+  revalidate(key: string): void {
+    if (!this.#pauses.pausesBackgroundWork(key)) this.fresh(key, 'unless paused').catch(ignore)
+  }
+
+  /** What is in memory, with its time. It asks nobody. */
+  inMemory(key: string): Readonly<Entry<V>> | undefined {
+    return this.#entries.get(key)
+  }
+
   /** A recent copy, or an older one while the source fails. */
-  async recentOrKnown(key: string): Promise<V> {
+  async recentOrKnown(key: string, asking: Asking): Promise<V> {
     try {
-      return await this.recent(key)
+      return await this.recent(key, asking)
     } catch (error) {
       const entry = this.#entries.get(key)
       if (!entry) throw error
@@ -126,17 +135,27 @@ export class Cache<V> {
     }
   }
 
-  async #load(key: string): Promise<unknown> {
+  async #load(key: string, asking: Asking): Promise<V> {
+    const askedAt = Date.now()
     try {
-      return await this.#source.load(key)
-    } catch (error) {
-      // Else the next outage would bring the old copy back.
-      if (this.#source.isAbsence?.(error)) {
-        this.#entries.delete(key)
-        this.#appCache?.put(key, undefined)
-      }
+      const document = await this.#source.load(key)
+      const value = this.#keep(key, document)
+      this.#appCache?.put(key, document)
+      this.#pauses.noteResponse(key, askedAt)
+      return value
+    } catch (caught) {
+      const error = asOAuthError(caught, 'resolver_failed', 'A look-up failed. Try again.')
+      if (this.#source.isAbsence?.(error)) this.#noteAbsence(key, askedAt)
+      else if (asking === 'unless paused') this.#pauses.noteFailure(key, askedAt, error)
       throw error
     }
+  }
+
+  /** The copies go, or the next outage would bring them back. */
+  #noteAbsence(key: string, askedAt: number): void {
+    this.#entries.delete(key)
+    this.#appCache?.put(key, undefined)
+    this.#pauses.noteResponse(key, askedAt)
   }
 
   async #recentCopy(key: string): Promise<V | undefined> {
@@ -166,10 +185,4 @@ export class Cache<V> {
     else this.#entries.set(key, { value, loadedAt: Date.now() })
     return value
   }
-}
-
-/** False too when the clock was set back since. */
-export function isWithin(since: number, ms: number, now = Date.now()): boolean {
-  const age = now - since
-  return age >= 0 && age < ms
 }

@@ -9,6 +9,12 @@ export function sleep(ms: number): Promise<void> {
   return new Promise((resolve) => setTimeout(resolve, ms))
 }
 
+/** False too when the clock was set back since. */
+export function isWithin(since: number, ms: number, now = Date.now()): boolean {
+  const age = now - since
+  return age >= 0 && age < ms
+}
+
 /** A timer that does not keep the process alive. */
 export function backgroundTimer(callback: () => void, ms: number): ReturnType<typeof setTimeout> {
   const timer = setTimeout(callback, ms)

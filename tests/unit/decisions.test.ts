@@ -1,5 +1,5 @@
 // The pure decisions of the session layer and of DPoP, as tables. Other tests show what follows from them.
-import { OAuthError } from 'atproto-oauth-core'
+import { OAuthError, OAuthResolverError } from 'atproto-oauth-core'
 import { describe, expect, test } from 'vitest'
 import { correctClock, correctNonce, isWorthAskingPage, judgeClock } from '../../src/dpop/corrections.ts'
 import {
@@ -14,8 +14,11 @@ import {
   asRefreshError,
   endsSession,
   errorToRepeat,
+  howToLookUp,
+  mayHaveLostRace,
   mayTrustLastPds,
   pausesEarlyRefresh,
+  pausesGrant,
 } from '../../src/session/decisions/refresh.ts'
 import { nextFlushPause, whenRecordIsMissing } from '../../src/session/decisions/save.ts'
 import { isUnauthorized, judgeUnauthorized, mayRefreshOnSuspicion } from '../../src/session/decisions/unauthorized.ts'
@@ -83,35 +86,65 @@ describe('a token without a usable life', () => {
 })
 
 describe('a refresh', () => {
-  const token = { access_token: 'a' }
+  const failureOf = (error, age = 0, inARow = 1) => ({ error, askedAt: ago(age), at: ago(age), inARow })
 
   test.each([
-    // the last failure, its Retry-After, its age, while queuing; repeated, pauses an early refresh
-    ['network_failed', _, 0, false, false, true],
-    ['network_failed', _, 29, true, true, true],
-    ['network_failed', _, 30, true, false, false],
-    ['store_failed', _, 0, true, false, true],
-    ['lock_failed', _, 0, true, false, true],
-    ['client_key_missing', _, 0, true, false, true],
-    ['refresh_refused', _, 29, false, true, true],
-    ['refresh_refused', _, 30, false, false, false],
-    ['server_unavailable', 10, 9, false, true, true],
-    ['server_unavailable', 10, 10, false, false, true],
-    ['server_unavailable', 120, 119, false, true, true],
-    ['server_unavailable', 120, -1, false, false, false],
-  ])('after %s, Retry-After %s, %s s ago, while queuing: %s', (code, wait, age, failedWhileQueuing, ...expected) => {
-    const failure = { accessToken: 'a', error: error(code, { retryAfterMs: wait && wait * 1000 }), at: ago(age) }
-    const isRepeated = errorToRepeat(failure, token, { failedWhileQueuing }, NOW) === failure.error
-    expect([isRepeated, pausesEarlyRefresh(failure, token, NOW)]).toEqual(expected)
+    // the last failure, its Retry-After, its age, how many in a row; repeated, also if forced, pauses an early refresh
+    ['network_failed', _, 0, 1, false, false, true],
+    ['network_failed', _, 0.9, 2, true, false, true],
+    ['network_failed', _, 1, 2, false, false, true],
+    ['network_failed', _, 15, 6, true, false, true],
+    ['network_failed', _, 16, 6, false, false, true],
+    ['network_failed', _, 29, 5000, true, false, true],
+    ['network_failed', _, 30, 5000, false, false, false],
+    ['refresh_refused', _, 29, 1, true, true, true],
+    ['refresh_refused', _, 30, 1, false, false, false],
+    ['server_unavailable', 10, 9, 1, true, true, true],
+    ['server_unavailable', 10, 10, 1, false, false, true],
+    ['server_unavailable', 120, 119, 1, true, true, true],
+    ['server_unavailable', 120, -1, 9, false, false, false],
+  ])('after %s, Retry-After %s, %s s ago, %s in a row', (code, wait, age, inARow, ...expected) => {
+    const failure = failureOf(error(code, { retryAfterMs: wait && wait * 1000 }), age, inARow)
+    const isRepeated = (isForced) =>
+      errorToRepeat(failure, { heedsPause: !isForced, failedWhileWaiting: false }, NOW) === failure.error
+    expect([isRepeated(false), isRepeated(true), pausesEarlyRefresh(failure.at, failure, NOW)]).toEqual(expected)
   })
 
-  test.each([_, { accessToken: 'other', error: error('refresh_refused'), at: NOW }])(
-    'is not paused by %o',
-    (failure) => {
-      expect(errorToRepeat(failure, token, { failedWhileQueuing: true }, NOW)).toBeUndefined()
-      expect(pausesEarlyRefresh(failure, token, NOW)).toBe(false)
-    },
-  )
+  test('shares the failure of one that it waited for, and is not paused without any', () => {
+    const [failure, how] = [failureOf(error('network_failed')), { heedsPause: false, failedWhileWaiting: true }]
+    expect([errorToRepeat(failure, how, NOW), errorToRepeat(_, how, NOW)]).toEqual([failure.error, _])
+    expect(pausesEarlyRefresh(Number.NaN, _, NOW)).toBe(false)
+  })
+
+  test.each([
+    ['network_failed', true],
+    ['refresh_refused', true],
+    ['store_failed', false],
+    ['lock_failed', false],
+    ['client_key_missing', false],
+  ])('that fails with %s pauses its grant: %s', (code, expected) => {
+    expect(pausesGrant(error(code))).toBe(expected)
+  })
+
+  test.each([
+    [_, false, 'unless paused'],
+    [_, true, 'always'],
+    [error('timeout'), false, 'unless paused'],
+    [new OAuthResolverError('Failed.'), false, 'always'],
+    [error('refresh_unavailable', { cause: new OAuthResolverError('Failed.') }), false, 'always'],
+  ])('after %s, forced: %s, looks up %s', (last, isForced, expected) => {
+    expect(howToLookUp(last && failureOf(last), { isForced })).toBe(expected)
+  })
+
+  test.each([
+    [_, false],
+    [400, true],
+    [429, false],
+    [500, true],
+    [503, false],
+  ])('that gets status %s may have lost a race: %s', (status, expected) => {
+    expect(mayHaveLostRace(error('server_unavailable', { status }))).toBe(expected)
+  })
 
   test.each([
     // the failure, forced, expires; ends

@@ -1,8 +1,7 @@
 // A page does not need its login's renewal, so that is written in the background.
-import { isWithin } from '../../util/cache.js'
 import { isWorkerd } from '../../util/environment.js'
 import { SingleFlight } from '../../util/task.js'
-import { ignore, withDeadline } from '../../util/waiting.js'
+import { ignore, isWithin, withDeadline } from '../../util/waiting.js'
 import type { Login, Logins } from './logins.js'
 import type { AuthOptions } from './options.js'
 

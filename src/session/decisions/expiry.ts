@@ -1,6 +1,6 @@
 // What a token's age says. A time that a record lacks is NaN, and every comparison with it false.
 import type { TokenSet } from '../../host/stores.js'
-import { isWithin } from '../../util/cache.js'
+import { isWithin } from '../../util/waiting.js'
 
 export type TokenTimes = Pick<TokenSet, 'issued_at' | 'expires_at'>
 

@@ -1,61 +1,73 @@
 // Whether a refresh is tried, and what its failure says about the session.
-import { hasCode, OAuthError, TokenRefreshError } from '../../errors.js'
+
+import { hasCode, OAuthError, OAuthResolverError, TokenRefreshError } from '../../errors.js'
 import type { TokenSet } from '../../host/stores.js'
-import { isWithin } from '../../util/cache.js'
+import type { Asking } from '../../util/cache.js'
 import { asOAuthError } from '../../util/guards/safe-cause.js'
+import {
+  type Failure,
+  isInGrowingPause,
+  isWithinRetryAfter,
+  pausesBackgroundWork,
+} from '../../util/pause.js'
+import { isWithin } from '../../util/waiting.js'
 import { isExpired, type TokenTimes, timeOf } from './expiry.js'
 
-export interface RefreshFailure {
-  /** The token that was to be replaced. The failure says nothing of any other. */
-  accessToken: string
-  error: OAuthError
-  at: number
-}
-
-type AccessToken = Pick<TokenSet, 'access_token'>
 type VerifiedTimes = TokenTimes & Pick<TokenSet, 'verified_at'>
 
-const PAUSE_AFTER_FAILURE_MS = 30_000
+const REFUSAL_PAUSE_MS = 30_000
 const LAST_PDS_GRACE_MS = 24 * 3_600_000
 
-/** The token still works, so any failure is a reason to leave the server alone for a while. */
+/** The token still works, so any setback is a reason to leave the server alone for a while. */
 export function pausesEarlyRefresh(
-  failure: RefreshFailure | undefined,
-  tokenSet: AccessToken,
+  lastSetbackAt: number,
+  failure: Failure | undefined,
   now: number,
 ): boolean {
-  return failure !== undefined && isPaused(failure, tokenSet, PAUSE_AFTER_FAILURE_MS, now)
+  if (pausesBackgroundWork(lastSetbackAt, now)) return true
+  return failure !== undefined && isWithinRetryAfter(failure, now)
 }
 
-/** For a refresh that is needed: the last error, if the server is not to be asked again yet. */
+/** Another client may have another store, lock or key, and does not share their failures. */
+export function pausesGrant(error: OAuthError): boolean {
+  return hasCode(error, 'refresh_refused') || (error.retryable && !isStoreFailure(error))
+}
+
+export function isStoreFailure(error: unknown): boolean {
+  return hasCode(error, 'store_failed', 'lock_failed')
+}
+
+/** For a refresh whose turn has come: the last error, if the server is not to be asked yet. */
 export function errorToRepeat(
-  failure: RefreshFailure | undefined,
-  tokenSet: AccessToken,
-  { failedWhileQueuing }: { failedWhileQueuing: boolean },
+  failure: Failure | undefined,
+  { heedsPause, failedWhileWaiting }: { heedsPause: boolean; failedWhileWaiting: boolean },
   now: number,
 ): OAuthError | undefined {
   if (!failure) return undefined
-  const { error } = failure
+  const { error, at } = failure
   // Clients that are made for each request would else wait out the server's time-outs in turn.
-  const isSharedOutage = failedWhileQueuing && isServersOutage(error)
-  const pauseMs = isSharedOutage || hasCode(error, 'refresh_refused') ? PAUSE_AFTER_FAILURE_MS : 0
-  return isPaused(failure, tokenSet, pauseMs, now) ? error : undefined
+  if (failedWhileWaiting) return error
+  if (isWithinRetryAfter(failure, now)) return error
+  if (hasCode(error, 'refresh_refused') && isWithin(at, REFUSAL_PAUSE_MS, now)) return error
+  return heedsPause && isInGrowingPause(failure, now) ? error : undefined
 }
 
-/** A `Retry-After` (RFC 9110 §10.2.3) lengthens any pause, also one of 0 ms. */
-function isPaused(
-  { accessToken, error, at }: RefreshFailure,
-  tokenSet: AccessToken,
-  pauseMs: number,
-  now: number,
-): boolean {
-  if (accessToken !== tokenSet.access_token) return false
-  return isWithin(at, Math.max(pauseMs, error.retryAfterMs ?? 0), now)
+/** A grant that has paused for a failed look-up does not sit out that look-up's pause as well. */
+export function howToLookUp(
+  failure: Failure | undefined,
+  { isForced }: { isForced: boolean },
+): Asking {
+  const links = [failure?.error, failure?.error.cause]
+  const didLookUpFail = links.some((error) => error instanceof OAuthResolverError)
+  return isForced || didLookUpFail ? 'always' : 'unless paused'
 }
 
-/** Another client may have another store and lock, and does not share their failures. */
-function isServersOutage(error: OAuthError): boolean {
-  return error.retryable && !hasCode(error, 'store_failed', 'lock_failed')
+/**
+ * Where instances share no lock, the loser's refusal can arrive before the winner has saved. The
+ * reference PDS gives the loser a 400 or a 500.
+ */
+export function mayHaveLostRace({ status }: OAuthError): boolean {
+  return status !== undefined && status !== 429 && status <= 500
 }
 
 /** What the app is told: to retry, to sign in again, or that its runtime or key has failed. */

@@ -1,5 +1,5 @@
 // What becomes of refreshed tokens that are not in the store.
-import { isWithin } from '../../util/cache.js'
+import { isWithin } from '../../util/waiting.js'
 
 export interface UnsavedTokens {
   /** False if the store had them once, and lost them. */

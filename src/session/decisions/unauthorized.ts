@@ -2,7 +2,7 @@
 import type { Refusal } from '../../dpop/dpop.js'
 import type { TokenSet } from '../../host/stores.js'
 import { subjectOf } from '../../http/refusals.js'
-import { isWithin } from '../../util/cache.js'
+import { isWithin } from '../../util/waiting.js'
 import { isLifeless, isYoung, type TokenTimes } from './expiry.js'
 
 export type Verdict =

@@ -1,9 +1,8 @@
 // An embedded database responds at once, so thousands of statements can follow each other without a
 // turn of the event loop. Then no timer fires, no visitor is served, and no other process finds the
 // file free. There is one event loop, so all connections share this state.
-import { isWithin } from '../../util/cache.js'
 import { isWorkerd } from '../../util/environment.js'
-import { sleep } from '../../util/waiting.js'
+import { isWithin, sleep } from '../../util/waiting.js'
 
 const LONGEST_TURN_MS = 10
 const LONGEST_PAUSE_MS = 10

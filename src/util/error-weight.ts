@@ -1,15 +1,9 @@
-// What the things that this layer remembers weigh on the heap. Anybody can sign in from a server of
-// their own, and it chooses the size of its tokens and errors.
 import { type OAuthError, OAuthResponseError } from '../errors.js'
-import type { TokenSet } from '../host/stores.js'
-import { heapBytesOf } from '../util/heap.js'
+import { heapBytesOf } from './heap.js'
 
 const MAX_CAUSES = 8
 
-export function bytesOfTokens(tokenSet: TokenSet | undefined): number {
-  return heapBytesOf(Object.values(tokenSet ?? {}))
-}
-
+/** What an error that is kept weighs on the heap. A stranger's server chooses its size. */
 export function bytesOfError(error: OAuthError | undefined): number {
   let bytes = 0
   let link: Error | undefined = error
