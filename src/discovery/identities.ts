@@ -12,12 +12,10 @@ import type { DiscoveryOptions, IdentityInfo } from './resolvers.js'
 /** Names the method of `Cache` that a look-up uses. */
 export type Age = 'recent' | 'freshOrRecent' | 'fresh'
 
-export interface HandleVerdict {
-  /** The handle that the DID's document claims. */
-  claimed: string | undefined
-  pointsBack: boolean
-  /** When the older of the two was looked up. */
-  checkedAt: number
+/** `value` is absent if there is none. */
+interface Finding {
+  value: string | undefined
+  loadedAt: number
 }
 
 /** Handles and DIDs to accounts. */
@@ -45,25 +43,26 @@ export class Identities {
     throw identityError('handle_mismatch', `${mismatch} Give the current handle.`)
   }
 
-  /** Throws if it cannot be told. */
-  async checkHandle(did: string, age: Age): Promise<HandleVerdict> {
+  /** The handle that the DID's document claims. Throws if that cannot be told. */
+  async claimOf(did: string, age: Age): Promise<Finding> {
     const account = await this.byDid(did, age, 'unless paused').catch(noneIfRuledOut)
-    const claimedAt = this.#accounts.inMemory(did)?.loadedAt ?? Date.now()
-    if (!account?.claimedHandle)
-      return { claimed: undefined, pointsBack: false, checkedAt: claimedAt }
-
-    const claimed = detached(account.claimedHandle)
-    const owner = await this.#handles[age](claimed, 'unless paused').catch(noneIfRuledOut)
-    const resolvedAt = this.#handles.inMemory(claimed)?.loadedAt ?? Date.now()
-    return { claimed, pointsBack: owner === did, checkedAt: Math.min(claimedAt, resolvedAt) }
+    const value = account?.claimedHandle && detached(account.claimedHandle)
+    return { value, loadedAt: this.#accounts.inMemory(did)?.loadedAt ?? Date.now() }
   }
 
-  /** Whether another look-up, such as a sign-in's or a refresh's, has shown something else. */
-  contradicts(did: string, { claimed, pointsBack }: HandleVerdict): boolean {
+  /** The DID that the handle points to. Throws if that cannot be told. */
+  async ownerOf(handle: string, age: Age): Promise<Finding> {
+    const value = await this.#handles[age](handle, 'unless paused').catch(noneIfRuledOut)
+    return { value, loadedAt: this.#handles.inMemory(handle)?.loadedAt ?? Date.now() }
+  }
+
+  /** Whether the documents in memory show something else. It asks nobody. */
+  contradicts(did: string, claimed: string | undefined, pointsBack: boolean | undefined): boolean {
     const account = this.#accounts.inMemory(did)?.value
     if (account && account.claimedHandle !== claimed) return true
-    const owner = claimed && this.#handles.inMemory(claimed)?.value
-    return Boolean(owner) && (owner === did) !== pointsBack
+    if (!claimed || pointsBack === undefined) return false
+    const owner = this.#handles.inMemory(claimed)?.value
+    return owner !== undefined && (owner === did) !== pointsBack
   }
 
   /**

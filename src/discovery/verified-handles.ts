@@ -5,7 +5,15 @@ import { RECENT_MS } from '../util/cache.js'
 import { heapBytesOf, MIB } from '../util/heap.js'
 import { beginCall, type Limits, Queue } from '../util/queue.js'
 import { ignore, isWithin, withDeadline } from '../util/waiting.js'
-import type { HandleVerdict, Identities } from './identities.js'
+import type { Age, Identities } from './identities.js'
+
+/** What an account's DID document says. */
+interface Claim {
+  handle: string | undefined
+  claimedAt: number
+  /** Absent until the handle has been resolved. */
+  verdict?: { pointsBack: boolean; at: number }
+}
 
 const MAX_ACCOUNTS = 100_000
 const MAX_BYTES = 24 * MIB
@@ -17,9 +25,9 @@ const WAIT_WITHOUT = { ms: 3000, step: 'Looking up the handle' }
 export class VerifiedHandles {
   readonly #identities: Identities
   readonly #queue = new Queue(CHECKS)
-  readonly #verdicts = new BoundedMap<HandleVerdict>(MAX_ACCOUNTS, {
+  readonly #claims = new BoundedMap<Claim>(MAX_ACCOUNTS, {
     maxBytes: MAX_BYTES,
-    bytesOf: ({ claimed }, did) => heapBytesOf(did) + heapBytesOf(claimed),
+    bytesOf: ({ handle }, did) => heapBytesOf(did) + heapBytesOf(handle),
   })
 
   constructor(identities: Identities) {
@@ -28,27 +36,30 @@ export class VerifiedHandles {
 
   /** The handle that the DID claims, if it points back. Throws if it has no verdict to go by. */
   async of(did: string): Promise<string | undefined> {
-    const last = this.#lastVerdict(did)
-    if (last && isWithin(last.checkedAt, RECENT_MS)) return handleOf(last)
+    const known = this.#knownClaim(did)
+    if (isJudgedWithin(known, RECENT_MS)) return verifiedHandleOf(known)
 
     const checking = this.#checkInTurn(did)
-    if (!last) return handleOf(await checking)
-    const checked = await withDeadline(WAIT_WITH_VERDICT, () => checking).catch(ignore)
-    // Half a check may have shown the last verdict to be wrong.
-    return handleOf(checked ?? this.#lastVerdict(did) ?? (await checking))
+    if (isJudgedWithin(known, LAST_VERDICT_MS)) {
+      await withDeadline(WAIT_WITH_VERDICT, () => checking).catch(ignore)
+      // Read again: the check has renewed it, or half a check has shown it to be wrong.
+      const last = this.#knownClaim(did)
+      if (isJudgedWithin(last, LAST_VERDICT_MS)) return verifiedHandleOf(last)
+    }
+    return verifiedHandleOf(await checking)
   }
 
-  #lastVerdict(did: string): HandleVerdict | undefined {
-    const verdict = this.#verdicts.get(did)
-    if (!verdict) return undefined
-    const isYoungEnough = isWithin(verdict.checkedAt, LAST_VERDICT_MS)
-    if (isYoungEnough && !this.#identities.contradicts(did, verdict)) return verdict
-    this.#verdicts.delete(did)
+  /** None if another look-up, such as a sign-in's or a refresh's, has shown something else. */
+  #knownClaim(did: string): Claim | undefined {
+    const claim = this.#claims.get(did)
+    if (!claim) return undefined
+    if (!this.#identities.contradicts(did, claim.handle, claim.verdict?.pointsBack)) return claim
+    this.#claims.delete(did)
     return undefined
   }
 
   /** A check that misses the wait goes on, and serves the next page. */
-  async #checkInTurn(did: string): Promise<HandleVerdict> {
+  async #checkInTurn(did: string): Promise<Claim> {
     const turn = await this.#queue.take(beginCall())
     try {
       return await withDeadline(WAIT_WITHOUT, () => this.#check(did))
@@ -57,16 +68,36 @@ export class VerifiedHandles {
     }
   }
 
-  async #check(did: string): Promise<HandleVerdict> {
-    const last = this.#lastVerdict(did)
-    if (last && isWithin(last.checkedAt, RECENT_MS)) return last
+  /** Each half is asked only if it is old, so that the other's outage does not repeat it. */
+  async #check(did: string): Promise<Claim> {
+    const known = this.#knownClaim(did)
     // The app's caches, whose age we cannot see, serve only the first check.
-    const verdict = await this.#identities.checkHandle(did, last ? 'fresh' : 'recent')
-    this.#verdicts.set(did, verdict)
-    return verdict
+    const age: Age = known ? 'fresh' : 'recent'
+    const isClaimRecent = known && isWithin(known.claimedAt, RECENT_MS)
+    const claim = isClaimRecent ? known : await this.#lookUpClaim(did, age)
+    if (!claim.handle || isJudgedWithin(claim, RECENT_MS)) return claim
+
+    const owner = await this.#identities.ownerOf(claim.handle, age)
+    claim.verdict = { pointsBack: owner.value === did, at: owner.loadedAt }
+    return claim
+  }
+
+  async #lookUpClaim(did: string, age: Age): Promise<Claim> {
+    const { value: handle, loadedAt } = await this.#identities.claimOf(did, age)
+    const known = this.#claims.get(did)
+    const claim = known && known.handle === handle ? known : { handle, claimedAt: loadedAt }
+    claim.claimedAt = loadedAt
+    this.#claims.set(did, claim)
+    return claim
   }
 }
 
-function handleOf({ claimed, pointsBack }: HandleVerdict): string | undefined {
-  return pointsBack ? claimed : undefined
+/** A DID that claims no handle needs no verdict. */
+function isJudgedWithin(claim: Claim | undefined, ms: number): boolean {
+  if (!claim || !isWithin(claim.claimedAt, ms)) return false
+  return !claim.handle || (claim.verdict !== undefined && isWithin(claim.verdict.at, ms))
+}
+
+function verifiedHandleOf(claim: Claim | undefined): string | undefined {
+  return claim?.verdict?.pointsBack ? claim.handle : undefined
 }

@@ -47,11 +47,10 @@ function queueRefresh(
   call: Call,
   isForced: boolean,
 ): Promise<Refreshed> {
+  const { iss } = stale.tokenSet
+  const taking = isBeingRefreshed(stale) ? NO_TURN : deps.queues.takeRefreshTurn(call, iss)
   return beforeIdle(async () => {
-    const { iss } = stale.tokenSet
-    const turn: RefreshTurn = isBeingRefreshed(stale)
-      ? NO_TURN
-      : await deps.queues.takeRefreshTurn(call, iss)
+    const turn: RefreshTurn = await taking
     if (isBeingRefreshed(stale)) turn.end()
     try {
       throwIfAborted(call.signal)

@@ -1,0 +1,178 @@
+// What it costs to show a handle on every page.
+import { describe, expect, test } from 'vitest'
+import { never } from '../support/app.ts'
+import { type Crowd, gauge, slowest, tally, withCrowd } from '../support/fake/crowd.ts'
+import { didDocument, HANDLE, newDid, PLC } from '../support/fake/network.ts'
+import { json } from '../support/faults.ts'
+
+const MINUTE = 60_000
+const lookUps = ({ sentOf }: Crowd) => [sentOf('did').length, sentOf('handle').length]
+
+test(
+  '30,000 people cost one check each in five minutes, however many pages they load',
+  withCrowd(async (crowd) => {
+    const { handles, documents } = crowd.network
+    const asked = { did: 0, handle: 0 }
+    const inFlight = gauge()
+    const counting = (kind: string, find: (key: string) => unknown) => ({
+      resolve: (key: string) => inFlight.watch(async () => ++asked[kind] && find(key)),
+    })
+    const { client } = crowd.newApp({
+      didResolver: counting('did', (did) => documents.get(`${PLC}/${did}`)),
+      handleResolver: counting('handle', (handle) => handles.get(handle)),
+    })
+    const dids = crowd.addAccounts(30_000, { isExpired: false })
+    const sessions = await Promise.all(dids.map((did) => client.restore(did)))
+    const pageForEach = () => Promise.all(sessions.map((session) => session.getHandle()))
+
+    for (let page = 0; page < 3; page++) {
+      expect(await pageForEach()).toEqual(dids.map((did) => `${did.slice(8)}.example.com`))
+      await crowd.time.sleep(2 * MINUTE)
+    }
+    expect(asked).toEqual({ did: 30_000, handle: 30_000 })
+    await sessions[0].getHandle()
+    expect([asked.did, inFlight.most]).toEqual([30_001, 32])
+  }),
+  120_000,
+)
+
+test(
+  'a handle that points nowhere is not asked about on every page either',
+  withCrowd(async (crowd) => {
+    const session = await crowd.client.restore(crowd.network.did)
+    crowd.network.handles.clear()
+    for (let page = 0; page < 5; page++) expect(await session.getHandle()).toBeUndefined()
+    expect(lookUps(crowd)).toEqual([1, 1])
+  }),
+)
+
+test(
+  "a sign-in's look-ups serve the first page, and count from when they were made",
+  withCrowd(async (crowd) => {
+    const session = await crowd.network.signIn(crowd)
+    crowd.sent.length = 0
+    await crowd.time.sleep(4 * MINUTE)
+    expect([await session.getHandle(), lookUps(crowd)]).toEqual([HANDLE, [0, 0]])
+    await crowd.time.sleep(MINUTE)
+    expect([await session.getHandle(), lookUps(crowd)]).toEqual([HANDLE, [1, 1]])
+  }),
+)
+
+/** A session whose handle was verified five minutes ago. */
+async function verified(crowd: Crowd) {
+  const session = await crowd.client.restore(crowd.network.did)
+  await session.getHandle()
+  await crowd.time.sleep(5 * MINUTE)
+  crowd.sent.length = 0
+  return { session, page: () => crowd.timed(() => session.getHandle()) }
+}
+
+describe.each(['did', 'handle'])('when the %s look-up', (kind) => {
+  test(
+    'gets 429, the pause is heeded, and pages show the last handle',
+    withCrowd(async (crowd) => {
+      const { page } = await verified(crowd)
+      crowd.intercept(kind, json(429, {}, { 'retry-after': '60' }))
+      for (let second = 0; second < 60; second++) {
+        expect(await page()).toEqual({ value: HANDLE, ms: 0 })
+        await crowd.time.sleep(1000)
+      }
+      expect(lookUps(crowd)).toEqual([1, kind === 'handle' ? 1 : 0])
+      await page()
+      expect(crowd.sentOf(kind)).toHaveLength(2)
+    }),
+  )
+
+  test(
+    'hangs, a page shows the last handle after a second, until that is a day old',
+    withCrowd(async (crowd) => {
+      const { page } = await verified(crowd)
+      crowd.intercept(kind, never)
+      const outcomes = []
+      while (outcomes.length < 100) outcomes.push(await crowd.time.sleep(1000).then(page))
+      expect([new Set(outcomes.map(({ value }) => value)), slowest(outcomes)]).toEqual([new Set([HANDLE]), 1000])
+      expect(outcomes.filter(({ ms }) => ms === 0).length).toBeGreaterThan(80)
+
+      await crowd.time.sleep(23 * 60 * MINUTE)
+      expect(await page()).toEqual({ value: HANDLE, ms: 1000 })
+      await crowd.time.sleep(60 * MINUTE)
+      expect(await page()).toMatchObject({ error: { code: 'timeout', retryable: true, sessionKept: true }, ms: 3000 })
+    }),
+  )
+
+  test(
+    'is slow, the first page fails after three seconds, and the next has the handle',
+    withCrowd(async (crowd) => {
+      const session = await crowd.client.restore(crowd.network.did)
+      crowd.intercept(kind, crowd.after(5000))
+      expect(await crowd.timed(() => session.getHandle())).toMatchObject({ error: { code: 'timeout' }, ms: 3000 })
+      await crowd.time.sleep(2001)
+      expect([await crowd.timed(() => session.getHandle()), lookUps(crowd)]).toEqual([{ value: HANDLE, ms: 0 }, [1, 1]])
+    }),
+  )
+
+  test(
+    'hangs for a whole job, that ends soon after the first deadline',
+    withCrowd(async (crowd) => {
+      const dids = crowd.addAccounts(2000, { isExpired: false })
+      const sessions = await Promise.all(dids.map((did) => crowd.client.restore(did)))
+      crowd.intercept(kind, never)
+      const outcomes = await Promise.all(sessions.map((session) => crowd.timed(() => session.getHandle())))
+      expect(tally(outcomes)).toEqual({ timeout: 2000 })
+      expect(slowest(outcomes)).toBeLessThanOrEqual(15_000)
+      expect(crowd.sentOf(kind).length).toBeLessThan(200)
+    }),
+  )
+})
+
+describe('a handle that is known to be wrong is not shown', () => {
+  test(
+    'in an outage that hides its successor',
+    withCrowd(async (crowd) => {
+      const { did, edit } = crowd.network
+      const { page } = await verified(crowd)
+      edit(`${PLC}/${did}`, didDocument(did, 'new.example.com'))
+      crowd.intercept('handle', json(503, {}))
+      expect((await page()).error).toMatchObject({ status: 503 })
+    }),
+  )
+
+  test(
+    'in an outage after it has stopped pointing back',
+    withCrowd(async (crowd) => {
+      const { page } = await verified(crowd)
+      crowd.network.handles.clear()
+      expect(await page()).toEqual({ value: undefined, ms: 0 })
+      await crowd.time.sleep(5 * MINUTE)
+      crowd.intercept('did', json(503, {}))
+      expect(await page()).toEqual({ value: undefined, ms: 0 })
+    }),
+  )
+
+  test(
+    'once a refresh has seen a new one',
+    withCrowd(async (crowd) => {
+      const { did, edit, handles } = crowd.network
+      const { session } = await verified(crowd)
+      await session.getHandle()
+      edit(`${PLC}/${did}`, didDocument(did, 'new.example.com'))
+      handles.set('new.example.com', did)
+      await session.getTokenInfo(true)
+      expect(await session.getHandle()).toBe('new.example.com')
+    }),
+  )
+
+  test(
+    'once a sign-in has shown it to belong to somebody else',
+    withCrowd(async (crowd) => {
+      const { documents, handles } = crowd.network
+      const { session } = await verified(crowd)
+      await session.getHandle()
+      const successor = newDid()
+      documents.set(`${PLC}/${successor}`, didDocument(successor))
+      handles.set(HANDLE, successor)
+      await crowd.client.authorize(HANDLE)
+      expect(await session.getHandle()).toBeUndefined()
+    }),
+  )
+})

@@ -1,0 +1,286 @@
+// An app that asks for many sessions at once. databases/nightly-job.test.ts does it on real databases.
+import { describe, expect, test } from 'vitest'
+import { fail, GET_SESSION, never } from '../support/app.ts'
+import { accountOf, type Crowd, gauge, slowest, tally, withCrowd } from '../support/fake/crowd.ts'
+import { ISSUER } from '../support/fake/network.ts'
+import { json, times } from '../support/faults.ts'
+
+const SILENT = 'https://silent.example.com'
+
+/** Each refresh at the fake's own issuer takes `ms`, and one anywhere else hangs. */
+function refreshesTake({ intercept, after }: Crowd, ms: number) {
+  const inFlight = gauge()
+  intercept('refresh', (sent, forward) =>
+    inFlight.watch(() => (sent.url.origin === ISSUER ? after(ms)(sent, forward) : never())),
+  )
+  return inFlight
+}
+
+describe('a job', () => {
+  test(
+    'gets every session with few requests at once, though it takes far longer than any deadline',
+    withCrowd(async (crowd) => {
+      const refreshes = refreshesTake(crowd, 5000)
+      const [lookUps, reads] = [gauge(), gauge()]
+      crowd.intercept('did', (sent, forward) => lookUps.watch(() => crowd.after(100)(sent, forward)))
+      crowd.sessions.before.get = () => reads.watch(() => crowd.time.sleep(10))
+
+      const outcomes = await crowd.job(crowd.addAccounts(400))
+      expect([tally(outcomes), crowd.refreshes()]).toEqual([{ ok: 400 }, 400])
+      expect(slowest(outcomes)).toBeGreaterThan(120_000)
+      expect([refreshes.most, lookUps.most]).toEqual([16, 16])
+      // The first reads, and those of the refreshes.
+      expect(reads.most).toBeLessThanOrEqual(64 + 16)
+    }),
+  )
+
+  test(
+    'is bounded across many servers too',
+    withCrowd(async (crowd) => {
+      const refreshes = gauge()
+      crowd.intercept('refresh', () => refreshes.watch(() => crowd.time.sleep(100).then(json(503, {}))))
+      const issuers = Array.from({ length: 150 }, (_, index) => `https://pds${index}.example.com`)
+      const outcomes = await crowd.job(issuers.flatMap((issuer) => crowd.addAccounts(1, { issuer })))
+      expect([tally(outcomes), refreshes.most]).toEqual([{ server_unavailable: 150 }, 32])
+    }),
+  )
+
+  test(
+    'is served from its last call backwards',
+    withCrowd(async (crowd) => {
+      refreshesTake(crowd, 100)
+      const dids = crowd.addAccounts(60)
+      await crowd.job(dids)
+      const served = crowd.sentOf('did').map(({ url }) => url.pathname.slice(1))
+      expect(served).toEqual([...dids.slice(0, 16), ...dids.slice(16).reverse()])
+    }),
+  )
+
+  test(
+    'on a store without I/O lets timers run',
+    withCrowd(async (crowd) => {
+      let reads = 0
+      crowd.sessions.before.get = () => void reads++
+      const job = crowd.job(crowd.addAccounts(2000, { isExpired: false }))
+      await crowd.time.sleep(0)
+      expect(reads).toBeLessThanOrEqual(128)
+      expect(tally(await job)).toEqual({ ok: 2000 })
+    }),
+  )
+
+  test(
+    'that is aborted while it waits sends no more tokens',
+    withCrowd(async (crowd) => {
+      const dids = crowd.addAccounts(50)
+      const sessions = await Promise.all(dids.map((did) => crowd.client.restore(did, false)))
+      refreshesTake(crowd, 1000)
+      const stop = new AbortController()
+      const job = Promise.allSettled(sessions.map((one) => one.fetchHandler(GET_SESSION, { signal: stop.signal })))
+      await crowd.time.sleep(500)
+      stop.abort()
+      await job
+      await crowd.client.idle()
+      expect(crowd.refreshes()).toBe(16)
+    }),
+  )
+
+  test(
+    'is waited for by idle(), so that no refresh begins after it',
+    withCrowd(async (crowd) => {
+      refreshesTake(crowd, 100)
+      void crowd.job(crowd.addAccounts(50))
+      await crowd.time.sleep(10)
+      await crowd.client.idle()
+      expect(crowd.refreshes()).toBe(50)
+    }),
+  )
+
+  test(
+    'goes on with tokens that are about to expire, instead of waiting to refresh them',
+    withCrowd(async (crowd) => {
+      refreshesTake(crowd, 2000)
+      const dids = crowd.addAccounts(100)
+      for (const did of dids) crowd.sessions.get(did).tokenSet.expires_at = new Date(Date.now() + 20_000).toISOString()
+      const outcomes = await crowd.job(dids)
+      expect(tally(outcomes)).toEqual({ ok: 100 })
+      expect(slowest(outcomes)).toBeLessThanOrEqual(3000)
+      await crowd.client.idle()
+      expect(crowd.refreshes()).toBe(16)
+    }),
+  )
+})
+
+describe('a visitor', () => {
+  test.for([
+    ['in the moment after the job began', 1, 300],
+    ['in the middle of the job', 1050, 100],
+  ])('%s waits for little but their own refresh, though the job asked for it first', ([_when, delay, mostMs]) =>
+    withCrowd(async (crowd) => {
+      refreshesTake(crowd, 100)
+      crowd.sessions.before.get = () => crowd.time.sleep(5)
+      const dids = crowd.addAccounts(400)
+      const job = crowd.job(dids)
+      await crowd.time.sleep(delay)
+      // The job would come to this one last.
+      const { error, ms } = await crowd.restore(dids[16])
+      expect(error).toBeUndefined()
+      // Its reads come on top.
+      expect(ms).toBeLessThanOrEqual(mostMs + 60)
+      expect([tally(await job), crowd.refreshes()]).toEqual([{ ok: 400 }, 400])
+    })(),
+  )
+
+  test(
+    'passes a job whose refreshes are all stuck',
+    withCrowd(async (crowd) => {
+      const [visitor] = crowd.addAccounts(1)
+      crowd.intercept('refresh', (sent, forward) =>
+        accountOf(sent) === visitor ? forward() : crowd.after(10_000)(sent, forward),
+      )
+      const job = crowd.job(crowd.addAccounts(40))
+      await crowd.time.sleep(1000)
+      expect(await crowd.restore(visitor)).toMatchObject({ value: { did: visitor }, ms: 0 })
+      expect(tally(await job)).toEqual({ ok: 40 })
+    }),
+  )
+
+  test(
+    'does not wait behind many pages of one account whose refresh hangs',
+    withCrowd(async (crowd) => {
+      const [visitor, stuck] = crowd.addAccounts(2)
+      crowd.intercept('refresh', (sent, forward) => (accountOf(sent) === stuck ? never() : forward()))
+      const pages = times(200, () => crowd.restore(stuck))
+      await crowd.time.sleep(1)
+      expect(await crowd.restore(visitor)).toMatchObject({ value: { did: visitor }, ms: 0 })
+      expect([tally(await pages), crowd.sentOf('refresh').filter(({ status }) => !status).length]).toEqual([
+        { timeout: 200 },
+        1,
+      ])
+    }),
+  )
+})
+
+describe('a silent server', () => {
+  test(
+    'fails its queue at the first deadline, is sent few tokens, and holds up nobody on another',
+    withCrowd(async (crowd) => {
+      refreshesTake(crowd, 100)
+      const [healthy, silent] = [crowd.addAccounts(64), crowd.addAccounts(300, { issuer: SILENT })]
+      const [served, failed] = await Promise.all([crowd.job(healthy), crowd.job(silent)])
+      expect([tally(served), tally(failed)]).toEqual([{ ok: 64 }, { timeout: 300 }])
+      // Four rounds, and one for a nonce.
+      expect([slowest(served), slowest(failed)]).toEqual([500, 30_000])
+      expect(failed.every(({ error }) => error.retryable && error.sessionKept)).toBe(true)
+      expect(crowd.sentOf('refresh').filter(({ url }) => url.origin === SILENT)).toHaveLength(16)
+      expect(crowd.events.deleted).toEqual([])
+    }),
+  )
+
+  test(
+    'fails its queue also when it is the metadata that hangs',
+    withCrowd(async (crowd) => {
+      crowd.intercept('server', never)
+      const outcomes = await crowd.job(crowd.addAccounts(300))
+      expect([tally(outcomes), slowest(outcomes), crowd.sentOf('did').length]).toEqual([{ timeout: 300 }, 10_000, 16])
+    }),
+  )
+
+  test(
+    'is not assumed from a few accounts that hang while the others get through',
+    withCrowd(async (crowd) => {
+      const dids = crowd.addAccounts(500)
+      crowd.intercept('refresh', (sent, forward) =>
+        dids.indexOf(accountOf(sent)) < 4 ? never() : crowd.after(1000)(sent, forward),
+      )
+      const outcomes = await crowd.job(dids)
+      expect([tally(outcomes), slowest(outcomes) > 30_000]).toEqual([{ ok: 496, timeout: 4 }, true])
+    }),
+  )
+
+  test(
+    'is not assumed from a look-up that repeats its timeout',
+    withCrowd(async (crowd) => {
+      const [dead] = crowd.addAccounts(1, { issuer: SILENT })
+      const [unchecked] = crowd.addAccounts(1)
+      const { tokenSet } = crowd.sessions.get(unchecked)
+      // Its PDS is silent, and was last verified too long ago to be trusted.
+      tokenSet.issued_at = new Date(Date.now() - 2 * 86_400_000).toISOString()
+      crowd.network.edit(`https://plc.example.com/${unchecked}`, {
+        service: crowd.network.documents.get(`https://plc.example.com/${dead}`).service,
+      })
+      crowd.intercept('resource', (sent, forward) => (sent.url.origin === SILENT ? never() : forward()))
+      crowd.intercept('refresh', (sent, forward) =>
+        sent.url.origin === SILENT ? json(503, {})() : crowd.after(5000)(sent, forward),
+      )
+      await crowd.restore(dead)
+
+      const outcomes = await crowd.job([unchecked, ...crowd.addAccounts(40)])
+      expect([tally(outcomes), outcomes[0].ms]).toEqual([{ timeout: 1, ok: 40 }, 1000])
+    }),
+  )
+})
+
+describe('a database that times out', () => {
+  test(
+    'on reads fails the queue at the first deadline',
+    withCrowd(async (crowd) => {
+      crowd.sessions.before.get = never
+      const dids = crowd.addAccounts(300)
+      const outcomes = await crowd.job(dids)
+      expect([tally(outcomes), slowest(outcomes)]).toEqual([{ store_failed: 300 }, 30_000])
+      expect(outcomes.every(({ error }) => error.retryable)).toBe(true)
+
+      crowd.sessions.before = {}
+      expect(tally(await crowd.job(dids))).toEqual({ ok: 300 })
+    }),
+  )
+
+  test(
+    'on the lock fails the queues of all servers',
+    withCrowd(async (crowd) => {
+      const issuers = [undefined, 'https://a.example.com', 'https://b.example.com', 'https://c.example.com']
+      const dids = issuers.flatMap((issuer) => crowd.addAccounts(50, { issuer }))
+      const { client } = crowd.newApp({ runtimeImplementation: { ...crowd.runtime, requestLock: never } })
+      const outcomes = await Promise.all(dids.map((did) => crowd.timed(() => client.restore(did))))
+      expect([tally(outcomes), slowest(outcomes)]).toEqual([{ lock_failed: 200 }, 30_000])
+    }),
+  )
+
+  test(
+    'on saves stops more tokens from being spent, and loses none',
+    withCrowd(async (crowd) => {
+      crowd.sessions.before.set = never
+      const dids = crowd.addAccounts(100)
+      expect([tally(await crowd.job(dids)), crowd.refreshes()]).toEqual([{ ok: 16, store_failed: 84 }, 16])
+
+      crowd.sessions.before = {}
+      await crowd.client.idle()
+      expect([tally(await crowd.job(dids)), crowd.refreshes()]).toEqual([{ ok: 100 }, 100])
+    }),
+  )
+
+  test(
+    'on one record fails no other',
+    withCrowd(async (crowd) => {
+      const dids = crowd.addAccounts(3000, { isExpired: false })
+      crowd.sessions.before.get = (did) => (did === dids[0] ? never() : crowd.time.sleep(1000))
+      expect(tally(await crowd.job(dids))).toEqual({ ok: 2999, store_failed: 1 })
+    }),
+  )
+})
+
+test(
+  'a save that is tried again does not wait for the queues, however full they are',
+  withCrowd(async (crowd) => {
+    const [unsaved] = crowd.addAccounts(1)
+    crowd.sessions.before.set = fail
+    await crowd.restore(unsaved)
+
+    const others = new Set(crowd.addAccounts(500))
+    crowd.sessions.before = { get: (did) => others.has(did) && crowd.time.sleep(20_000) }
+    const job = crowd.job([...others])
+    await crowd.time.sleep(1000)
+    expect(crowd.sessions.get(unsaved).tokenSet.refresh_token).toBe(crowd.network.server.grants[1].refreshToken)
+    expect(tally(await job)).toEqual({ ok: 500 })
+  }),
+)
