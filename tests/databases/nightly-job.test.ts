@@ -8,8 +8,8 @@ const DELAY_MS = 50
 /** Only ends a run that hangs. */
 const CAP_MS = 150_000
 
-/** What one process may have in flight to one server. Each refresh begins with a look-up. */
-const REFRESHES_AT_ONCE = 16
+/** What one process may send to one server at once, for a job and its visitors. Each refresh begins with a look-up. */
+const REFRESHES_AT_ONCE = 48
 const PROCESSES = 2
 /** They ask for accounts from all over the job's list. */
 const FIRST_VISITORS = 5
