@@ -13,7 +13,7 @@ export type LocalNetwork = Awaited<ReturnType<typeof startNetwork>>
 /** `env` holds extra fields of the PDS's ServerEnvironment. `@atproto/pds` is the copy that `importer` would get. */
 export async function startNetwork(env: object = {}, importer = import.meta.url) {
   const file = new URL('./pds-process.ts', import.meta.url)
-  const { ready, call, close } = await startProcess(file, [JSON.stringify(env), importer])
+  const { ready, call, setFrozen, close } = await startProcess(file, [JSON.stringify(env), importer])
   const { pdsUrl, plcUrl }: { pdsUrl: string; plcUrl: string } = ready
 
   return {
@@ -55,6 +55,8 @@ export async function startNetwork(env: object = {}, importer = import.meta.url)
     setDirectoryRunning: (running: boolean): Promise<void> => call('setDirectoryRunning', running),
     /** URLs outside loopback that the PDS asked for. None was contacted. */
     blockedFetches: (): Promise<string[]> => call('blockedFetches'),
+    /** Stops the process of the PDS and the directory, or lets it go on. */
+    setFrozen,
     close,
   }
 }

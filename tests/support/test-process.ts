@@ -24,6 +24,10 @@ export async function startProcess(file: URL, args: string[] = []) {
       child.send({ id: ++lastId, command, args })
       return reply(lastId)
     },
+    /** A frozen process takes connections, and responds to none until it goes on. */
+    setFrozen(isFrozen: boolean): void {
+      child.kill(isFrozen ? 'SIGSTOP' : 'SIGCONT')
+    },
     async close(): Promise<void> {
       if (child.connected) child.disconnect()
       await exited
