@@ -1,4 +1,5 @@
 // What a backlog of commands does to the event loop, and to the holder of a lock.
+import { readFileSync } from 'node:fs'
 import { DatabaseSync } from 'node:sqlite'
 import { setTimeout as sleep } from 'node:timers/promises'
 import { postgresStores } from 'atproto-oauth-core/postgres'
@@ -107,7 +108,11 @@ describe("a lock's holder", () => {
       return { endedAtRead, endedAtWrite: { ...second.ended }, done: second.done }
     })
     await done
-    for (const { reads, claims } of [endedAtRead, endedAtWrite]) expect(reads + claims).toBeLessThan(8)
+    // SQLite takes 16 reads at once, and further ones while a write is under way.
+    const hasOneQueue = driver === 'pg pool of one'
+    expect(endedAtRead.reads).toBeLessThanOrEqual(hasOneQueue ? 1 : 16)
+    if (hasOneQueue) expect(endedAtWrite.reads).toBeLessThanOrEqual(1)
+    expect(Math.max(endedAtRead.claims, endedAtWrite.claims)).toBeLessThanOrEqual(1)
   })
 
   test.each([1, 2])('renews ahead of a backlog on a slow pool of %i, and all of it succeeds', async (max) => {
@@ -185,15 +190,61 @@ test.each(['node:sqlite', 'pg pool of one'] as const)('a backlog on %s fails tog
   expect(results).toEqual(times(64, () => ({ status: 'rejected', reason })))
 })
 
-test("a blocked write does not stop the process for the driver's busy timeout, which is left as it was", async () => {
+test("a blocked statement does not stop the process for the driver's busy timeout, which is left as it was", async () => {
   const { url } = await serverFor('better-sqlite3')
   const [db, blocker] = [new Database(url, { timeout: 20_000 }), new Database(url)]
   const { loginStore } = sqliteStores(db, { timeoutMs: 10_000 })
   await loginStore.get('makes the tables')
-  blocker.exec('BEGIN IMMEDIATE')
+  blocker.exec('BEGIN EXCLUSIVE')
+  const read = loginStore.get('other key')
   const write = loginStore.compareAndSet('key', undefined, 'text', 60_000)
   await sleep(50)
   expect(db.pragma('busy_timeout', { simple: true })).toBe(20_000)
   blocker.exec('ROLLBACK')
-  expect(await write).toBe(true)
+  expect([await read, await write]).toEqual([undefined, true])
+})
+
+describe.each([DatabaseSync, Database])('writes that are sent together (%#)', (Driver) => {
+  async function setUp() {
+    const { url } = await serverFor('node:sqlite')
+    const [db, other] = [new Driver(url), new Driver(url)] as DatabaseSync[]
+    const { sessionStore } = sqliteStores(db, PATIENT)
+    const session = await sampleSession()
+    await sessionStore.get(DID)
+    return {
+      other,
+      // The file's header counts its commits.
+      commits: () => readFileSync(url).readUInt32BE(24),
+      stored: () => other.prepare('SELECT key FROM atproto_oauth_sessions').all().length,
+      add: (n: number) => sessionStore.compareAndSet!(`did:web:${n}`, undefined, session),
+    }
+  }
+
+  test('share commits, and each gets its own result', async () => {
+    const { commits, stored, add } = await setUp()
+    await add(3)
+    const before = commits()
+    expect(await Promise.all(times(64, add))).toEqual(times(64, (n) => n !== 3))
+    expect(commits() - before).toBeLessThan(16)
+    expect(stored()).toBe(64)
+  })
+
+  test('leave no transaction open while a reader blocks their commit', async () => {
+    const { other, stored, add } = await setUp()
+    other.exec('BEGIN; SELECT * FROM atproto_oauth_sessions')
+    const writes = Promise.all(times(8, add))
+    await sleep(50)
+    other.exec('ROLLBACK; BEGIN EXCLUSIVE; ROLLBACK')
+    expect([await writes, stored()]).toEqual([times(8, () => true), 8])
+  })
+
+  test('are stored only if they say so, when one of them is refused', async () => {
+    const { other, stored, add } = await setUp()
+    other.exec(`CREATE TRIGGER refusal BEFORE INSERT ON atproto_oauth_sessions WHEN new.key LIKE '%:5'
+      BEGIN SELECT RAISE(ABORT, 'refused'); END`)
+    const results = await Promise.allSettled(times(40, add))
+    expect(results[5]).toMatchObject({ reason: { code: 'store_failed', retryable: true } })
+    expect(stored()).toBeGreaterThan(0)
+    expect(stored()).toBe(results.filter(({ status }) => status === 'fulfilled').length)
+  })
 })
