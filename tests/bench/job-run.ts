@@ -19,6 +19,8 @@ export interface JobSettings {
 }
 
 export interface Page {
+  /** The account's place in the job's list. */
+  account: number
   ms: number
   error?: string
   /** How many refreshes the server had granted, to anybody, when it served this page. */
@@ -102,13 +104,13 @@ async function observeNight(apps: JobProcess[], { accounts, jobs, capMs }: JobSe
 /** Pages are timed here, so that a page's time includes its wait for a frozen process. */
 function sendVisitors(app: JobProcess, accounts: number, place: number) {
   const pages: Promise<Page>[] = []
-  async function visit(did: string): Promise<Page> {
+  async function visit(account: number): Promise<Page> {
     const start = performance.now()
-    const result = await app.call('servePage', did).catch((error) => ({ error: error.message }))
-    return { ...result, ms: performance.now() - start }
+    const result = await app.call('servePage', didOf(account)).catch((error) => ({ error: error.message }))
+    return { ...result, account, ms: performance.now() - start }
   }
   const timer = setInterval(() => {
-    pages.push(visit(didOf(accountOfVisitor(pages.length, place, accounts))))
+    pages.push(visit(accountOfVisitor(pages.length, place, accounts)))
   }, VISITOR_INTERVAL_MS)
   return {
     end(): Promise<Page[]> {

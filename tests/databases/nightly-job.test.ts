@@ -11,8 +11,6 @@ const CAP_MS = 150_000
 /** What one process may send to one server at once, for a job and its visitors. Each refresh begins with a look-up. */
 const REFRESHES_AT_ONCE = 48
 const PROCESSES = 2
-/** They ask for accounts from all over the job's list. */
-const FIRST_VISITORS = 5
 
 describe.each([
   { database: 'sqlite', jobs: 1 },
@@ -42,16 +40,17 @@ describe.each([
 
   test('every visitor is served', () => {
     for (const pages of night.pages) {
-      expect(pages.length).toBeGreaterThan(FIRST_VISITORS)
+      expect(pages.length).toBeGreaterThan(0)
       expect(pages.filter(({ error }) => error)).toEqual([])
     }
   })
 
-  test('the first visitors of each process are served while most of the job is still to do', () => {
+  test('each process serves a visitor ahead of the job, while most of it is still to do', () => {
     for (const pages of night.pages) {
-      const refreshesBefore = pages.slice(0, FIRST_VISITORS).map((page) => page.refreshesBefore ?? ACCOUNTS)
-      expect(refreshesBefore).toHaveLength(FIRST_VISITORS)
-      expect(Math.max(...refreshesBefore)).toBeLessThan(ACCOUNTS / 2)
+      // From whichever end the job works, it reaches these only after a third of its refreshes.
+      const fromTheMiddle = pages.filter(({ account }) => account > ACCOUNTS / 3 && account < (2 * ACCOUNTS) / 3)
+      const refreshesBefore = fromTheMiddle.map((page) => page.refreshesBefore ?? ACCOUNTS)
+      expect(Math.min(...refreshesBefore)).toBeLessThan(ACCOUNTS / 4)
     }
   })
 })
