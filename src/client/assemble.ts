@@ -37,7 +37,7 @@ export function assemble(
     lock: new CheckedLock(runtime, http.timeouts.lock),
     sessions: new CheckedStore(sessionStore, SESSION_RULES, http.timeouts.store),
     states: new CheckedStore(stateStore, STATE_RULES, http.timeouts.store),
-    queues: new Queues(http.timeouts),
+    queues: new Queues(),
     issuerPauses: new ServerPauses(),
     endings: createEndings(),
   }

@@ -5,6 +5,7 @@ import { checkShape, invalidAnswer, reportOf, unusableAnswer } from '../http/ans
 import type { Http } from '../http/http.js'
 import { Cache } from '../util/cache.js'
 import { isReservedName } from '../util/private-host.js'
+import type { Findings } from './findings.js'
 import { holdable, urlText } from './limits.js'
 import { asHandle, identityError } from './login-input.js'
 import { askResolver, type DiscoveryOptions, type IdentityInfo } from './resolvers.js'
@@ -30,12 +31,17 @@ const documentSchema = z.object({
 const PLC_DIRECTORY = 'https://plc.directory'
 
 /** What the document of each DID says. */
-export function createAccountCache(http: Http, options: DiscoveryOptions): Cache<Account> {
+export function createAccountCache(
+  http: Http,
+  options: DiscoveryOptions,
+  claims: Findings,
+): Cache<Account> {
   return new Cache({
     load: (did) => loadDocument(http, options, did),
     check: readAccount,
     isAbsence: (error) => hasCode(error, 'did_not_found', 'input_invalid'),
     sharedServerOf: (did) => directoryOf(did, options),
+    onResponse: (did, account) => claims.update(did, account?.claimedHandle),
     appCache: options.didCache,
   })
 }

@@ -3,6 +3,7 @@ import { hasCode, OAuthError, OAuthResolverError, printable } from '../errors.js
 import type { Http } from '../http/http.js'
 import type { Asking } from '../util/cache.js'
 import { detached } from '../util/heap.js'
+import { isSilence, markAsSilence } from '../util/silence.js'
 import { abortable, ignore } from '../util/waiting.js'
 import { type Account, isTombstone } from './did-documents.js'
 import { type Age, Identities } from './identities.js'
@@ -122,5 +123,7 @@ function pdsOf({ did, pds }: Account): URL {
 
 function rethrow(error: unknown): never {
   if (!(error instanceof OAuthError) || error instanceof OAuthResolverError) throw error
-  throw new OAuthResolverError(error.message, { ...error, cause: error.cause })
+  const copy = new OAuthResolverError(error.message, { ...error, cause: error.cause })
+  if (isSilence(error)) markAsSilence(copy)
+  throw copy
 }

@@ -5,29 +5,24 @@ import type { Http } from '../http/http.js'
 import { Cache } from '../util/cache.js'
 import { detached } from '../util/heap.js'
 import { isPrivateHost, isReservedName } from '../util/private-host.js'
+import type { Findings } from './findings.js'
 import { identityError } from './login-input.js'
-import { askResolver, type DiscoveryOptions, type HandleResolver } from './resolvers.js'
+import { askResolver, type DiscoveryOptions } from './resolvers.js'
 
 /** The DID that each handle points to. */
-export function createHandleCache(http: Http, options: DiscoveryOptions): Cache<AtprotoDid> {
-  const service = serviceOf(options)
+export function createHandleCache(
+  http: Http,
+  options: DiscoveryOptions,
+  owners: Findings,
+): Cache<AtprotoDid> {
+  // Each handle is paused by itself: even a service asks the handle's host, which is anybody's.
   return new Cache({
     load: (handle) => loadDid(http, options, handle),
     check: checkDid,
     isAbsence: (error) => hasCode(error, 'handle_not_found', 'did_unsupported', 'input_invalid'),
-    sharedServerOf: () => service,
+    onResponse: (handle, did) => owners.update(handle, did),
     appCache: options.handleCache,
   })
-}
-
-/** A resolver that is no service asks each handle's own host. */
-function serviceOf({ identityResolver, handleResolver }: DiscoveryOptions): string | undefined {
-  if (identityResolver || !handleResolver || !isService(handleResolver)) return undefined
-  return new URL(handleResolver).origin
-}
-
-function isService(resolver: string | URL | HandleResolver): resolver is string | URL {
-  return typeof resolver === 'string' || !('resolve' in resolver)
 }
 
 async function loadDid(http: Http, options: DiscoveryOptions, handle: string): Promise<unknown> {
@@ -46,7 +41,9 @@ async function loadDid(http: Http, options: DiscoveryOptions, handle: string): P
     const message = `${step} needs the handleResolver option. ${advice}`
     throw new OAuthError('handle_resolver_missing', message)
   }
-  if (isService(handleResolver)) return askService(http, handleResolver, handle)
+  if (typeof handleResolver === 'string' || !('resolve' in handleResolver)) {
+    return askService(http, handleResolver, handle)
+  }
   const did = await askResolver(http, step, (how) => handleResolver.resolve(handle, how))
   // A resolver that reads /.well-known/atproto-did often passes its line end on.
   return typeof did === 'string' ? detached(did.trim()) : did

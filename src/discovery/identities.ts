@@ -2,9 +2,9 @@ import type { AtprotoDid } from '@atproto/did'
 import { hasCode, OAuthError, printable } from '../errors.js'
 import type { Http } from '../http/http.js'
 import type { Asking, Cache } from '../util/cache.js'
-import { detached } from '../util/heap.js'
 import { ignore } from '../util/waiting.js'
 import { type Account, createAccountCache } from './did-documents.js'
+import { type Finding, Findings } from './findings.js'
 import { createHandleCache } from './handles.js'
 import { identityError, parseLoginInput } from './login-input.js'
 import type { DiscoveryOptions, IdentityInfo } from './resolvers.js'
@@ -12,20 +12,19 @@ import type { DiscoveryOptions, IdentityInfo } from './resolvers.js'
 /** Names the method of `Cache` that a look-up uses. */
 export type Age = 'recent' | 'freshOrRecent' | 'fresh'
 
-/** `value` is absent if there is none. */
-interface Finding {
-  value: string | undefined
-  loadedAt: number
-}
-
 /** Handles and DIDs to accounts. */
 export class Identities {
+  // For the accounts whose handles are shown. Any look-up renews or corrects them.
+  /** The handle that each DID claims. */
+  readonly claims = new Findings()
+  /** The DID that each handle points to. */
+  readonly owners = new Findings()
   readonly #handles: Cache<AtprotoDid>
   readonly #accounts: Cache<Account>
 
   constructor(http: Http, options: DiscoveryOptions) {
-    this.#handles = createHandleCache(http, options)
-    this.#accounts = createAccountCache(http, options)
+    this.#handles = createHandleCache(http, options, this.owners)
+    this.#accounts = createAccountCache(http, options, this.claims)
   }
 
   byDid(did: string, age: Age, asking: Asking): Promise<Account> {
@@ -46,23 +45,13 @@ export class Identities {
   /** The handle that the DID's document claims. Throws if that cannot be told. */
   async claimOf(did: string, age: Age): Promise<Finding> {
     const account = await this.byDid(did, age, 'unless paused').catch(noneIfRuledOut)
-    const value = account?.claimedHandle && detached(account.claimedHandle)
-    return { value, loadedAt: this.#accounts.inMemory(did)?.loadedAt ?? Date.now() }
+    return { value: account?.claimedHandle, loadedAt: this.#accounts.loadedAt(did) ?? Date.now() }
   }
 
   /** The DID that the handle points to. Throws if that cannot be told. */
   async ownerOf(handle: string, age: Age): Promise<Finding> {
     const value = await this.#handles[age](handle, 'unless paused').catch(noneIfRuledOut)
-    return { value, loadedAt: this.#handles.inMemory(handle)?.loadedAt ?? Date.now() }
-  }
-
-  /** Whether the documents in memory show something else. It asks nobody. */
-  contradicts(did: string, claimed: string | undefined, pointsBack: boolean | undefined): boolean {
-    const account = this.#accounts.inMemory(did)?.value
-    if (account && account.claimedHandle !== claimed) return true
-    if (!claimed || pointsBack === undefined) return false
-    const owner = this.#handles.inMemory(claimed)?.value
-    return owner !== undefined && (owner === did) !== pointsBack
+    return { value, loadedAt: this.#handles.loadedAt(handle) ?? Date.now() }
   }
 
   /**

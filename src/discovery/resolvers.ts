@@ -7,6 +7,7 @@ import { OAuthError } from '../errors.js'
 import type { Http } from '../http/http.js'
 import { safeCause } from '../util/guards/safe-cause.js'
 import type { SimpleStore } from '../util/key-value.js'
+import { markIfWaitedLong } from '../util/silence.js'
 import { withDeadline } from '../util/waiting.js'
 import { identityError } from './login-input.js'
 
@@ -66,13 +67,16 @@ export async function askResolver<T>(
   resolve: (options: ResolveOptions) => Promise<T>,
 ): Promise<T> {
   const deadline = { ms: http.timeouts.discovery, step }
+  const askedAt = Date.now()
   try {
     return await withDeadline(deadline, (signal) => resolve({ signal, noCache: true }))
   } catch (thrown) {
     const cause = safeCause(thrown)
-    if (cause instanceof OAuthError) throw cause
     // An identity resolver throws for an unknown account too.
     const reason = `${step} failed in the app's resolver. Try again.`
-    throw identityError('resolver_failed', reason, { cause })
+    const error =
+      cause instanceof OAuthError ? cause : identityError('resolver_failed', reason, { cause })
+    markIfWaitedLong(error, askedAt, deadline.ms)
+    throw error
   }
 }

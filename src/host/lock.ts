@@ -12,6 +12,11 @@ export interface Transaction {
   afterwards(effect: () => unknown): void
 }
 
+/** The official client's name, so that its instances and ours exclude each other. */
+export function accountLockName(did: string): string {
+  return `@atproto-oauth-client-${did}`
+}
+
 /** A first-come, first-served lock that all clients in this process share. Not re-entrant. */
 export function requestLocalLock<T>(name: string, fn: () => Awaitable<T>): Promise<T> {
   const queues = processWide('locks', () => new Map<string, Set<Task<unknown>>>())

@@ -6,6 +6,7 @@ import { type AddressPolicy, checkAddress } from '../util/guards/address.js'
 import { callFetch } from '../util/guards/network.js'
 import { asOAuthError, safeCause } from '../util/guards/safe-cause.js'
 import type { Secrets } from '../util/guards/secret-text.js'
+import { markIfWaitedLong } from '../util/silence.js'
 import { withDeadline } from '../util/waiting.js'
 import { type Answer, unusableAnswer, withinBounds } from './answer.js'
 import { discard, readText } from './body.js'
@@ -90,12 +91,15 @@ export class Http {
   /** Sends to a URL that is checked or trusted, and reads a bounded response. */
   async exchange(exchange: Exchange): Promise<Answer> {
     const { step, url, init, stop, secrets } = exchange
+    const askedAt = Date.now()
     try {
       const response = await this.fetch(url, { ...init, signal: stop }, secrets)
       return await readAnswer(exchange, response)
-    } catch (error) {
+    } catch (thrown) {
       const message = `${step} got no answer. Check the connection and try again.`
-      throw asOAuthError(error, 'network_failed', message)
+      const error = asOAuthError(thrown, 'network_failed', message)
+      markIfWaitedLong(error, askedAt, this.timeouts.discovery)
+      throw error
     }
   }
 

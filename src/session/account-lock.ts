@@ -1,5 +1,5 @@
 import type { OAuthError } from '../errors.js'
-import type { Transaction } from '../host/lock.js'
+import { accountLockName, type Transaction } from '../host/lock.js'
 import type { Dependencies } from './dependencies.js'
 
 /**
@@ -20,6 +20,5 @@ export function withAccountLock<T>(
   work: (transaction: Transaction) => Promise<T>,
   onDenied?: (error: OAuthError) => void,
 ): Promise<T> {
-  // The official client's name, so that its instances and ours exclude each other.
-  return deps.lock.run(`@atproto-oauth-client-${sub}`, work, onDenied)
+  return deps.lock.run(accountLockName(sub), work, onDenied)
 }

@@ -3,7 +3,7 @@ import { randomBytes } from '../host/runtime.js'
 import type { Session } from '../host/stores.js'
 import { isWorkerd } from '../util/environment.js'
 import { beginCall, type Call } from '../util/queue.js'
-import { throwIfAborted, withDeadline } from '../util/waiting.js'
+import { type Signal, throwIfAborted, withDeadline } from '../util/waiting.js'
 import {
   isDailyRefreshDue,
   isDue,
@@ -29,15 +29,16 @@ export async function currentSession(
   deps: Dependencies,
   sub: string,
   mode: RefreshMode,
-  call: Call = beginCall(),
+  signal?: Signal,
 ): Promise<Refreshed> {
-  const session = await deps.queues.read(call, () => readSession(deps, sub))
+  const call = beginCall(signal)
+  const session = await deps.queues.reads.run(call, () => readSession(deps, sub))
   if (mode === false) return session
   const isForced = mode === true
   if (!isForced && !(await isDueNow(deps, session))) return session
 
   // A caller that has left may be shutting down, and be past its idle().
-  throwIfAborted(call.signal)
+  throwIfAborted(signal)
   if (isForced) return forceRefresh(deps, session, call)
   if (isExpired(session.tokenSet, Date.now())) return requestRefresh(deps, session, call)
   return refreshEarly(deps, session, call)

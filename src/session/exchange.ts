@@ -49,9 +49,9 @@ export async function exchange(
   return keepInSlot(deps, slot, prepared, tokens)
 }
 
-/** Tells the issuer's pause whether it responded. */
+/** Tells the issuer's pause whether it responded, and fails its queue if it has gone silent. */
 async function notingSilence(
-  { issuerPauses }: Dependencies,
+  { issuerPauses, queues }: Dependencies,
   { tokenSet }: Session,
   send: () => Promise<Tokens>,
 ): Promise<Tokens> {
@@ -62,7 +62,9 @@ async function notingSilence(
     issuerPauses.noteOutcome(iss, sub, askedAt)
     return tokens
   } catch (error) {
-    if (!isStoreFailure(error)) issuerPauses.noteOutcome(iss, sub, askedAt, error)
+    // The read before each attempt can fail too, and says nothing of the issuer.
+    if (isStoreFailure(error)) throw error
+    if (issuerPauses.noteOutcome(iss, sub, askedAt, error)) queues.refuseRefreshesAt(iss, error)
     throw error
   }
 }

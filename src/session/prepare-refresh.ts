@@ -2,14 +2,15 @@
 import type { Discovery } from '../discovery/discovery.js'
 import { OAuthError, printable } from '../errors.js'
 import type { Session, TokenSet } from '../host/stores.js'
-import type { Credentials, IssuerDependencies } from '../issuer/endpoints.js'
+import type { Credentials } from '../issuer/endpoints.js'
 import type { Tokens } from '../issuer/token-answer.js'
 import { BoundedMap, type ByteBudget } from '../util/bounded-map.js'
 import type { Asking } from '../util/cache.js'
 import { heapBytesOf, MIB } from '../util/heap.js'
 import { processWide } from '../util/process-wide.js'
-import { ignore } from '../util/waiting.js'
+import { isSilence } from '../util/silence.js'
 import { lastVerifiedAt, mayTrustLastPds } from './decisions/refresh.js'
+import type { Dependencies } from './dependencies.js'
 
 export interface PreparedRefresh {
   credentials: Credentials
@@ -28,7 +29,7 @@ const FORMER_HOMES_BUDGET: ByteBudget<true> = {
 }
 
 export async function prepareRefresh(
-  { discovery, clientAuth }: IssuerDependencies,
+  { discovery, clientAuth, queues }: Dependencies,
   session: Session,
   asking: Asking,
 ): Promise<PreparedRefresh> {
@@ -48,7 +49,10 @@ export async function prepareRefresh(
   // The two run side by side, but the verdict on the DID counts first: after a move, the old server
   // may be off for good.
   const serverLookUp = discovery.currentServer(iss, asking)
-  serverLookUp.catch(ignore)
+  serverLookUp.catch((error: unknown) => {
+    // No refresh in this issuer's queue can do without its metadata.
+    if (isSilence(error)) queues.refuseRefreshesAt(iss, error)
+  })
   const audience = await findAudience(discovery, tokenSet, asking)
   const metadata = await serverLookUp
   return {

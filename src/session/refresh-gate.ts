@@ -1,10 +1,10 @@
 // What stands between a caller and a refresh: the pauses after failures, and then the queues.
 import { hasSameTokens, type Session } from '../host/stores.js'
-import { type Call, NO_TURN } from '../util/queue.js'
+import type { Call } from '../util/queue.js'
 import { throwIfAborted } from '../util/waiting.js'
 import type { Dependencies } from './dependencies.js'
 import { beforeIdle } from './idle.js'
-import type { RefreshTurn } from './queues.js'
+import { NO_TURN } from './queues.js'
 import { readSession } from './read.js'
 import { refresh } from './refresh.js'
 import type { Refreshed } from './slot.js'
@@ -50,7 +50,7 @@ function queueRefresh(
   const { iss } = stale.tokenSet
   const taking = isBeingRefreshed(stale) ? NO_TURN : deps.queues.takeRefreshTurn(call, iss)
   return beforeIdle(async () => {
-    const turn: RefreshTurn = await taking
+    const turn = await taking
     if (isBeingRefreshed(stale)) turn.end()
     try {
       throwIfAborted(call.signal)

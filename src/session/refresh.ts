@@ -40,20 +40,18 @@ export function refresh(
     const failedWhileWaiting = failure !== failureBeforeWaiting
     const heedsPause = !isForced && setbacks?.pauseFor(deps.http.fetchInUse) !== undefined
     const repeated = errorToRepeat(failure, { heedsPause, failedWhileWaiting }, Date.now())
-    if (repeated) {
-      turn.end()
-      throw repeated
-    }
+    if (repeated) throw repeated
 
     // Look-ups are slow, so they end before the lock is taken. A failed one is judged under the
     // lock, like a refusal, since it may be evidence that the account has moved.
-    const lookUps = prepareRefresh(deps, stored, howToLookUp(failure, { isForced }))
+    const asking = howToLookUp(failure, { isForced })
+    const lookUps = turn.waitFor(prepareRefresh(deps, stored, asking))
     await lookUps.catch(ignore)
 
     return withLockIfUnchanged(deps, stale, async (transaction) => {
       let next: Session
       try {
-        next = await exchange(deps, slot, await lookUps, transaction)
+        next = await turn.waitFor(exchange(deps, slot, await lookUps, transaction))
       } catch (caught) {
         turn.end(caught)
         const error = asRefreshError(caught, sub)
@@ -113,7 +111,9 @@ function oneAtATime(
   const workAndNoteFailure = async (): Promise<Refreshed> => {
     const askedAt = Date.now()
     try {
-      return await work()
+      const refreshed = await work()
+      slot.setbacksOf(session)?.noteSuccess()
+      return refreshed
     } catch (error) {
       const setbacks = slot.openSetbacksOf(session)
       setbacks.noteFailure(error as OAuthError, deps.http.fetchInUse, askedAt, Date.now())

@@ -39,10 +39,9 @@ export async function sessionFetch(
     return sessionFetch(deps, sub, { path, init: { ...init, body: wholeBody } })
   }
 
-  const call = beginCall(signal)
-  const session = await abortable(signal, () => currentSession(deps, sub, 'auto', call))
+  const session = await abortable(signal, () => currentSession(deps, sub, 'auto', signal))
   const send = isStream(body) ? sendStream : sendUntilAccepted
-  const { response } = await send(deps, session, request, call)
+  const { response } = await send(deps, session, request)
   return response
 }
 
@@ -51,15 +50,13 @@ async function sendStream(
   deps: Dependencies,
   session: Session,
   request: PdsRequest,
-  call: Call,
 ): Promise<DpopAnswer> {
   const { sub, aud } = session.tokenSet
   const { signal } = request.init
   // This throws for a path on another host, before anything is sent.
   destination(deps.http, aud, request.path)
 
-  const probeRequest = { path: PROBE_PATH, init: { signal } }
-  const probe = await sendUntilAccepted(deps, session, probeRequest, call)
+  const probe = await sendUntilAccepted(deps, session, { path: PROBE_PATH, init: { signal } })
   discard(probe.response)
   const proven = await abortable(signal, () => readSession(deps, sub))
   return sendToPds(deps, proven, request, probe.nonce)
@@ -69,7 +66,6 @@ async function sendUntilAccepted(
   deps: Dependencies,
   first: Refreshed,
   request: PdsRequest,
-  call: Call,
 ): Promise<DpopAnswer> {
   const { signal } = request.init
   // Only a token that was issued because of this request's refusal counts as just issued.
@@ -80,6 +76,8 @@ async function sendUntilAccepted(
     if (!isUnauthorized(response.status, refusal)) return answer
     if (tokens === MAX_TOKENS_PER_REQUEST) return answer
 
+    // A new call, or a request that was out when a job began would wait for all of the job.
+    const call = beginCall(signal)
     let next: Refreshed | undefined
     try {
       next = await abortable(signal, () => findTokenToTryNext(deps, session, answer, call))

@@ -43,6 +43,11 @@ export class Setbacks {
     this.#pause.noteFailure(error, askedAt, now)
   }
 
+  /** Callers who have waited for a probe then go on, and find the new tokens. */
+  noteSuccess(): void {
+    this.#pause.noteSuccess()
+  }
+
   /** A refresh that is merely slow counts too, or every request would wait for it. */
   noteFailedEarlyRefresh(now: number): void {
     if (!this.pausesEarlyRefresh(now)) this.#lastAt = now

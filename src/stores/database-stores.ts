@@ -4,6 +4,7 @@ import type {
   OAuthAuthorizationServerMetadata,
   OAuthProtectedResourceMetadata,
 } from '@atproto/oauth-types'
+import { accountLockName } from '../host/lock.js'
 import type { RuntimeLock } from '../host/runtime.js'
 import {
   type ExpiringStore,
@@ -41,7 +42,7 @@ export function databaseStores(database: Database, settings: Settings): Database
   const [states, caches] = [open('state'), open('cache')]
   const lock = new LeaseLock(leasesIn(database, settings), settings)
   // A save reads before it writes, and only the account's lock tells that read from new work.
-  const isLocked = (did: string): boolean => lock.isHeld(`@atproto-oauth-client-${did}`)
+  const isLocked = (did: string): boolean => lock.isHeld(accountLockName(did))
   const sessions = keyspace(database, 'session', settings, isLocked)
   return {
     stateStore: recordsIn(states, settings, PENDING_SIGN_IN_MS),

@@ -46,6 +46,8 @@ export interface Source<V> {
   isAbsence?(error: unknown): boolean
   /** The server that is asked for `key`, if it is also asked for others. */
   sharedServerOf?(key: string): string | undefined
+  /** Hears of each response of the source, without `value` if there is no such document. */
+  onResponse?(key: string, value: V | undefined): void
   appCache?: SimpleStore<string, unknown>
 }
 
@@ -119,9 +121,9 @@ export class Cache<V> {
     if (!this.#pauses.pausesBackgroundWork(key)) this.fresh(key, 'unless paused').catch(ignore)
   }
 
-  /** What is in memory, with its time. It asks nobody. */
-  inMemory(key: string): Readonly<Entry<V>> | undefined {
-    return this.#entries.get(key)
+  /** When the copy in memory was made, if there is one. */
+  loadedAt(key: string): number | undefined {
+    return this.#entries.get(key)?.loadedAt
   }
 
   /** A recent copy, or an older one while the source fails. */
@@ -141,7 +143,7 @@ export class Cache<V> {
       const document = await this.#source.load(key)
       const value = this.#keep(key, document)
       this.#appCache?.put(key, document)
-      this.#pauses.noteResponse(key, askedAt)
+      this.#noteResponse(key, askedAt, value)
       return value
     } catch (caught) {
       const error = asOAuthError(caught, 'resolver_failed', 'A look-up failed. Try again.')
@@ -155,7 +157,12 @@ export class Cache<V> {
   #noteAbsence(key: string, askedAt: number): void {
     this.#entries.delete(key)
     this.#appCache?.put(key, undefined)
+    this.#noteResponse(key, askedAt, undefined)
+  }
+
+  #noteResponse(key: string, askedAt: number, value: V | undefined): void {
     this.#pauses.noteResponse(key, askedAt)
+    this.#source.onResponse?.(key, value)
   }
 
   async #recentCopy(key: string): Promise<V | undefined> {

@@ -1,8 +1,8 @@
-import type { OAuthError } from '../errors.js'
+import { OAuthError } from '../errors.js'
 import { BoundedMap } from './bounded-map.js'
 import { bytesOfError } from './error-weight.js'
 import { heapBytesOf, MIB } from './heap.js'
-import { Pause, pausesBackgroundWork } from './pause.js'
+import { type Failure, isWithinRetryAfter, Pause, pausesBackgroundWork } from './pause.js'
 import { ServerPauses } from './server-pauses.js'
 
 const MAX_PAUSES = 50_000
@@ -21,8 +21,12 @@ export class LookUpPauses {
     this.#sharedServerOf = sharedServerOf
   }
 
-  heed<T>(key: string, lookUp: () => Promise<T>): Promise<T> {
-    return this.#servers.heed(this.#sharedServerOf(key), this.#pauses.get(key), lookUp)
+  async heed<T>(key: string, lookUp: () => Promise<T>): Promise<T> {
+    const pause = this.#pauses.get(key)
+    const failure = pause?.failure
+    const now = Date.now()
+    if (failure && isWithinRetryAfter(failure, now)) throw withTimeLeft(failure, now)
+    return this.#servers.heed(this.#sharedServerOf(key), pause, lookUp)
   }
 
   pausesBackgroundWork(key: string): boolean {
@@ -48,4 +52,10 @@ export class LookUpPauses {
     const origin = this.#sharedServerOf(key)
     if (origin) this.#servers.noteOutcome(origin, key, askedAt, error)
   }
+}
+
+/** A refresh that fails of this error heeds its `retryAfterMs` in turn, counting from now. */
+function withTimeLeft({ error, at }: Failure, now: number): OAuthError {
+  const retryAfterMs = at + (error.retryAfterMs ?? 0) - now
+  return new OAuthError(error.code, error.message, { ...error, retryAfterMs, cause: error.cause })
 }

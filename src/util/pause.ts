@@ -44,8 +44,8 @@ export function pausesBackgroundWork(failedAt: number, now: number): boolean {
   return isWithin(failedAt, LONGEST_PAUSE_MS, now)
 }
 
-export function isKnownToBeSilent({ error, askedAt, at }: Failure, now: number): boolean {
-  return isSilence(error, at - askedAt) && isWithin(at, SILENCE_IS_KNOWN_MS, now)
+export function isKnownToBeSilent({ error, at }: Failure, now: number): boolean {
+  return isSilence(error) && isWithin(at, SILENCE_IS_KNOWN_MS, now)
 }
 
 /** The failures in a row of one thing: a grant's refresh, a look-up, or a whole server. */

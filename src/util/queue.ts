@@ -3,8 +3,8 @@
 import { OAuthError } from '../errors.js'
 import { isWorkerd } from './environment.js'
 import { LatestFirst } from './latest-first.js'
-import { didOthersGetThrough } from './silence.js'
-import { ignore, type Signal } from './waiting.js'
+import { SilenceWatch } from './silence.js'
+import { ignore, isWithin, type Signal, yieldFor } from './waiting.js'
 
 /** One call of the app's. It keeps its rank in each queue that it comes to. */
 export interface Call {
@@ -21,8 +21,8 @@ export interface Limits {
 }
 
 export interface Turn {
-  /** Only the first call counts. `timeout` is the error, if the work got no response. */
-  end(timeout?: OAuthError): void
+  /** Only the first call counts. */
+  end(this: void): void
 }
 
 interface Waiter extends Call {
@@ -30,10 +30,9 @@ interface Waiter extends Call {
   refuse(error: OAuthError): void
 }
 
-/** For work that needs none. */
-export const NO_TURN: Turn = { end: ignore }
-
 const BURST_MS = 250
+// After that, its timer is taken to be a test's fake.
+const PLAN_LASTS_MS = 1000
 
 let callCount = 0
 
@@ -45,30 +44,53 @@ export class Queue {
   readonly #limits: Limits
   readonly #waiting = new LatestFirst<Waiter>()
   readonly #running = new Set<{ beganAt: number }>()
-  #lastThroughAt = Number.NaN
-  #isAdmissionPlanned = false
+  readonly #watch = new SilenceWatch()
+  readonly #onUnused: (() => void) | undefined
+  #admissionPlannedAt = Number.NaN
 
-  constructor(limits: Limits) {
+  /** `onUnused` is called when the last turn has ended, and nobody waits. */
+  constructor(limits: Limits, onUnused?: () => void) {
     this.#limits = limits
-  }
-
-  get isUnused(): boolean {
-    return this.#running.size === 0 && !this.#waiting.peek()
+    this.#onUnused = onUnused
   }
 
   hasFreeTurn(call: Call): boolean {
     return !this.#waiting.peek() && this.#hasRoomFor(call)
   }
 
-  /** The caller has to end the turn. Throws, as retryable, if the work ahead of it times out. */
+  /** Runs `work` in its turn. If it times out, and no later work got through, the queue fails. */
+  async run<T>(call: Call, work: () => Promise<T>): Promise<T> {
+    const turn = await this.take(call)
+    const askedAt = Date.now()
+    let failure: unknown
+    try {
+      return await work()
+    } catch (error) {
+      failure = error
+      throw error
+    } finally {
+      if (this.#watch.showsSilence(askedAt, failure)) this.refuseAll(failure)
+      turn.end()
+    }
+  }
+
+  /** The caller has to end the turn. */
   take(call: Call): Turn | Promise<Turn> {
     // There, one request cannot wake another, and a cancelled one would never end its turn.
-    if (isWorkerd()) return NO_TURN
+    if (isWorkerd()) return { end: ignore }
     if (this.hasFreeTurn(call)) return this.#beginTurn(call)
     return new Promise((admit, refuse) => {
       this.#waiting.add({ ...call, admit, refuse })
       this.#planAdmission()
     })
+  }
+
+  /** Fails all who wait, as each would else wait out the same deadline in its turn. */
+  refuseAll(cause: OAuthError): void {
+    const message = 'This call was not sent, as those ahead of it got no response. Try again.'
+    const error = new OAuthError(cause.code, message, { cause })
+    for (const waiter of this.#waiting.removeAll()) waiter.refuse(error)
+    this.#moveOn()
   }
 
   #hasRoomFor(call: Call): boolean {
@@ -81,39 +103,32 @@ export class Queue {
 
   #beginTurn({ beganAt }: Call): Turn {
     const running = { beganAt }
-    const admittedAt = Date.now()
     this.#running.add(running)
-    const end = (timeout?: OAuthError): void => {
-      if (!this.#running.delete(running)) return
-      const now = Date.now()
-      if (!timeout) this.#lastThroughAt = now
-      else if (!didOthersGetThrough(this.#lastThroughAt, admittedAt, now)) this.#refuseAll(timeout)
-      this.#planAdmission()
+    const end = (): void => {
+      if (this.#running.delete(running)) this.#moveOn()
     }
     return { end }
   }
 
+  #moveOn(): void {
+    if (this.#waiting.peek()) this.#planAdmission()
+    else if (this.#running.size === 0) this.#onUnused?.()
+  }
+
   /** On a timer, or work that needs no I/O would keep the event loop until the queue is empty. */
   #planAdmission(): void {
-    if (this.#isAdmissionPlanned || !this.#waiting.peek()) return
-    this.#isAdmissionPlanned = true
-    setTimeout(() => this.#admitWhileThereIsRoom())
+    if (isWithin(this.#admissionPlannedAt, PLAN_LASTS_MS)) return
+    this.#admissionPlannedAt = Date.now()
+    void yieldFor(0).then(() => this.#admitWhileThereIsRoom())
   }
 
   #admitWhileThereIsRoom(): void {
-    this.#isAdmissionPlanned = false
+    this.#admissionPlannedAt = Number.NaN
     for (;;) {
       const latest = this.#waiting.peek()
       if (!latest || !this.#hasRoomFor(latest)) return
       this.#waiting.removeLatest()
       latest.admit(this.#beginTurn(latest))
     }
-  }
-
-  /** Else each would wait out the same deadline in its turn. */
-  #refuseAll(cause: OAuthError): void {
-    const message = 'This call was not sent, as those ahead of it got no response. Try again.'
-    const error = new OAuthError(cause.code, message, { cause })
-    for (const waiter of this.#waiting.removeAll()) waiter.refuse(error)
   }
 }

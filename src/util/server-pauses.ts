@@ -2,12 +2,12 @@
 import { OAuthError, printable } from '../errors.js'
 import { originMap } from './origin-map.js'
 import { isKnownToBeSilent, Pause } from './pause.js'
-import { didOthersGetThrough, isSilence } from './silence.js'
+import { isSilence, SilenceWatch } from './silence.js'
 
 interface Server {
   pause: Pause
-  lastResponseAt: number
-  /** The accounts that it has timed out for since then. */
+  watch: SilenceWatch
+  /** The accounts that it has timed out for since its last response. */
   unanswered: string[]
 }
 
@@ -29,27 +29,37 @@ export class ServerPauses {
     return own ? own.heed(askServer) : askServer()
   }
 
-  /** A request about `account` has ended, with `error` if it failed. */
-  noteOutcome(origin: string, account: string, askedAt: number, error?: unknown): void {
-    const now = Date.now()
+  /**
+   * A request about `account` has ended, with `error` if it failed. True if it got no response, and
+   * neither has any later one.
+   */
+  noteOutcome(
+    origin: string,
+    account: string,
+    askedAt: number,
+    error?: unknown,
+  ): error is OAuthError {
     const server = this.#servers.get(origin) ?? newServer()
-    if (!isSilence(error, now - askedAt)) {
-      server.lastResponseAt = now
-      server.unanswered = []
-      server.pause.noteSuccess()
-    } else if (!didOthersGetThrough(server.lastResponseAt, askedAt, now)) {
-      server.unanswered = [...new Set([account, ...server.unanswered])].slice(0, SEVERAL_ACCOUNTS)
-      const isSilent = server.unanswered.length === SEVERAL_ACCOUNTS
-      if (isSilent) server.pause.noteFailure(silenceOf(origin), askedAt, now)
-    }
+    const showsSilence = server.watch.showsSilence(askedAt, error)
+    if (showsSilence) noteUnanswered(origin, server, account, askedAt)
+    else if (!isSilence(error)) noteResponse(server)
     this.#servers.set(origin, server)
+    return showsSilence
   }
 }
 
-function newServer(): Server {
-  return { pause: new Pause(), lastResponseAt: Number.NaN, unanswered: [] }
+function noteUnanswered(origin: string, server: Server, account: string, askedAt: number): void {
+  server.unanswered = [...new Set([account, ...server.unanswered])].slice(0, SEVERAL_ACCOUNTS)
+  if (server.unanswered.length < SEVERAL_ACCOUNTS) return
+  const error = new OAuthError('timeout', `${printable(origin)} is not responding. Try again.`)
+  server.pause.noteFailure(error, askedAt, Date.now())
 }
 
-function silenceOf(origin: string): OAuthError {
-  return new OAuthError('timeout', `${printable(origin)} is not responding. Try again later.`)
+function noteResponse(server: Server): void {
+  server.unanswered = []
+  server.pause.noteSuccess()
+}
+
+function newServer(): Server {
+  return { pause: new Pause(), watch: new SilenceWatch(), unanswered: [] }
 }

@@ -9,6 +9,15 @@ export function sleep(ms: number): Promise<void> {
   return new Promise((resolve) => setTimeout(resolve, ms))
 }
 
+// An app's tests may replace the global one with a timer that never fires.
+export const originalSetTimeout = setTimeout
+
+/** A short sleep that only gives others a turn, and so ends under a test's fake timers too. */
+export function yieldFor(ms: number): Promise<unknown> {
+  // Either timer may be a fake: the original one is, if this module was loaded under fake timers.
+  return Promise.race([sleep(ms), new Promise((resolve) => originalSetTimeout(resolve, ms))])
+}
+
 /** False too when the clock was set back since. */
 export function isWithin(since: number, ms: number, now = Date.now()): boolean {
   const age = now - since

@@ -112,15 +112,13 @@ describe.each(['did', 'handle'])('when the %s look-up', (kind) => {
   )
 
   test(
-    'hangs for a whole job, that ends soon after the first deadline',
+    'hangs for a whole job, all of it fails after three seconds',
     withCrowd(async (crowd) => {
       const dids = crowd.addAccounts(2000, { isExpired: false })
       const sessions = await Promise.all(dids.map((did) => crowd.client.restore(did)))
       crowd.intercept(kind, never)
       const outcomes = await Promise.all(sessions.map((session) => crowd.timed(() => session.getHandle())))
-      expect(tally(outcomes)).toEqual({ timeout: 2000 })
-      expect(slowest(outcomes)).toBeLessThanOrEqual(15_000)
-      expect(crowd.sentOf(kind).length).toBeLessThan(200)
+      expect([tally(outcomes), slowest(outcomes), crowd.sentOf(kind).length]).toEqual([{ timeout: 2000 }, 3000, 32])
     }),
   )
 })
@@ -150,7 +148,18 @@ describe('a handle that is known to be wrong is not shown', () => {
   )
 
   test(
-    'once a refresh has seen a new one',
+    'once a sign-in has found it gone',
+    withCrowd(async (crowd) => {
+      const { page } = await verified(crowd)
+      crowd.network.handles.clear()
+      await expect(crowd.client.authorize(HANDLE)).rejects.toMatchObject({ code: 'handle_not_found' })
+      crowd.intercept('did', json(503, {}))
+      expect(await page()).toEqual({ value: undefined, ms: 0 })
+    }),
+  )
+
+  test(
+    'once a refresh has seen a new one, however many look-ups follow',
     withCrowd(async (crowd) => {
       const { did, edit, handles } = crowd.network
       const { session } = await verified(crowd)
@@ -158,6 +167,8 @@ describe('a handle that is known to be wrong is not shown', () => {
       edit(`${PLC}/${did}`, didDocument(did, 'new.example.com'))
       handles.set('new.example.com', did)
       await session.getTokenInfo(true)
+      const others = crowd.addAccounts(1001, { isExpired: false })
+      await Promise.all(others.map((other) => crowd.client.identityResolver.resolve(other)))
       expect(await session.getHandle()).toBe('new.example.com')
     }),
   )

@@ -119,7 +119,32 @@ describe('a paused refresh', () => {
   )
 })
 
+test(
+  "a look-up's Retry-After does not start again for an account that comes late",
+  withCrowd(async (crowd) => {
+    const [early, late] = crowd.addAccounts(2)
+    const recover = crowd.intercept('server', limited(600))
+    await crowd.restore(early)
+    recover()
+    await crowd.time.sleep(590_000)
+    expect((await crowd.restore(late)).error).toMatchObject({ status: 429, retryAfterMs: 10_000 })
+    expect(await msUntilItWorks(crowd, () => crowd.client.restore(late))).toBe(10_000)
+  }),
+)
+
 describe('a silent server', () => {
+  test(
+    'that is back serves all calls of a page, though only one of them probes it',
+    withCrowd(async (crowd) => {
+      const [did] = crowd.addAccounts(1)
+      crowd.intercept('refresh', never)
+      await crowd.restore(did)
+      await crowd.time.sleep(31_000)
+      crowd.intercept('refresh', crowd.after(100))
+      expect([tally(await crowd.job(Array(6).fill(did))), crowd.refreshes()]).toEqual([{ ok: 6 }, 1])
+    }),
+  )
+
   test(
     'makes the pages of one account wait once, and from then on fail at once or within a second',
     withCrowd(async (crowd) => {
@@ -215,11 +240,14 @@ describe('a silent server', () => {
 
 describe('a silent directory', () => {
   test(
-    'costs a job one deadline, and every refresh goes ahead for the last PDS',
+    'costs a job two deadlines at most, and every refresh goes ahead for the last PDS',
     withCrowd(async (crowd) => {
       crowd.intercept('did', never)
       const outcomes = await crowd.job(crowd.addAccounts(300))
-      expect([tally(outcomes), slowest(outcomes), crowd.sentOf('did').length]).toEqual([{ ok: 300 }, 11_000, 17])
+      expect(tally(outcomes)).toEqual({ ok: 300 })
+      // Two more may start before the third has timed out, and then come the probes.
+      expect(slowest(outcomes)).toBeLessThanOrEqual(20_000)
+      expect(crowd.sentOf('did').length).toBeLessThanOrEqual(16 + 2 + 1)
     }),
   )
 
@@ -252,15 +280,12 @@ test(
 )
 
 test(
-  "handles that hang in the app's own resolver pause no other",
+  'handles that hang pause no other, as anybody can name one',
   withCrowd(async (crowd) => {
-    const [healthy, ...stuck] = crowd.addAccounts(5, { isExpired: false })
-    const resolve = (handle: string) =>
-      crowd.network.handles.get(handle) === healthy ? crowd.time.sleep(2000).then(() => healthy) : never()
-    const { client } = crowd.newApp({ handleResolver: { resolve } })
-    const handleOf = async (did: string) => (await client.restore(did)).getHandle()
-    await Promise.allSettled(stuck.map(handleOf))
-    await crowd.time.sleep(10_000)
-    expect(await handleOf(healthy)).toBe(`${healthy.slice(8)}.example.com`)
+    const { value: session } = await crowd.restore(crowd.network.did)
+    crowd.intercept('handle', (sent, forward) => (sent.url.searchParams.get('handle') === HANDLE ? forward() : never()))
+    const strangers = pages(crowd, 100, 200, (index) => crowd.client.identityResolver.resolve(`h${index}.example.com`))
+    await crowd.time.sleep(15_000)
+    expect([await session.getHandle(), tally(await strangers)]).toEqual([HANDLE, { timeout: 100 }])
   }),
 )

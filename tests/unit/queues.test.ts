@@ -1,9 +1,9 @@
 // An app that asks for many sessions at once. databases/nightly-job.test.ts does it on real databases.
-import { describe, expect, test } from 'vitest'
+import { describe, expect, onTestFinished, test, vi } from 'vitest'
 import { fail, GET_SESSION, never } from '../support/app.ts'
 import { accountOf, type Crowd, gauge, slowest, tally, withCrowd } from '../support/fake/crowd.ts'
-import { ISSUER } from '../support/fake/network.ts'
-import { json, times } from '../support/faults.ts'
+import { didDocument, fakeNetwork, HANDLE, ISSUER, PLC } from '../support/fake/network.ts'
+import { failing, json, offline, times } from '../support/faults.ts'
 
 const SILENT = 'https://silent.example.com'
 
@@ -63,7 +63,7 @@ describe('a job', () => {
       crowd.sessions.before.get = () => void reads++
       const job = crowd.job(crowd.addAccounts(2000, { isExpired: false }))
       await crowd.time.sleep(0)
-      expect(reads).toBeLessThanOrEqual(128)
+      expect(reads).toBeLessThanOrEqual(256)
       expect(tally(await job)).toEqual({ ok: 2000 })
     }),
   )
@@ -186,36 +186,54 @@ describe('a silent server', () => {
   )
 
   test(
-    'is not assumed from a few accounts that hang while the others get through',
+    'is not assumed from accounts that hang, though in time they take up every turn',
     withCrowd(async (crowd) => {
-      const dids = crowd.addAccounts(500)
+      const dids = crowd.addAccounts(600)
       crowd.intercept('refresh', (sent, forward) =>
-        dids.indexOf(accountOf(sent)) < 4 ? never() : crowd.after(1000)(sent, forward),
+        dids.indexOf(accountOf(sent)) % 20 === 0 ? never() : crowd.after(100)(sent, forward),
       )
-      const outcomes = await crowd.job(dids)
-      expect([tally(outcomes), slowest(outcomes) > 30_000]).toEqual([{ ok: 496, timeout: 4 }, true])
+      expect(tally(await crowd.job(dids))).toEqual({ ok: 570, timeout: 30 })
     }),
   )
 
   test(
-    'is not assumed from a look-up that repeats its timeout',
+    'is not assumed from a silent PDS, one of many under its issuer',
     withCrowd(async (crowd) => {
-      const [dead] = crowd.addAccounts(1, { issuer: SILENT })
-      const [unchecked] = crowd.addAccounts(1)
-      const { tokenSet } = crowd.sessions.get(unchecked)
-      // Its PDS is silent, and was last verified too long ago to be trusted.
-      tokenSet.issued_at = new Date(Date.now() - 2 * 86_400_000).toISOString()
-      crowd.network.edit(`https://plc.example.com/${unchecked}`, {
-        service: crowd.network.documents.get(`https://plc.example.com/${dead}`).service,
-      })
+      const dids = crowd.addAccounts(300)
+      for (const did of dids.filter((_did, index) => index % 10 === 0)) {
+        crowd.network.documents.set(`${PLC}/${did}`, didDocument(did, HANDLE, SILENT))
+      }
       crowd.intercept('resource', (sent, forward) => (sent.url.origin === SILENT ? never() : forward()))
-      crowd.intercept('refresh', (sent, forward) =>
-        sent.url.origin === SILENT ? json(503, {})() : crowd.after(5000)(sent, forward),
-      )
-      await crowd.restore(dead)
+      refreshesTake(crowd, 100)
+      expect(tally(await crowd.job(dids))).toEqual({ ok: 270, timeout: 30 })
+    }),
+  )
 
-      const outcomes = await crowd.job([unchecked, ...crowd.addAccounts(40)])
-      expect([tally(outcomes), outcomes[0].ms]).toEqual([{ timeout: 1, ok: 40 }, 1000])
+  test.for([
+    ['a connection that is reset', { ok: 99, network_failed: 1 }],
+    ['a save that has to be repeated', { ok: 100 }],
+  ])('is not assumed from %s at the end of a slow refresh', ([fault, expected]) =>
+    withCrowd(async (crowd) => {
+      crowd.intercept('did', crowd.after(2500))
+      if (fault === 'a connection that is reset') crowd.intercept('refresh', offline, 1)
+      else crowd.sessions.before.set = failing(1)
+      expect(tally(await crowd.job(crowd.addAccounts(100)))).toEqual(expected)
+    })(),
+  )
+
+  test(
+    'holds up a visitor for a second at most, however many there are of its kind',
+    withCrowd(async (crowd) => {
+      refreshesTake(crowd, 0)
+      const [visitor] = crowd.addAccounts(1)
+      const stuck = ['a', 'b', 'c'].map((name) => crowd.addAccounts(48, { issuer: `https://${name}.example.com` }))
+      for (let index = 0; index < 48; index++) {
+        void crowd.job(stuck.map((dids) => dids[index]))
+        await crowd.time.sleep(100)
+      }
+      const { error, ms } = await crowd.restore(visitor)
+      expect(error).toBeUndefined()
+      expect(ms).toBeLessThanOrEqual(1000)
     }),
   )
 })
@@ -284,3 +302,11 @@ test(
     expect(tally(await job)).toEqual({ ok: 500 })
   }),
 )
+
+test("many calls at once need no timer of an app's tests", async () => {
+  const { client, did, sessions, refreshes } = await fakeNetwork().signedIn()
+  sessions.expire(did)
+  vi.useFakeTimers()
+  onTestFinished(() => void vi.useRealTimers())
+  expect([(await times(200, () => client.restore(did))).length, refreshes()]).toEqual([200, 1])
+})

@@ -2,14 +2,11 @@
 // turn of the event loop. Then no timer fires, no visitor is served, and no other process finds the
 // file free. There is one event loop, so all connections share this state.
 import { isWorkerd } from '../../util/environment.js'
-import { isWithin, sleep } from '../../util/waiting.js'
+import { isWithin, originalSetTimeout, yieldFor } from '../../util/waiting.js'
 
 const LONGEST_TURN_MS = 10
 const LONGEST_PAUSE_MS = 10
 const PAUSE_PER_MS_OF_WORK = 1 / 8
-
-// An app's tests may replace the global one with a timer that never fires.
-const originalSetTimeout = setTimeout
 
 /** When the first statement since the event loop's last turn was sent. */
 let turn: { beganAt: number } | undefined
@@ -45,6 +42,5 @@ function beginTurn(): { beganAt: number } {
 /** On a slow disk the gaps are few, so each has to be long enough for another process to hit. */
 function pauseAfter(workMs: number): Promise<unknown> {
   const ms = Math.min(Math.ceil(Math.abs(workMs) * PAUSE_PER_MS_OF_WORK), LONGEST_PAUSE_MS)
-  // Either timer may be a fake: the original one is, if this module was loaded under fake timers.
-  return Promise.race([sleep(ms), new Promise((resolve) => originalSetTimeout(resolve, ms))])
+  return yieldFor(ms)
 }

@@ -1,6 +1,7 @@
 // The one way to a store, for the core, the kits and our own stores' drivers.
 import { hasCode, OAuthError } from '../../errors.js'
 import type { Awaitable } from '../key-value.js'
+import { markIfWaitedLong } from '../silence.js'
 import { asOAuthError, safeCause } from './safe-cause.js'
 import type { Secrets } from './secret-text.js'
 
@@ -37,11 +38,14 @@ export function callStore<T>(
     }, ms)
 
     const run = async (): Promise<void> => {
+      const askedAt = Date.now()
       try {
         resolve(await send(options))
       } catch (thrown) {
-        const error = safeCause(thrown, call.secrets?.())
-        reject(asOAuthError(error, code, `${step} failed. Try again.`))
+        const cause = safeCause(thrown, call.secrets?.())
+        const error = asOAuthError(cause, code, `${step} failed. Try again.`)
+        markIfWaitedLong(error, askedAt, ms)
+        reject(error)
       } finally {
         clearTimeout(timer)
       }
