@@ -55,7 +55,8 @@ export class Queue {
   }
 
   hasFreeTurn(call: Call): boolean {
-    return !this.#waiting.peek() && this.#hasRoomFor(call)
+    const isLatest = call.order > (this.#waiting.peek()?.order ?? 0)
+    return isLatest && this.#hasRoomFor(call)
   }
 
   /** Runs `work` in its turn. If it times out, and no later work got through, the queue fails. */
