@@ -1,6 +1,10 @@
 // The handle to show for each account. A page asks on every load, so it has to be cheap and quick.
+
+import type { OAuthError } from '../errors.js'
 import { RECENT_MS } from '../util/cache.js'
 import { beginCall, type Limits, Queue } from '../util/queue.js'
+import { SEVERAL, SilenceWatch } from '../util/silence.js'
+import { stampNow } from '../util/stamp.js'
 import { ignore, isWithin, withDeadline } from '../util/waiting.js'
 import type { Finding, Findings } from './findings.js'
 import type { Age, Identities } from './identities.js'
@@ -18,6 +22,7 @@ const WAIT_WITHOUT = { ms: 3000, step: 'Looking up the handle' }
 export class VerifiedHandles {
   readonly #identities: Identities
   readonly #queue = new Queue(CHECKS)
+  readonly #watch = new SilenceWatch()
 
   constructor(identities: Identities) {
     this.#identities = identities
@@ -28,9 +33,7 @@ export class VerifiedHandles {
     const recent = this.#verdictWithin(did, RECENT_MS)
     if (recent) return recent.handle
 
-    // A check that misses its wait goes on, and serves the next page.
-    const check = (): Promise<Verdict> => withDeadline(WAIT_WITHOUT, () => this.#check(did))
-    const checking = this.#queue.run(beginCall(), check)
+    const checking = this.#checkInTurn(did)
     if (this.#verdictWithin(did, LAST_VERDICT_MS)) {
       await withDeadline(WAIT_WITH_VERDICT, () => checking).catch(ignore)
       // Read again: the check has renewed it, or half a check has shown it to be wrong.
@@ -47,6 +50,25 @@ export class VerifiedHandles {
     if (!claim.value) return { handle: undefined }
     const owner = findWithin(this.#identities.owners, claim.value, ms)
     return owner && { handle: owner.value === did ? claim.value : undefined }
+  }
+
+  /** A check that misses its wait goes on, and serves the next page. */
+  async #checkInTurn(did: string): Promise<Verdict> {
+    const turn = await this.#queue.take(beginCall())
+    const sent = stampNow()
+    const check = this.#check(did)
+    // Only a missed wait counts as silence. A paused look-up repeats its timeout at once.
+    const settled = (): Promise<unknown> => check.catch(ignore)
+    const timeout = await withDeadline(WAIT_WITHOUT, settled).then(
+      ignore,
+      (error: OAuthError) => error,
+    )
+    // A handle's host is anybody's, so one that hangs fails no other.
+    const isOutage = this.#watch.note(sent, timeout, did) >= SEVERAL
+    if (timeout && isOutage) this.#queue.refuseAll(timeout)
+    turn.end()
+    if (timeout) throw timeout
+    return check
   }
 
   /** Each half is asked only if it is old, so that the other's outage does not repeat it. */

@@ -32,7 +32,7 @@ export async function currentSession(
   signal?: Signal,
 ): Promise<Refreshed> {
   const call = beginCall(signal)
-  const session = await deps.queues.reads.run(call, () => readSession(deps, sub))
+  const session = await deps.queues.read(call, () => readSession(deps, sub))
   if (mode === false) return session
   const isForced = mode === true
   if (!isForced && !(await isDueNow(deps, session))) return session

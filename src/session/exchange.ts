@@ -4,6 +4,8 @@ import type { Transaction } from '../host/lock.js'
 import { hasSameTokens, type Session } from '../host/stores.js'
 import { type RefreshHooks, refreshTokens } from '../issuer/endpoints.js'
 import type { Tokens } from '../issuer/token-answer.js'
+import { failsQueue } from '../util/silence.js'
+import { stampNow } from '../util/stamp.js'
 import { ignore, withDeadline } from '../util/waiting.js'
 import { isStoreFailure } from './decisions/refresh.js'
 import type { Dependencies } from './dependencies.js'
@@ -56,15 +58,16 @@ async function notingSilence(
   send: () => Promise<Tokens>,
 ): Promise<Tokens> {
   const { iss, sub } = tokenSet
-  const askedAt = Date.now()
+  const sent = stampNow()
   try {
     const tokens = await send()
-    issuerPauses.noteOutcome(iss, sub, askedAt)
+    issuerPauses.noteOutcome(iss, sub, sent)
     return tokens
   } catch (error) {
     // The read before each attempt can fail too, and says nothing of the issuer.
     if (isStoreFailure(error)) throw error
-    if (issuerPauses.noteOutcome(iss, sub, askedAt, error)) queues.refuseRefreshesAt(iss, error)
+    const unanswered = issuerPauses.noteOutcome(iss, sub, sent, error)
+    if (failsQueue(error, unanswered)) queues.refuseRefreshesAt(iss, error)
     throw error
   }
 }

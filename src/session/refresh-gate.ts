@@ -4,9 +4,9 @@ import type { Call } from '../util/queue.js'
 import { throwIfAborted } from '../util/waiting.js'
 import type { Dependencies } from './dependencies.js'
 import { beforeIdle } from './idle.js'
-import { NO_TURN } from './queues.js'
 import { readSession } from './read.js'
 import { refresh } from './refresh.js'
+import { RefreshTurn } from './refresh-turn.js'
 import type { Refreshed } from './slot.js'
 import { findSlot } from './slots.js'
 
@@ -48,7 +48,9 @@ function queueRefresh(
   isForced: boolean,
 ): Promise<Refreshed> {
   const { iss } = stale.tokenSet
-  const taking = isBeingRefreshed(stale) ? NO_TURN : deps.queues.takeRefreshTurn(call, iss)
+  const taking = isBeingRefreshed(stale)
+    ? new RefreshTurn()
+    : deps.queues.takeRefreshTurn(call, iss)
   return beforeIdle(async () => {
     const turn = await taking
     if (isBeingRefreshed(stale)) turn.end()

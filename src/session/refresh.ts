@@ -3,7 +3,6 @@
 import type { OAuthError } from '../errors.js'
 import type { Transaction } from '../host/lock.js'
 import { hasSameTokens, type Session } from '../host/stores.js'
-import { ignore } from '../util/waiting.js'
 import { withAccountLock } from './account-lock.js'
 import { asRefreshError, endsSession, errorToRepeat, howToLookUp } from './decisions/refresh.js'
 import type { Dependencies } from './dependencies.js'
@@ -11,8 +10,8 @@ import { deleteDisowned } from './ending.js'
 import { exchange } from './exchange.js'
 import { beforeIdle } from './idle.js'
 import { prepareRefresh } from './prepare-refresh.js'
-import type { RefreshTurn } from './queues.js'
 import { findNewerTokens, readSession } from './read.js'
+import type { RefreshTurn } from './refresh-turn.js'
 import { saveRefresh } from './save.js'
 import { markKept } from './session-errors.js'
 import type { Refreshed } from './slot.js'
@@ -45,13 +44,13 @@ export function refresh(
     // Look-ups are slow, so they end before the lock is taken. A failed one is judged under the
     // lock, like a refusal, since it may be evidence that the account has moved.
     const asking = howToLookUp(failure, { isForced })
-    const lookUps = turn.waitFor(prepareRefresh(deps, stored, asking))
-    await lookUps.catch(ignore)
+    const lookUps = prepareRefresh(deps, stored, asking)
+    await turn.waitForLookUps(lookUps)
 
     return withLockIfUnchanged(deps, stale, async (transaction) => {
       let next: Session
       try {
-        next = await turn.waitFor(exchange(deps, slot, await lookUps, transaction))
+        next = await turn.waitForIssuer(exchange(deps, slot, await lookUps, transaction))
       } catch (caught) {
         turn.end(caught)
         const error = asRefreshError(caught, sub)
@@ -63,7 +62,7 @@ export function refresh(
       }
 
       // This never fails. Tokens that it could not write stay in the slot, and are used from there.
-      await saveRefresh(deps, slot, transaction, { onFailedTry: turn.end })
+      await saveRefresh(deps, slot, transaction, { onFailedTry: (error) => turn.end(error) })
       if (slot.isOvertaken(next)) return readSession(deps, sub)
       return { ...next, justIssued: true }
     })

@@ -4,6 +4,7 @@ import { callStore } from './guards/store.js'
 import { detached, heapBytesOf, isHeavy, MIB } from './heap.js'
 import type { SimpleStore } from './key-value.js'
 import { LookUpPauses } from './look-up-pauses.js'
+import { type Stamp, stampNow } from './stamp.js'
 import { SharedWork } from './task.js'
 import { ignore, isWithin, withDeadline } from './waiting.js'
 
@@ -138,30 +139,30 @@ export class Cache<V> {
   }
 
   async #load(key: string, asking: Asking): Promise<V> {
-    const askedAt = Date.now()
+    const sent = stampNow()
     try {
       const document = await this.#source.load(key)
       const value = this.#keep(key, document)
       this.#appCache?.put(key, document)
-      this.#noteResponse(key, askedAt, value)
+      this.#noteResponse(key, sent, value)
       return value
     } catch (caught) {
       const error = asOAuthError(caught, 'resolver_failed', 'A look-up failed. Try again.')
-      if (this.#source.isAbsence?.(error)) this.#noteAbsence(key, askedAt)
-      else if (asking === 'unless paused') this.#pauses.noteFailure(key, askedAt, error)
+      if (this.#source.isAbsence?.(error)) this.#noteAbsence(key, sent)
+      else if (asking === 'unless paused') this.#pauses.noteFailure(key, sent, error)
       throw error
     }
   }
 
   /** The copies go, or the next outage would bring them back. */
-  #noteAbsence(key: string, askedAt: number): void {
+  #noteAbsence(key: string, sent: Stamp): void {
     this.#entries.delete(key)
     this.#appCache?.put(key, undefined)
-    this.#noteResponse(key, askedAt, undefined)
+    this.#noteResponse(key, sent, undefined)
   }
 
-  #noteResponse(key: string, askedAt: number, value: V | undefined): void {
-    this.#pauses.noteResponse(key, askedAt)
+  #noteResponse(key: string, sent: Stamp, value: V | undefined): void {
+    this.#pauses.noteResponse(key, sent)
     this.#source.onResponse?.(key, value)
   }
 

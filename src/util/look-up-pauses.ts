@@ -4,6 +4,7 @@ import { bytesOfError } from './error-weight.js'
 import { heapBytesOf, MIB } from './heap.js'
 import { type Failure, isWithinRetryAfter, Pause, pausesBackgroundWork } from './pause.js'
 import { ServerPauses } from './server-pauses.js'
+import type { Stamp } from './stamp.js'
 
 const MAX_PAUSES = 50_000
 const MAX_BYTES = 32 * MIB
@@ -35,22 +36,22 @@ export class LookUpPauses {
   }
 
   /** The source gave the document, or said that there is none. */
-  noteResponse(key: string, askedAt: number): void {
+  noteResponse(key: string, sent: Stamp): void {
     this.#pauses.get(key)?.noteSuccess()
     this.#pauses.delete(key)
-    this.#tellServer(key, askedAt)
+    this.#tellServer(key, sent)
   }
 
-  noteFailure(key: string, askedAt: number, error: OAuthError): void {
+  noteFailure(key: string, sent: Stamp, error: OAuthError): void {
     const pause = this.#pauses.get(key) ?? new Pause()
-    pause.noteFailure(error, askedAt, Date.now())
+    pause.noteFailure(error, sent.beganAt, Date.now())
     this.#pauses.set(key, pause)
-    this.#tellServer(key, askedAt, error)
+    this.#tellServer(key, sent, error)
   }
 
-  #tellServer(key: string, askedAt: number, error?: OAuthError): void {
+  #tellServer(key: string, sent: Stamp, error?: OAuthError): void {
     const origin = this.#sharedServerOf(key)
-    if (origin) this.#servers.noteOutcome(origin, key, askedAt, error)
+    if (origin) this.#servers.noteOutcome(origin, key, sent, error)
   }
 }
 

@@ -3,13 +3,11 @@
 import { OAuthError } from '../errors.js'
 import { isWorkerd } from './environment.js'
 import { LatestFirst } from './latest-first.js'
-import { SilenceWatch } from './silence.js'
+import { type Stamp, stampNow } from './stamp.js'
 import { ignore, isWithin, type Signal, yieldFor } from './waiting.js'
 
 /** One call of the app's. It keeps its rank in each queue that it comes to. */
-export interface Call {
-  order: number
-  beganAt: number
+export interface Call extends Stamp {
   signal?: Signal
 }
 
@@ -22,7 +20,7 @@ export interface Limits {
 
 export interface Turn {
   /** Only the first call counts. */
-  end(this: void): void
+  end(): void
 }
 
 interface Waiter extends Call {
@@ -30,21 +28,22 @@ interface Waiter extends Call {
   refuse(error: OAuthError): void
 }
 
+/** A queue has failed this call. It says nothing of the call's own account. */
+export class NotSentError extends OAuthError {}
+
 const BURST_MS = 250
 // After that, its timer is taken to be a test's fake.
 const PLAN_LASTS_MS = 1000
 
-let callCount = 0
-
 export function beginCall(signal?: Signal): Call {
-  return { order: ++callCount, beganAt: Date.now(), signal }
+  const { order, beganAt } = stampNow()
+  return { order, beganAt, signal }
 }
 
 export class Queue {
   readonly #limits: Limits
   readonly #waiting = new LatestFirst<Waiter>()
   readonly #running = new Set<{ beganAt: number }>()
-  readonly #watch = new SilenceWatch()
   readonly #onUnused: (() => void) | undefined
   #admissionPlannedAt = Number.NaN
 
@@ -57,22 +56,6 @@ export class Queue {
   hasFreeTurn(call: Call): boolean {
     const isLatest = call.order > (this.#waiting.peek()?.order ?? 0)
     return isLatest && this.#hasRoomFor(call)
-  }
-
-  /** Runs `work` in its turn. If it times out, and no later work got through, the queue fails. */
-  async run<T>(call: Call, work: () => Promise<T>): Promise<T> {
-    const turn = await this.take(call)
-    const askedAt = Date.now()
-    let failure: unknown
-    try {
-      return await work()
-    } catch (error) {
-      failure = error
-      throw error
-    } finally {
-      if (this.#watch.showsSilence(askedAt, failure)) this.refuseAll(failure)
-      turn.end()
-    }
   }
 
   /** The caller has to end the turn. */
@@ -89,7 +72,7 @@ export class Queue {
   /** Fails all who wait, as each would else wait out the same deadline in its turn. */
   refuseAll(cause: OAuthError): void {
     const message = 'This call was not sent, as those ahead of it got no response. Try again.'
-    const error = new OAuthError(cause.code, message, { cause })
+    const error = new NotSentError(cause.code, message, { cause })
     for (const waiter of this.#waiting.removeAll()) waiter.refuse(error)
     this.#moveOn()
   }

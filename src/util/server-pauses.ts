@@ -2,19 +2,16 @@
 import { OAuthError, printable } from '../errors.js'
 import { originMap } from './origin-map.js'
 import { isKnownToBeSilent, Pause } from './pause.js'
-import { isSilence, SilenceWatch } from './silence.js'
+import { isSilence, SEVERAL, SilenceWatch } from './silence.js'
+import type { Stamp } from './stamp.js'
 
 interface Server {
   pause: Pause
   watch: SilenceWatch
-  /** The accounts that it has timed out for since its last response. */
-  unanswered: string[]
 }
 
-const SEVERAL_ACCOUNTS = 3
-
 export class ServerPauses {
-  readonly #servers = originMap<Server>(({ unanswered }) => unanswered.join())
+  readonly #servers = originMap<Server>(({ watch }) => watch.subjects)
 
   isPaused(origin: string): boolean {
     return this.#servers.get(origin)?.pause.failure !== undefined
@@ -29,37 +26,17 @@ export class ServerPauses {
     return own ? own.heed(askServer) : askServer()
   }
 
-  /**
-   * A request about `account` has ended, with `error` if it failed. True if it got no response, and
-   * neither has any later one.
-   */
-  noteOutcome(
-    origin: string,
-    account: string,
-    askedAt: number,
-    error?: unknown,
-  ): error is OAuthError {
-    const server = this.#servers.get(origin) ?? newServer()
-    const showsSilence = server.watch.showsSilence(askedAt, error)
-    if (showsSilence) noteUnanswered(origin, server, account, askedAt)
-    else if (!isSilence(error)) noteResponse(server)
+  /** A request about `account` has ended. Gives what `SilenceWatch.note()` does. */
+  noteOutcome(origin: string, account: string, sent: Stamp, error?: unknown): number {
+    const server = this.#servers.get(origin) ?? { pause: new Pause(), watch: new SilenceWatch() }
+    const unanswered = server.watch.note(sent, error, account)
+    if (!isSilence(error)) server.pause.noteSuccess()
+    if (unanswered >= SEVERAL) server.pause.noteFailure(silenceOf(origin), sent.beganAt, Date.now())
     this.#servers.set(origin, server)
-    return showsSilence
+    return unanswered
   }
 }
 
-function noteUnanswered(origin: string, server: Server, account: string, askedAt: number): void {
-  server.unanswered = [...new Set([account, ...server.unanswered])].slice(0, SEVERAL_ACCOUNTS)
-  if (server.unanswered.length < SEVERAL_ACCOUNTS) return
-  const error = new OAuthError('timeout', `${printable(origin)} is not responding. Try again.`)
-  server.pause.noteFailure(error, askedAt, Date.now())
-}
-
-function noteResponse(server: Server): void {
-  server.unanswered = []
-  server.pause.noteSuccess()
-}
-
-function newServer(): Server {
-  return { pause: new Pause(), watch: new SilenceWatch(), unanswered: [] }
+function silenceOf(origin: string): OAuthError {
+  return new OAuthError('timeout', `${printable(origin)} is not responding. Try again.`)
 }

@@ -1,14 +1,19 @@
 // Whether a server or a database has stopped responding. Queues and pauses both go by this.
 import { hasCode, type OAuthError } from '../errors.js'
+import type { Stamp } from './stamp.js'
 
+export const SEVERAL = 3
 const LONG_WAIT_MS = 2000
 
 const waitedOut = new WeakSet<object>()
 
 /** Whether a request failed for want of any response. */
 export function isSilence(error: unknown): error is OAuthError {
-  const cause = (error as Error | undefined)?.cause
-  return hasCode(error, 'timeout') || hasCode(cause, 'timeout') || waitedOut.has(error as object)
+  return hasMissedDeadline(error) || waitedOut.has(error as object)
+}
+
+function hasMissedDeadline(error: unknown): boolean {
+  return hasCode(error, 'timeout') || hasCode((error as Error | undefined)?.cause, 'timeout')
 }
 
 export function markAsSilence(error: OAuthError): void {
@@ -24,15 +29,34 @@ export function markIfWaitedLong(error: OAuthError, askedAt: number, deadlineMs:
   if (hasWaitedLong && error.retryable && error.status === undefined) markAsSilence(error)
 }
 
+/** `unanswered` is from a `SilenceWatch`. One late reset is only chance, but a deadline is not. */
+export function failsQueue(error: unknown, unanswered: number): error is OAuthError {
+  return unanswered >= (hasMissedDeadline(error) ? 1 : SEVERAL)
+}
+
 /** Tells a server that is silent from a request that hung by itself. */
 export class SilenceWatch {
-  #latestAnsweredAt = Number.NEGATIVE_INFINITY
+  #latestAnswered = 0
+  /** What was asked about in vain since the last response. */
+  readonly #unanswered = new Set<string>()
 
-  /** Notes how a request ended. True if it got no response, and neither has any later one. */
-  showsSilence(askedAt: number, error: unknown): error is OAuthError {
-    const isOvertaken = this.#latestAnsweredAt > askedAt && this.#latestAnsweredAt <= Date.now()
-    if (isSilence(error)) return !isOvertaken
-    if (!isOvertaken) this.#latestAnsweredAt = askedAt
-    return false
+  /** For a caller that keeps many watches to weigh. */
+  get subjects(): string {
+    return [...this.#unanswered].join()
+  }
+
+  /**
+   * Notes how a request ended. Gives how many subjects, up to `SEVERAL`, have now gone unanswered
+   * in a row. That is 0 if this request got a response, or one that was sent after it did.
+   */
+  note({ order }: Stamp, error: unknown, subject?: string): number {
+    if (!isSilence(error)) {
+      this.#latestAnswered = Math.max(this.#latestAnswered, order)
+      if (this.#unanswered.size > 0) this.#unanswered.clear()
+      return 0
+    }
+    if (this.#latestAnswered > order) return 0
+    if (this.#unanswered.size < SEVERAL) this.#unanswered.add(subject ?? String(order))
+    return this.#unanswered.size
   }
 }

@@ -248,3 +248,14 @@ describe.each([DatabaseSync, Database])('writes that are sent together (%#)', (D
     expect(stored()).toBe(results.filter(({ status }) => status === 'fulfilled').length)
   })
 })
+
+test.each([DatabaseSync, Database])('many first calls at once all find their tables made (%#)', async (Driver) => {
+  const { sessionStore, loginStore, requestLock } = sqliteStores(new Driver(':memory:'))
+  const calls = [
+    (n: number) => sessionStore.get(`did:web:${n}`),
+    (n: number) => loginStore.compareAndSet(`key ${n}`, undefined, 'value', 1000),
+    (n: number) => requestLock(`lock ${n}`, () => {}),
+  ]
+  const results = await Promise.allSettled(times(200, (n) => calls[n % 3](n)))
+  expect(results.filter(({ status }) => status === 'rejected')).toEqual([])
+})

@@ -3,7 +3,7 @@ import { WebKey } from 'atproto-oauth-core/web'
 import { afterAll, describe, expect, onTestFinished, test } from 'vitest'
 import { failureOf, GET_SESSION } from '../support/app.ts'
 import { hostedMetadata } from '../support/client-metadata.ts'
-import { anotherCopy, offline, times } from '../support/faults.ts'
+import { anotherCopy, offline, skipAhead, times } from '../support/faults.ts'
 import { serve } from '../support/ports.ts'
 import { useReferencePds } from '../support/reference-pds.ts'
 
@@ -137,6 +137,8 @@ test('a DID that names a new PDS, which is down: nothing is sent to the old one,
 
   await pds.setDirectoryRunning(true)
   await pds.moveAccount(did, pds.pdsUrl)
+  // The pause after three failures.
+  skipAhead(2000)
   expect((await session.fetchHandler(GET_SESSION)).status).toBe(200)
   await pds.setDirectoryRunning(false)
   expect(await session.getTokenInfo(true)).toMatchObject({ aud: `${pds.pdsUrl}/` })

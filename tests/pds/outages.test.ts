@@ -1,5 +1,5 @@
 // Load and outages on the real server. unit/queues.test.ts and unit/pauses.test.ts have the times.
-import { beforeAll, expect, onTestFinished, test, vi } from 'vitest'
+import { afterEach, beforeAll, expect, test, vi } from 'vitest'
 import { failureOf, GET_SESSION, TextRecords } from '../support/app.ts'
 import { gauge } from '../support/fake/crowd.ts'
 import { skipAhead } from '../support/faults.ts'
@@ -12,6 +12,9 @@ const users: { did: string; handle: string }[] = []
 beforeAll(async () => {
   while (users.length < 20) users.push((await pds.signedIn({ sessions })).user)
 }, 180_000)
+
+// Runs before the PDS's own clean-up, which needs it awake.
+afterEach(() => pds.setFrozen(false))
 
 async function expectAllSignedIn({ client, events }) {
   for (const { did } of users) {
@@ -40,14 +43,15 @@ test('a frozen server fails the queue, is then only probed, and signs nobody out
   for (const { did } of users) sessions.expire(did)
 
   pds.setFrozen(true)
-  onTestFinished(() => pds.setFrozen(false))
   const errors = await Promise.all(users.map(({ did }) => failureOf(client.restore(did))))
   for (const error of errors) expect(error).toMatchObject({ code: 'timeout', retryable: true, sessionKept: true })
   expect(sentOf('refresh')).toHaveLength(16)
 
-  // These four waited in the queue. The first page becomes the probe.
-  for (const { did } of users.slice(16))
-    expect((await failureOf(client.restore(did))).message).toMatch(/not responding/)
+  // Four were failed by the queue. The first one's next page becomes the probe.
+  const sentTokens = sentOf('refresh').map(({ form }) => form.get('refresh_token'))
+  const unsent = users.filter(({ did }) => !sentTokens.includes(sessions.record(did).tokenSet.refresh_token))
+  expect(unsent).toHaveLength(4)
+  for (const { did } of unsent) expect((await failureOf(client.restore(did))).message).toMatch(/not responding/)
   expect(sentOf('refresh').length).toBeLessThanOrEqual(17)
 
   pds.setFrozen(false)

@@ -58,6 +58,23 @@ test(
   }),
 )
 
+test(
+  "one handle that hangs fails nobody else's, whether it is asked for often or is already paused",
+  withCrowd(async (crowd) => {
+    const dids = crowd.addAccounts(101, { isExpired: false })
+    const [dead, ...others] = await Promise.all(dids.map((did) => crowd.client.restore(did)))
+    crowd.intercept('handle', (sent, forward) =>
+      sent.url.search.includes(dead.did.slice(8)) ? never() : crowd.after(100)(sent, forward),
+    )
+    const list = (sessions) => Promise.all(sessions.map((session) => crowd.timed(() => session.getHandle())))
+    expect(tally(await list([...Array(32).fill(dead), ...others.slice(0, 50)]))).toEqual({ timeout: 32, ok: 50 })
+
+    await crowd.time.sleep(8000)
+    await list([dead])
+    expect(tally(await list([dead, ...others.slice(50)]))).toEqual({ timeout: 1, ok: 50 })
+  }),
+)
+
 /** A session whose handle was verified five minutes ago. */
 async function verified(crowd: Crowd) {
   const session = await crowd.client.restore(crowd.network.did)
@@ -112,13 +129,16 @@ describe.each(['did', 'handle'])('when the %s look-up', (kind) => {
   )
 
   test(
-    'hangs for a whole job, all of it fails after three seconds',
+    'hangs for a whole job, all of it fails within seconds',
     withCrowd(async (crowd) => {
       const dids = crowd.addAccounts(2000, { isExpired: false })
       const sessions = await Promise.all(dids.map((did) => crowd.client.restore(did)))
       crowd.intercept(kind, never)
       const outcomes = await Promise.all(sessions.map((session) => crowd.timed(() => session.getHandle())))
-      expect([tally(outcomes), slowest(outcomes), crowd.sentOf(kind).length]).toEqual([{ timeout: 2000 }, 3000, 32])
+      expect(tally(outcomes)).toEqual({ timeout: 2000 })
+      // Two more may start before the third has missed its wait.
+      expect(slowest(outcomes)).toBeLessThanOrEqual(6000)
+      expect(crowd.sentOf(kind).length).toBeLessThanOrEqual(32 + 2)
     }),
   )
 })

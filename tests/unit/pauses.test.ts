@@ -245,9 +245,9 @@ describe('a silent directory', () => {
       crowd.intercept('did', never)
       const outcomes = await crowd.job(crowd.addAccounts(300))
       expect(tally(outcomes)).toEqual({ ok: 300 })
-      // Two more may start before the third has timed out, and then come the probes.
       expect(slowest(outcomes)).toBeLessThanOrEqual(20_000)
-      expect(crowd.sentOf('did').length).toBeLessThanOrEqual(16 + 2 + 1)
+      // 16 a second until the first deadline.
+      expect(crowd.sentOf('did').length).toBeLessThanOrEqual(16 * 11)
     }),
   )
 

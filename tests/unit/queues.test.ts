@@ -181,7 +181,7 @@ describe('a silent server', () => {
     withCrowd(async (crowd) => {
       crowd.intercept('server', never)
       const outcomes = await crowd.job(crowd.addAccounts(300))
-      expect([tally(outcomes), slowest(outcomes), crowd.sentOf('did').length]).toEqual([{ timeout: 300 }, 10_000, 16])
+      expect([tally(outcomes), slowest(outcomes), crowd.sentOf('refresh')]).toEqual([{ timeout: 300 }, 10_000, []])
     }),
   )
 
@@ -219,6 +219,44 @@ describe('a silent server', () => {
       else crowd.sessions.before.set = failing(1)
       expect(tally(await crowd.job(crowd.addAccounts(100)))).toEqual(expected)
     })(),
+  )
+
+  test(
+    'is not assumed from one late reset at a server that is merely slow',
+    withCrowd(async (crowd) => {
+      const dids = crowd.addAccounts(100)
+      crowd.intercept('refresh', (sent, forward) =>
+        accountOf(sent) === dids[0] ? crowd.time.sleep(2100).then(offline) : crowd.after(2500)(sent, forward),
+      )
+      expect(tally(await crowd.job(dids))).toEqual({ ok: 99, network_failed: 1 })
+    }),
+  )
+
+  test(
+    'is sent few tokens, though slow look-ups have let many refreshes begin',
+    withCrowd(async (crowd) => {
+      crowd.intercept('did', crowd.after(5000))
+      crowd.intercept('refresh', never)
+      const outcomes = await crowd.job(crowd.addAccounts(200))
+      expect([tally(outcomes), crowd.sentOf('refresh').length]).toEqual([{ timeout: 200 }, 16])
+    }),
+  )
+
+  test(
+    'that is one PDS of many holds up no visitor under the same issuer',
+    withCrowd(async (crowd) => {
+      const [stuck, visitors] = [crowd.addAccounts(150), crowd.addAccounts(30)]
+      for (const did of stuck) crowd.network.documents.set(`${PLC}/${did}`, didDocument(did, HANDLE, SILENT))
+      crowd.intercept('resource', (sent, forward) => (sent.url.origin === SILENT ? never() : forward()))
+      const visits = []
+      for (let tick = 0; tick < 300; tick++) {
+        void crowd.restore(stuck[tick % 150])
+        if (tick % 10 === 0) visits.push(crowd.restore(visitors[tick / 10]))
+        await crowd.time.sleep(100)
+      }
+      const outcomes = await Promise.all(visits)
+      expect([tally(outcomes), slowest(outcomes)]).toEqual([{ ok: 30 }, 0])
+    }),
   )
 
   test(

@@ -10,6 +10,7 @@ import {
   isWithinRetryAfter,
   pausesBackgroundWork,
 } from '../../util/pause.js'
+import { NotSentError } from '../../util/queue.js'
 import { isWithin } from '../../util/waiting.js'
 import { isExpired, type TokenTimes, timeOf } from './expiry.js'
 
@@ -30,6 +31,7 @@ export function pausesEarlyRefresh(
 
 /** Another client may have another store, lock or key, and does not share their failures. */
 export function pausesGrant(error: OAuthError): boolean {
+  if (error instanceof NotSentError) return false
   return hasCode(error, 'refresh_refused') || (error.retryable && !isStoreFailure(error))
 }
 

@@ -54,7 +54,10 @@ export function onEmbedded(db: Embedded): RunStatement {
 
   return (text, values, { returnsRows }) => {
     if (text.startsWith('SELECT')) return withoutBusyTimeout(() => rowsOf(text, values))
-    return joinGroup(() => (returnsRows ? rowsOf(text, values) : db.prepare(text).run()))
+    if (returnsRows) return joinGroup(() => rowsOf(text, values))
+    // A table is made alone, or a write that misses another table would roll it back.
+    const create: Write = () => db.prepare(text).run()
+    return withoutBusyTimeout(() => commitTogether(db, [create]))
   }
 }
 
