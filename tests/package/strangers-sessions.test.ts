@@ -11,7 +11,8 @@ test.each([
   ['the longest tokens, which the store refuses', 150],
   ['unusable tokens in responses of 11 MB', 8],
   ['refusals of 11 MB', 8],
-  ['endings that are just light enough to be kept whole', 48],
+  // The budgets of the slots and of the endings.
+  ['endings that are just light enough to be kept whole', 64 + 16],
 ])(
   '%s leave under %i MiB',
   async (name, mebibytes) => {

@@ -100,7 +100,7 @@ const CASES = {
   'unusable tokens in responses of 11 MB': () =>
     refreshAll(30, 30, 'token_refused', () => padded('"access_token":"a"', 170_000, 200)),
   'refusals of 11 MB': () => refreshAll(30, 30, 'refresh_refused', refusal('unheard_of', 170_000)),
-  // About 450 of them fill the endings, and 900 the slots.
+  // About 450 of them fill the endings, and 1,800 the slots.
   'endings that are just light enough to be kept whole': () =>
     refreshAll(9000, 500, 'grant_invalid', refusal('invalid_grant', 440)),
 }
