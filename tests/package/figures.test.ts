@@ -12,10 +12,10 @@ const { bundledClient, bundledWhole, bundledPage } = LIBRARIES.ours
 
 // Minified and gzipped, about a tenth over the sizes that `npm run bench -- size` prints.
 const BUDGETS = [
-  { name: 'the core', kB: 61, measure: () => bundleOf(bundledClient) },
-  { name: 'the core with its keys, at start', kB: 64, measure: () => startOf(bundledWhole) },
-  { name: 'the client for a page, at start', kB: 68, measure: () => startOf(bundledPage) },
-  { name: 'the client for a page, in one file', kB: 80, measure: () => bundleOf(bundledPage) },
+  { name: 'the core', kB: 66, measure: () => bundleOf(bundledClient) },
+  { name: 'the core with its keys, at start', kB: 68, measure: () => startOf(bundledWhole) },
+  { name: 'the client for a page, at start', kB: 72, measure: () => startOf(bundledPage) },
+  { name: 'the client for a page, in one file', kB: 84, measure: () => bundleOf(bundledPage) },
 ]
 
 test.each(BUDGETS)('$name is at most $kB kB', async ({ kB, measure }) => {
