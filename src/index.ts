@@ -1,3 +1,4 @@
+export type { AroundSave, SaveSignIn, VerifiedSignIn } from './authorization/around-save.js'
 export type { AuthorizeOptions } from './authorization/authorize.js'
 export type { CallbackOptions } from './authorization/callback.js'
 export * from './authorization/scopes.js'

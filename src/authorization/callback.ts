@@ -12,9 +12,9 @@ import {
 import { grantId, type InternalStateData, isExpiredState, type Session } from '../host/stores.js'
 import { describeReport } from '../http/answer.js'
 import { exchangeCode, revoke } from '../issuer/endpoints.js'
-import { saveSignIn } from '../session/sign-in.js'
 import { asOAuthError } from '../util/guards/safe-cause.js'
 import { ignore } from '../util/waiting.js'
+import { type AroundSave, asSignInFailure, saveAround } from './around-save.js'
 import type { SignInDependencies } from './dependencies.js'
 import { takePending } from './pending-sign-ins.js'
 
@@ -26,6 +26,8 @@ export type CallbackOptions = {
    * is the new session's. A throw fails the sign-in.
    */
   beforeSave?: (sub: AtprotoDid, grantId: string) => unknown
+  /** For this call, in place of the client's option of that name. */
+  aroundSave?: AroundSave
 }
 
 export interface SignedIn {
@@ -36,6 +38,8 @@ export interface SignedIn {
 
 const AGAIN = 'Start the sign-in again.'
 const FAILED = `The sign-in failed. ${AGAIN}`
+
+const saveAtOnce: AroundSave = (_signIn, save) => save()
 
 /** The second half of signing in. */
 export async function callback(
@@ -63,8 +67,7 @@ async function pendingOf(
   if (!state) {
     throw startAgain('callback_invalid', 'The callback has no "state". Check responseMode.')
   }
-  // Anything else is none of ours, and is kept away from the store and the lock.
-  const pending = /^[\w-]{1,128}$/.test(state) ? await takePending(deps, state) : undefined
+  const pending = await takePending(deps, state)
   if (pending) return pending
   throw startAgain('state_unknown', 'This sign-in is unknown, expired or already completed.')
 }
@@ -103,7 +106,8 @@ async function redeem(
     await revoke(deps, { dpopKey, authMethod, tokenSet: { iss, ...tokens } })
     throw error
   }
-  await saveSignIn(deps, session)
+  const aroundSave = options.aroundSave ?? deps.aroundSave ?? saveAtOnce
+  await saveAround(deps, session, pending.appState, aroundSave)
   return { session, metadata, appState: pending.appState }
 }
 
@@ -111,10 +115,7 @@ async function runBeforeSave(options: CallbackOptions, session: Session): Promis
   try {
     await options.beforeSave?.(session.tokenSet.sub, grantId(session))
   } catch (cause) {
-    // Unfiltered: the hook is given no secret, and the app looks for its own error.
-    throw cause instanceof OAuthError
-      ? cause
-      : new OAuthError('callback_invalid', FAILED, { cause })
+    throw asSignInFailure(cause)
   }
 }
 

@@ -29,6 +29,7 @@ export function assemble(
     ...observer,
     clientMetadata,
     responseMode,
+    aroundSave: options.aroundSave,
     runtime,
     http,
     dpop: new Dpop(runtime, http.clocks, options.dpopNonceCache),

@@ -1,20 +1,27 @@
 import type { AtprotoDid } from '@atproto/did'
-import { OAuthError } from '../errors.js'
+import type { OAuthError } from '../errors.js'
 import type { Session } from '../host/stores.js'
 import type { Dependencies } from '../session/dependencies.js'
-import { asOAuthError, safeCause } from '../util/guards/safe-cause.js'
-import { ignore } from '../util/waiting.js'
+import { asOAuthError } from '../util/guards/safe-cause.js'
 import {
   createEvent,
   HostEventTarget,
   type Listener,
   type ListenerOptions,
 } from './event-target.js'
+import type { HookRunner } from './hook-runner.js'
 
-/** Hooks run after the store was written, outside the lock, and are not awaited. */
+/** Hooks run after the store was written, and outside the lock. Only `afterRevoke` is awaited. */
 export interface SessionHooks {
   onUpdate?: (sub: AtprotoDid, session: Session) => unknown
   onDelete?: (sub: AtprotoDid, cause: OAuthError) => unknown
+  /** Follows `onUpdate` when the new tokens come from a refresh, and not from a sign-in. */
+  onRefresh?: (sub: AtprotoDid) => unknown
+  /**
+   * The last step of `revoke()` and `signOut()`, which throw what it throws. `grantId` names the
+   * grant that was ended, if the account had one.
+   */
+  afterRevoke?: (sub: AtprotoDid, grantId: string | undefined) => unknown
   /** The official client's newer name for `onUpdate`. */
   onSessionUpdated?: SessionHooks['onUpdate']
   /** The official client's newer name for `onDelete`. */
@@ -26,7 +33,10 @@ export interface SessionHooks {
   onError?: (error: OAuthError, sub?: string) => unknown
 }
 
-export type SessionObserver = Pick<Dependencies, 'updated' | 'deleted' | 'report'>
+export type SessionObserver = Pick<
+  Dependencies,
+  'updated' | 'refreshed' | 'deleted' | 'afterRevoke' | 'report' | 'waitUntil'
+>
 
 export interface OAuthClientEventMap {
   updated: CustomEvent<Session & { sub: string }>
@@ -36,11 +46,11 @@ export interface OAuthClientEventMap {
 /** An `EventTarget` with typed events, whose listeners cannot fail anything but themselves. */
 export class SessionEventTarget extends HostEventTarget {
   readonly #guards = new WeakMap<object, (event: Event) => void>()
-  readonly #onError: SessionHooks['onError']
+  readonly #runner: HookRunner
 
-  constructor(onError: SessionHooks['onError']) {
+  constructor(runner: HookRunner) {
     super()
-    this.#onError = onError
+    this.#runner = runner
   }
 
   override addEventListener<K extends keyof OAuthClientEventMap>(
@@ -84,7 +94,7 @@ export class SessionEventTarget extends HostEventTarget {
     const guard =
       this.#guards.get(listener) ??
       ((event: Event): void =>
-        runHook(this.#onError, `A listener for "${event.type}"`, () =>
+        this.#runner.run(`A listener for "${event.type}"`, () =>
           typeof listener === 'function' ? listener.call(this, event) : listener.handleEvent(event),
         ))
     // An aborted `signal` hands the guard itself to removeEventListener().
@@ -96,60 +106,43 @@ export class SessionEventTarget extends HostEventTarget {
 export function createObserver(
   target: EventTarget,
   hooks: SessionHooks,
-  onError: SessionHooks['onError'],
+  runner: HookRunner,
 ): SessionObserver {
   const dispatch = (type: keyof OAuthClientEventMap, detail: object): void => {
-    runHook(onError, 'dispatchEvent', () => target.dispatchEvent(createEvent(type, detail)))
+    runner.run('dispatchEvent', () => target.dispatchEvent(createEvent(type, detail)))
+  }
+  const updated = (session: Session): void => {
+    const { sub } = session.tokenSet
+    for (const name of ['onUpdate', 'onSessionUpdated'] as const) {
+      runner.run(name, () => hooks[name]?.(sub, copyOf(session)))
+    }
+    dispatch('updated', { sub, ...copyOf(session) })
   }
   return {
-    updated(session) {
-      const { sub } = session.tokenSet
-      for (const name of ['onUpdate', 'onSessionUpdated'] as const) {
-        runHook(onError, name, () => hooks[name]?.(sub, copyOf(session)))
-      }
-      dispatch('updated', { sub, ...copyOf(session) })
+    updated,
+    refreshed(session) {
+      updated(session)
+      runner.run('onRefresh', () => hooks.onRefresh?.(session.tokenSet.sub))
     },
     deleted(sub, cause) {
       for (const name of ['onDelete', 'onSessionDeleted'] as const) {
-        runHook(onError, name, () => hooks[name]?.(sub as AtprotoDid, cause))
+        runner.run(name, () => hooks[name]?.(sub as AtprotoDid, cause))
       }
       dispatch('deleted', { sub, cause })
     },
-    report(thrown, sub) {
-      const error = asOAuthError(thrown, 'runtime_failed', 'An unexpected fault occurred.')
-      report(onError, error, sub)
+    async afterRevoke(sub, grantId) {
+      try {
+        await hooks.afterRevoke?.(sub as AtprotoDid, grantId)
+      } catch (thrown) {
+        throw asOAuthError(thrown, 'hook_failed', 'afterRevoke threw. The session is deleted.')
+      }
     },
-  }
-}
-
-// Once for each code, as an outage meets every account.
-export function warnOnce(): SessionHooks['onError'] {
-  const warned = new Set<string>()
-  return ({ code, message }) => {
-    if (warned.has(code)) return
-    warned.add(code)
-    console.warn(`atproto-oauth-core: ${message} (${code}; set onError to hear of each such fault)`)
+    report: (thrown, sub) => runner.report(thrown, sub),
+    waitUntil: runner.waitUntil,
   }
 }
 
 // A hook that blanks the tokens before logging them must not blank ours.
 function copyOf(session: Session): Session {
   return { ...session, tokenSet: { ...session.tokenSet } }
-}
-
-function runHook(onError: SessionHooks['onError'], name: string, hook: () => unknown): void {
-  attempt(hook).catch((thrown: unknown) => {
-    // A hook is given the tokens, so its error may quote them.
-    const cause = safeCause(thrown)
-    const message = `${name} threw. The session is not affected.`
-    report(onError, new OAuthError('hook_failed', message, { cause }))
-  })
-}
-
-function report(onError: SessionHooks['onError'], error: OAuthError, sub?: string): void {
-  attempt(() => onError?.(error, sub)).catch(ignore)
-}
-
-async function attempt(call: () => unknown): Promise<void> {
-  await call()
 }

@@ -8,10 +8,11 @@ import type {
 import { type AuthorizeOptions, authorize } from '../authorization/authorize.js'
 import { type CallbackOptions, callback, type SignedIn } from '../authorization/callback.js'
 import type { SignInDependencies } from '../authorization/dependencies.js'
+import { readPending } from '../authorization/pending-sign-ins.js'
 import type { IdentityResolver } from '../discovery/resolvers.js'
 import { OAuthError } from '../errors.js'
 import { currentSession } from '../session/current.js'
-import { beforeIdle, idle } from '../session/idle.js'
+import { idle, mustFinish } from '../session/idle.js'
 import { OAuthSession } from '../session/oauth-session.js'
 import { rethrowMarked } from '../session/session-errors.js'
 import { signOut } from '../session/sign-out.js'
@@ -26,7 +27,8 @@ import {
   type OAuthClientFetchMetadataOptions,
 } from './client-metadata.js'
 import { DeprecatedMembers } from './compat/deprecated-members.js'
-import { createObserver, warnOnce } from './events.js'
+import { createObserver } from './events.js'
+import { HookRunner } from './hook-runner.js'
 import { checkOptions, type OAuthClientOptions } from './options.js'
 
 /** Signs accounts in and keeps their sessions. Make one for the app, and share it. */
@@ -45,12 +47,12 @@ export class OAuthClient extends DeprecatedMembers {
 
   constructor(options: OAuthClientOptions) {
     checkOptions(options)
-    const onError = options.onError ?? warnOnce()
-    super(onError)
+    const runner = new HookRunner(options)
+    super(runner)
     this.#keyset = createKeyset(options.keyset)
     this.clientMetadata = checkClientMetadata(options.clientMetadata, this.#keyset)
     this.responseMode = options.responseMode
-    const observer = createObserver(this, options, onError)
+    const observer = createObserver(this, options, runner)
     this.#deps = assemble(options, this.clientMetadata, this.#keyset, observer)
   }
 
@@ -91,19 +93,26 @@ export class OAuthClient extends DeprecatedMembers {
    */
   async abortRequest(_authorizeUrl: URL): Promise<void> {}
 
+  /**
+   * The sign-in that `callback(params)` would complete, with the app's `state`. It uses nothing up,
+   * so a server can first check that the callback came from the right browser.
+   */
+  async findSignIn(params: URLSearchParams): Promise<{ state?: string } | undefined> {
+    assertParams('findSignIn()', params)
+    const pending = await readPending(this.#deps, params.get('state') ?? '')
+    return pending && { state: pending.appState }
+  }
+
   /** Completes a sign-in from the parameters that came to the redirect URI. */
   async callback(
     params: URLSearchParams,
     options?: CallbackOptions,
   ): Promise<{ session: OAuthSession; state?: string }> {
-    if (typeof params?.getAll !== 'function') {
-      const message = 'callback() takes URLSearchParams, such as new URL(…).searchParams.'
-      throw new OAuthError('argument_invalid', message)
-    }
+    assertParams('callback()', params)
     const complete = (): Promise<SignedIn> => callback(this.#deps, params, options ?? {})
     // Calls with the same parameters, as from an effect that runs twice, share one result.
     const shared = (): Promise<SignedIn> => this.#callbacks.run(params.toString(), complete)
-    const { session, metadata, appState } = await beforeIdle(shared)
+    const { session, metadata, appState } = await mustFinish(this.#deps, shared)
     return { session: new OAuthSession(session, metadata, this.#deps), state: appState }
   }
 
@@ -115,16 +124,22 @@ export class OAuthClient extends DeprecatedMembers {
     return new OAuthSession(session, metadata, this.#deps)
   }
 
-  /** Deletes the account's session and revokes its grant. It succeeds offline, and without one. */
-  async revoke(sub: string): Promise<void> {
+  /**
+   * Deletes the account's session and revokes its grant. It succeeds offline, and without one. With
+   * `grantIds`, it leaves any other grant alone, such as that of a sign-in which got there first.
+   */
+  async revoke(sub: string, options?: { grantIds?: readonly string[] }): Promise<void> {
     assertAccount(sub)
-    await signOut(this.#deps, sub)
+    const grantIds = options?.grantIds
+    if (grantIds !== undefined && !Array.isArray(grantIds)) {
+      throw new OAuthError('argument_invalid', 'grantIds must be a list, as [session.grantId].')
+    }
+    await signOut(this.#deps, sub, grantIds)
   }
 
   /**
-   * Resolves once no sign-in, refresh, save or revocation is under way on any client of the
-   * process, after one last try at what is unsaved. Await it in a shutdown, or give it to
-   * `waitUntil()`.
+   * Resolves once no sign-in, refresh, save, revocation or hook is under way on any client of the
+   * process, after one last try at what is unsaved. Await it in a shutdown.
    */
   idle(): Promise<void> {
     return idle()
@@ -134,4 +149,10 @@ export class OAuthClient extends DeprecatedMembers {
 function assertAccount(sub: string): asserts sub is AtprotoDid {
   if (isAtprotoDid(sub)) return
   throw new OAuthError('argument_invalid', 'Name the session by its DID, as in session.did.')
+}
+
+function assertParams(call: string, params: URLSearchParams): void {
+  if (typeof params?.getAll === 'function') return
+  const message = `${call} takes URLSearchParams, such as new URL(…).searchParams.`
+  throw new OAuthError('argument_invalid', message)
 }

@@ -1,5 +1,6 @@
 import type { Key, Keyset } from '@atproto/jwk'
 import type { OAuthClientMetadataInput, OAuthResponseMode } from '@atproto/oauth-types'
+import type { AroundSave } from '../authorization/around-save.js'
 import type { DiscoveryOptions } from '../discovery/resolvers.js'
 import type { DpopNonceCache } from '../dpop/nonces.js'
 import type { Fetch, RuntimeImplementation } from '../host/runtime.js'
@@ -27,6 +28,13 @@ export interface OAuthClientOptions extends DiscoveryOptions, SessionHooks {
   fetch?: Fetch
   timeouts?: Partial<Timeouts>
   dpopNonceCache?: DpopNonceCache
+  /** Runs around the save of each sign-in, outside the account's lock. */
+  aroundSave?: AroundSave
+  /**
+   * For hosts that freeze or cancel a request's work after its response. Each call that begins a
+   * sign-in's second half, a refresh or a sign-out gives it a promise of that work alone.
+   */
+  waitUntil?: (work: Promise<unknown>) => void
 }
 
 const RUNTIME_METHODS = ['createKey', 'getRandomValues', 'digest']

@@ -7,7 +7,7 @@ import { isSilence, markAsSilence } from '../util/silence.js'
 import { abortable, ignore } from '../util/waiting.js'
 import { type Account, isTombstone } from './did-documents.js'
 import { type Age, Identities } from './identities.js'
-import { parseLoginInput } from './login-input.js'
+import { asHandle, parseLoginInput } from './login-input.js'
 import type { DiscoveryOptions, IdentityInfo, IdentityResolver } from './resolvers.js'
 import type { ServerMetadata } from './server-metadata.js'
 import { Servers } from './servers.js'
@@ -97,7 +97,7 @@ export class Discovery {
 
   async #locate(input: string, age: Age): Promise<SignInTarget> {
     const { kind, value } = parseLoginInput(input)
-    if (kind === 'server') return { metadata: await this.#servers.ofOrigin(value) }
+    if (kind === 'server') return this.#locateServer(value, age)
     let account: Account
     try {
       account = await this.#identities[kind === 'did' ? 'byDid' : 'byHandle'](value, age, 'always')
@@ -107,12 +107,26 @@ export class Discovery {
       const server = this.#servers.ofOrigin(`https://${value}`)
       return { metadata: await server.catch(() => Promise.reject(error)) }
     }
+    return this.#targetOf(account, value)
+  }
+
+  /** People paste a handle as the address of its site. If it is neither, a server was meant. */
+  async #locateServer(origin: string, age: Age): Promise<SignInTarget> {
+    try {
+      return { metadata: await this.#servers.ofOrigin(origin) }
+    } catch (error) {
+      const handle = asHandle(new URL(origin).host)
+      if (!handle) throw error
+      const account = await this.#identities.byHandle(handle, age, 'always').catch(ignore)
+      if (!account) throw error
+      return this.#targetOf(account, handle)
+    }
+  }
+
+  async #targetOf(account: Account, loginHint: string): Promise<SignInTarget> {
     const step = `The PDS of ${printable(account.did)}`
     const { origin } = this.#http.checkAddress(pdsOf(account), step)
-    return {
-      metadata: await this.#servers.ofPds(origin),
-      account: { did: account.did, loginHint: value },
-    }
+    return { metadata: await this.#servers.ofPds(origin), account: { did: account.did, loginHint } }
   }
 }
 

@@ -64,9 +64,7 @@ export class CheckedStore<V extends { dpopKey: Key }> {
   }
 
   async replaceOrThrow(key: string, expected: V | undefined, next: V | undefined): Promise<void> {
-    if (await this.replace(key, expected, next)) return
-    const message = `The record of ${key} changed while it was being written. Try again.`
-    throw new OAuthError('store_failed', message)
+    if (!(await this.replace(key, expected, next))) throw recordChanged(key)
   }
 
   /** A store that was made for the official client may have a schema without our fields. */
@@ -93,4 +91,9 @@ export class CheckedStore<V extends { dpopKey: Key }> {
     const message = `${this.#rules.name} returned a record ${flaw}. Nothing was deleted.`
     return new OAuthError('record_unreadable', message)
   }
+}
+
+export function recordChanged(key: string): OAuthError {
+  const message = `The record of ${key} changed while it was being written. Try again.`
+  return new OAuthError('store_failed', message)
 }

@@ -25,6 +25,12 @@ export interface Dependencies extends IssuerDependencies {
   endings: BoundedMap<OAuthError>
   /** Runs the app's hooks and listeners. It never throws. */
   updated(session: Session): void
+  /** The same, for tokens that a refresh gave. */
+  refreshed(session: Session): void
   /** The same. */
   deleted(sub: string, cause: OAuthError): void
+  /** The app's hook, if it has one. */
+  afterRevoke(sub: string, grantId: string | undefined): Promise<void>
+  /** The app's. It never throws. */
+  waitUntil: ((work: Promise<unknown>) => void) | undefined
 }

@@ -91,7 +91,7 @@ function keepInSlot(
   tokens: Tokens,
 ): Session {
   const next = sessionWith(tokens)
-  slot.noteRefresh(from, next, () => deps.updated(next))
+  slot.noteRefresh(from, next, () => deps.refreshed(next))
   return next
 }
 

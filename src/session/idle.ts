@@ -2,8 +2,10 @@
 import type { Session } from '../host/stores.js'
 import { processWide } from '../util/process-wide.js'
 import { TaskGroup } from '../util/task.js'
+import { ignore } from '../util/waiting.js'
+import type { Dependencies } from './dependencies.js'
 import type { Slot } from './slot.js'
-import { pinnedSlots } from './slots.js'
+import { findSlot, pinnedSlots } from './slots.js'
 
 // Shared, as the copy of the module that shuts down may not be the one that refreshes.
 const workUnderWay = (): TaskGroup => processWide('work', () => new TaskGroup())
@@ -14,6 +16,24 @@ const workUnderWay = (): TaskGroup => processWide('work', () => new TaskGroup())
  */
 export function beforeIdle<T>(work: () => Promise<T>): Promise<T> {
   return workUnderWay().run(work)
+}
+
+/** Runs work that the app's `waitUntil` is given, and that `idle()` waits for. */
+export function mustFinish<T>(
+  { waitUntil }: Pick<Dependencies, 'waitUntil'>,
+  work: () => Promise<T>,
+): Promise<T> {
+  const result = beforeIdle(work)
+  waitUntil?.(result.catch(ignore))
+  return result
+}
+
+/** What `idle()` is to the process, for one refresh: its late response, and one last flush. */
+export async function finishRefresh(stale: Session, refreshing: Promise<unknown>): Promise<void> {
+  await refreshing.catch(ignore)
+  const slot = findSlot(stale)
+  await slot?.awaitingLateResponse.wait()
+  if (slot?.unsaved) await flushOnceMore(slot)
 }
 
 /** Waits for what is under way, and gives each set of unsaved tokens one last flush. */

@@ -1,24 +1,37 @@
 // The write of a sign-in or a sign-out. It is the person's own wish, so it replaces whatever the
-// account has (invariant 4). It still reads first, to learn which grant has to be revoked.
+// account has (invariant 4), unless the caller names what it expects. It reads first, to learn
+// which grant has to be revoked.
 import type { OAuthError } from '../errors.js'
+import { recordChanged } from '../host/checked-store.js'
 import type { Transaction } from '../host/lock.js'
 import { grantId, hasSameTokens, type Session } from '../host/stores.js'
 import type { Dependencies } from './dependencies.js'
 import { findSlot, newestOf, slotOf } from './slots.js'
 import { withStoreRetries } from './store-retries.js'
 
+/** The ids of grants. `null` stands for an account that has none. */
+export type ExpectedGrants = readonly (string | null)[]
+
 export class Overwrite {
   readonly #deps: Dependencies
   readonly #sub: string
   readonly #next: Session | undefined
+  readonly #expected: ExpectedGrants | undefined
   readonly #displaced = new Map<string, Session>()
   #hasRead = false
+  #mayHaveLanded = false
 
   /** `next` is the new sign-in, or `undefined` for a sign-out. */
-  constructor(deps: Dependencies, sub: string, next: Session | undefined) {
+  constructor(
+    deps: Dependencies,
+    sub: string,
+    next: Session | undefined,
+    expected: ExpectedGrants | undefined,
+  ) {
     this.#deps = deps
     this.#sub = sub
     this.#next = next
+    this.#expected = expected
   }
 
   /** The live grants that were found, with their newest tokens. Known even if `run()` threw. */
@@ -31,13 +44,14 @@ export class Overwrite {
     return this.#hasRead
   }
 
-  async run(transaction: Transaction): Promise<void> {
+  async run(transaction: Transaction): Promise<'written' | 'unexpected'> {
     try {
-      await withStoreRetries(() => this.#readAndReplace())
+      return await withStoreRetries(() => this.#readAndReplace())
     } catch (error) {
       if (!this.#mayWriteUnread(error as OAuthError)) throw error
       transaction.afterwards(() => this.#deps.report(error, this.#sub))
       await withStoreRetries(() => this.#writeUnread())
+      return 'written'
     }
   }
 
@@ -51,19 +65,39 @@ export class Overwrite {
     }
   }
 
-  async #readAndReplace(): Promise<void> {
-    const { sessions } = this.#deps
-    const record = await sessions.get(this.#sub)
+  async #readAndReplace(): Promise<'written' | 'unexpected'> {
+    const record = await this.#deps.sessions.get(this.#sub)
     this.#hasRead = true
-    if (this.#hasEarlierTryLanded(record)) return
+    if (this.#hasEarlierTryLanded(record)) return 'written'
+    if (!this.#isExpected(record)) {
+      // A rival may have replaced this very sign-in, and revoked it. It must not be saved again.
+      if (this.#next && this.#mayHaveLanded) throw recordChanged(this.#sub)
+      return 'unexpected'
+    }
     if (record) this.#noteDisplaced(record)
-    await sessions.replaceOrThrow(this.#sub, record, this.#next)
+    if (!(await this.#replace(record))) throw recordChanged(this.#sub)
+    return 'written'
+  }
+
+  async #replace(record: Session | undefined): Promise<boolean> {
+    try {
+      return await this.#deps.sessions.replace(this.#sub, record, this.#next)
+    } catch (error) {
+      this.#mayHaveLanded = true
+      throw error
+    }
+  }
+
+  #isExpected(record: Session | undefined): boolean {
+    if (!this.#expected) return true
+    const live = record && newestOf(record)
+    return this.#expected.includes(live ? grantId(live) : null)
   }
 
   /** A write can fail and still land. A sign-out may even have ended that sign-in since. */
   #hasEarlierTryLanded(record: Session | undefined): boolean {
     const next = this.#next
-    if (!next) return false
+    if (!next) return this.#mayHaveLanded && !record
     if (findSlot(next)?.endedBy) return true
     return record !== undefined && hasSameTokens(record, next)
   }
@@ -81,7 +115,7 @@ export class Overwrite {
    * a conditional write gets no other kind: it could land after the account's next sign-in.
    */
   #mayWriteUnread(error: OAuthError): boolean {
-    if (this.#hasRead) return false
+    if (this.#hasRead || this.#expected) return false
     return !(this.#deps.sessions.isConditional && error.retryable)
   }
 

@@ -40,7 +40,8 @@ async function readPast(
     const slot = findSlot(record)
     const session = slot ? slot.noteRead(record) : record
     // Each use is a chance to save. The caller does not wait for it.
-    if (slot?.unsaved) void flush(deps, slot)
+    const flushing = slot?.unsaved && flush(deps, slot)
+    if (flushing) deps.waitUntil?.(flushing)
 
     const isOutdated = !session || (refused !== undefined && hasSameTokens(session, refused))
     const pause = PAUSES_MS[reads]

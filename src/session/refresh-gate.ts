@@ -3,7 +3,7 @@ import { hasSameTokens, type Session } from '../host/stores.js'
 import type { Call } from '../util/queue.js'
 import { throwIfAborted } from '../util/waiting.js'
 import type { Dependencies } from './dependencies.js'
-import { beforeIdle } from './idle.js'
+import { beforeIdle, finishRefresh } from './idle.js'
 import { readSession } from './read.js'
 import { refresh } from './refresh.js'
 import { RefreshTurn } from './refresh-turn.js'
@@ -51,7 +51,7 @@ function queueRefresh(
   const taking = isBeingRefreshed(stale)
     ? new RefreshTurn()
     : deps.queues.takeRefreshTurn(call, iss)
-  return beforeIdle(async () => {
+  const refreshing = beforeIdle(async () => {
     const turn = await taking
     if (isBeingRefreshed(stale)) turn.end()
     try {
@@ -64,6 +64,8 @@ function queueRefresh(
       turn.end()
     }
   })
+  deps.waitUntil?.(finishRefresh(stale, refreshing))
+  return refreshing
 }
 
 function isBeingRefreshed(session: Session): boolean {

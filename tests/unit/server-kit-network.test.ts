@@ -201,7 +201,8 @@ describe('the address guard', () => {
 
   test('the socket gets the one answer that was checked', async () => {
     addresses = ['203.0.113.7']
-    await codeOf()
+    // With a port it can be no handle, whose look-up would ask DNS as well.
+    await codeOf({}, 'https://pds.example.com:8443')
     expect(dns.promises.resolve4).toHaveBeenCalledTimes(vi.mocked(tls.connect).mock.calls.length)
     expect(dns.lookup).not.toHaveBeenCalled()
     expect(reached).toContain('203.0.113.7')

@@ -1,5 +1,6 @@
 import { createEvent } from '../event-target.js'
-import { type OAuthClientEventMap, SessionEventTarget, type SessionHooks } from '../events.js'
+import { type OAuthClientEventMap, SessionEventTarget } from '../events.js'
+import type { HookRunner } from '../hook-runner.js'
 import { type Lookups, OAuthResolver } from './oauth-resolver.js'
 
 /** Undocumented members of the official `OAuthClient` that apps and older wrappers use. */
@@ -11,9 +12,9 @@ export abstract class DeprecatedMembers extends SessionEventTarget {
   readonly #ownEvents: SessionEventTarget
   readonly #relayed = new WeakSet<Event>()
 
-  constructor(onError: SessionHooks['onError']) {
-    super(onError)
-    this.#ownEvents = new SessionEventTarget(onError)
+  constructor(runner: HookRunner) {
+    super(runner)
+    this.#ownEvents = new SessionEventTarget(runner)
     for (const type of ['updated', 'deleted'] as const) {
       this.addEventListener(type, (event) => {
         if (this.#relayed.has(event)) return
