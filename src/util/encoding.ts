@@ -37,3 +37,9 @@ export function parseUrl(text: string | URL, base?: string): URL | undefined {
 export function isObject(value: unknown): value is Record<string, unknown> {
   return typeof value === 'object' && value !== null && !Array.isArray(value)
 }
+
+/** For a spread, where a member that is `undefined` would hide an earlier one. */
+export function withoutUnset<T extends object>(object: T): Partial<T> {
+  const members = Object.entries(object).filter(([, value]) => value !== undefined)
+  return Object.fromEntries(members) as Partial<T>
+}

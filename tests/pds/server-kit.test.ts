@@ -1,5 +1,4 @@
 // createAuth() against the reference PDS: who is signed in after each sign-in, sign-out, revocation, race and outage.
-import { requestLocalLock } from 'atproto-oauth-core'
 import { createAuth } from 'atproto-oauth-core/server'
 import { createWebRuntime, WebKey } from 'atproto-oauth-core/web'
 import { afterEach, describe, expect, test, vi } from 'vitest'
@@ -7,79 +6,14 @@ import { alertOf, visit } from '../server-kit/support/visitor.ts'
 import { fail, failureOf, GET_SESSION, never } from '../support/app.ts'
 import { approve } from '../support/approve.ts'
 import { signIn, useReferencePds } from '../support/reference-pds.ts'
+import { didsOf, gate, setUpKit } from './server-kit-set-up.ts'
 
 const pds = useReferencePds()
 const DAY = 86_400_000
 afterEach(() => vi.useRealTimers())
 
-/** A conditional store whose calls first run `before`, which may throw or wait. */
-function watchedStore() {
-  const values = new Map()
-  const before: { get?: (key: string) => unknown; write?: (key: string, next: any) => unknown } = {}
-  const put = (key, next) => void (next === undefined ? values.delete(key) : values.set(key, next))
-  return {
-    values,
-    before,
-    set: put,
-    del: (key) => put(key, undefined),
-    async get(key) {
-      await before.get?.(key)
-      return values.get(key)
-    },
-    async compareAndSet(key, expected, next) {
-      await before.write?.(key, next)
-      if (values.get(key) !== expected) return false
-      put(key, next)
-      return true
-    },
-  }
-}
-
-let ports = 3000
-async function setUp(options = {}) {
-  const [stateStore, sessionStore, loginStore] = [watchedStore(), watchedStore(), watchedStore()]
-  const hooks: { refresh?: () => unknown; lock?: (name: string) => unknown } = {}
-  const errors: any[] = []
-  const settings = {
-    origin: `http://127.0.0.1:${++ports}`,
-    ...pds.clientOptions,
-    stores: {
-      ...{ stateStore, sessionStore, loginStore },
-      async requestLock(name, work) {
-        await hooks.lock?.(name)
-        return requestLocalLock(name, work)
-      },
-    },
-    onError: (error) => errors.push(error),
-    async fetch(url, init) {
-      if (String(init.body).includes('grant_type=refresh_token')) await hooks.refresh?.()
-      return fetch(url, init)
-    },
-    ...options,
-  }
-  const [auth, other, user] = [createAuth(settings), createAuth(settings), await pds.createAccount()]
-  async function browser() {
-    const visitor = visit(auth)
-    expect((await visitor.signIn(user)).status).toBe(303)
-    return visitor
-  }
-  return { auth, other, user, did: user.did, browser, settings, stateStore, sessionStore, loginStore, hooks, errors }
-}
-
-/** A hook that holds its first caller until `open()`. */
-function gate() {
-  const [reached, opened] = [Promise.withResolvers<void>(), Promise.withResolvers<void>()]
-  let isFirst = true
-  function hold() {
-    if (!isFirst) return
-    isFirst = false
-    reached.resolve()
-    return opened.promise
-  }
-  return { hold, reached: reached.promise, open: opened.resolve }
-}
-
-const didsOf = (...visitors) => Promise.all(visitors.map((visitor) => visitor.did()))
+const setUp = (options = {}) => setUpKit(pds, options)
+const loginOf = (visitor) => visitor.headers().cookie.match(/[\w-]+-login=[^;]+/)[0]
 const travel = (ms: number) => vi.useFakeTimers({ toFake: ['Date'], now: Date.now() + ms })
 
 describe('signing in', () => {
@@ -108,10 +42,11 @@ describe('signing in', () => {
     expect(name).toMatch(/^__Host-/)
     expect(JSON.stringify([...stateStore.values])).not.toContain(secret)
     const { setCookies } = await visitor.get(callback)
-    expect(setCookies[1]).toMatch(
-      /^__Host-atproto-login=[\w.-]{87}; Max-Age=\d+; Path=\/; Secure; HttpOnly; SameSite=Lax$/,
-    )
-    expect([...visitor.cookies.keys()]).toEqual(['__Host-atproto-login'])
+    // One line, as some hosts pass on no more.
+    expect(setCookies).toEqual([
+      expect.stringMatching(/^__Host-atproto-login=[\w.-]{87}; Max-Age=\d+; Path=\/; Secure; HttpOnly; SameSite=Lax$/),
+    ])
+    visitor.cookies.delete(name)
     const cookie = visitor.cookies.get('__Host-atproto-login')!
     expect(JSON.stringify([...loginStore.values])).not.toContain(cookie.slice(44))
 
@@ -198,7 +133,7 @@ describe('several browsers', () => {
     expect((await phone.post('/oauth/sign-out', {}, { origin: 'https://other.lab.internal' })).status).toBe(403)
     expect(await pds.countGrants(did)).toBe(1)
     await phone.signOut()
-    expect([await pds.countGrants(did), phone.cookies.size]).toEqual([0, 0])
+    expect([await pds.countGrants(did), phone.headers().cookie.includes('-login=')]).toEqual([0, false])
     expect([...loginStore.values.keys()].filter((key) => key.startsWith('account:'))).toEqual([])
   })
 
@@ -261,7 +196,8 @@ describe('several browsers', () => {
     expect((await auth.getSession(busy.headers(), { append: fail }))?.did).toBe(did)
     const headers = new Headers()
     for (const _twice of [1, 2]) await auth.getSession(busy.headers(), headers)
-    expect(headers.getSetCookie()).toEqual([expect.stringContaining(`${busy.headers().cookie}; Max-Age=34560000`)])
+    expect(headers.getSetCookie()).toEqual([expect.stringContaining(`${loginOf(busy)}; Max-Age=34560000`)])
+    expect(headers.get('cache-control')).toBe('private, no-store')
     expect(writes).toHaveBeenCalledTimes(2)
     travel(20 * DAY)
     loginStore.before.write = fail

@@ -50,6 +50,9 @@ export async function startNetwork(env: object = {}, importer = import.meta.url)
     countGrants: (did: string): Promise<number> => call('countGrants', did),
     /** Points the account's DID at another PDS. */
     moveAccount: (did: string, url: string): Promise<void> => call('moveAccount', did, url),
+    updateDid: (did: string, fields: object): Promise<void> => call('updateDid', did, fields),
+    /** The account in whose repository the PDS looks for every permission set. */
+    setLexiconAuthority: (did: string): Promise<void> => call('setLexiconAuthority', did),
     deleteDid: (did: string): Promise<void> => call('deleteDid', did),
     /** Closes the directory's port, or opens it again. */
     setDirectoryRunning: (running: boolean): Promise<void> => call('setDirectoryRunning', running),

@@ -89,6 +89,11 @@ const commands = {
     return (await ctx.accountManager.db.db.selectFrom('token').select('id').where('did', '=', did).execute()).length
   },
   moveAccount: (did: string, pdsUrl: string) => ctx.plcClient.updatePds(did, ctx.plcRotationKey, pdsUrl),
+  updateDid: (did: string, fields: object) =>
+    ctx.plcClient.updateData(did, ctx.plcRotationKey, (operation) => ({ ...operation, ...fields })),
+  setLexiconAuthority(did: string) {
+    ctx.cfg.lexicon.didAuthority = did
+  },
   deleteDid: (did: string) => ctx.plcClient.tombstone(did, ctx.plcRotationKey),
   async setDirectoryRunning(running: boolean) {
     if (running === plcServer.listening) return

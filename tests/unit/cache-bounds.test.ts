@@ -2,7 +2,7 @@
 import { createAuth } from 'atproto-oauth-core/server'
 import { jsonStore, memoryStore } from 'atproto-oauth-core/web'
 import { expect, onTestFinished, test, vi } from 'vitest'
-import { memoryStores } from '../../src/kits/server/memory-stores.ts'
+import { memoryStores } from '../../src/kits/server/setup/memory-stores.ts'
 import { failureOf, TextRecords } from '../support/app.ts'
 import { didDocument, fakeNetwork, HANDLE, ISSUER, newDid, PDS, PLC, SERVER_METADATA } from '../support/fake/network.ts'
 

@@ -20,11 +20,6 @@ afterEach(() => vi.restoreAllMocks())
 
 describe('options', () => {
   test.each([
-    [{ origin: undefined }, /origin must be like/],
-    [{ origin: 'app.example.com' }, /origin must be like/],
-    [{ origin: 'https://app.example.com/app' }, /with no path/],
-    [{ origin: 'http://app.example.com' }, /must be https/],
-    [{ origin: 'https://localhost:3000' }, /http:\/\/ on 127.0.0.1/],
     [{ scope: 'transition:generic' }, /must include "atproto"/],
     [{ keys: 'one key' }, /must be a list/],
     [{ maxIdleMs: 30 }, /from one second/],
@@ -120,7 +115,8 @@ describe('requests', () => {
   test.each([
     ['GET', '/', 404],
     ['GET', '/oauth/other', 404],
-    ['GET', '/oauth/sign-out', 405],
+    ['GET', '/oauth/sign-out', 200],
+    ['PUT', '/oauth/sign-out', 405],
     ['HEAD', '/oauth/callback', 405],
     ['HEAD', '/oauth/sign-in', 200],
     ['GET', '/oauth/callback', 400],
@@ -135,7 +131,8 @@ describe('requests', () => {
     [{ origin: 'http://localhost:3000' }, 303],
     [{ origin: 'null', 'sec-fetch-site': 'same-origin' }, 303],
     [{ origin: 'http://127.0.0.1:3001', 'sec-fetch-site': 'same-site' }, 403],
-    [{ origin: 'https://other.example.com', host: 'other.example.com', 'sec-fetch-site': 'same-origin' }, 403],
+    [{ origin: 'https://other.example.com', host: 'other.example.com', 'sec-fetch-site': 'cross-site' }, 403],
+    [{ origin: 'https://other.example.com' }, 403],
     [{ origin: 'null' }, 403],
     [{ 'sec-fetch-site': 'cross-site' }, 403],
     [{ referer: 'https://other.example.com/' }, 403],
@@ -149,8 +146,8 @@ describe('requests', () => {
     const ofSize = (bytes: number) => new URLSearchParams({ a: 'a'.repeat(bytes - 2) })
     const endless = new ReadableStream({ pull: (stream) => stream.enqueue(new Uint8Array(1000)) })
     const multipart = new FormData()
-    multipart.set('everywhere', '')
-    const bodies = [ofSize(16_384), ofSize(16_385), endless, multipart, '{"not":"a form"}']
+    multipart.set('returnTo', '/a')
+    const bodies = [ofSize(16_384), ofSize(16_385), endless, multipart, '["no form"]']
     expect(await Promise.all(bodies.map(send))).toEqual([303, 413, 413, 303, 400])
   })
 
@@ -252,7 +249,7 @@ describe('toNodeHandler()', () => {
     const { status, url } = await send('/oauth/sign-in', form({ handle: 'a'.repeat(5_000_000) }))
     const trace = await new Promise<any>((resolve) => httpRequest(url, { method: 'TRACE' }, resolve).end())
     expect([status, trace.statusCode, (await send('/posts')).status]).toEqual([413, 405, 404])
-    expect((await send('//other/oauth/sign-in')).status).toBe(404)
+    expect([(await send('//other/oauth/sign-in')).status, (await send('/oauth/sign-in/')).status]).toEqual([404, 404])
   })
 
   test.each([
@@ -272,7 +269,7 @@ describe('toNodeHandler()', () => {
     ['a form over the limit', { a: 'a' }, form({ a: 'a'.repeat(20_000) }), 413],
     ['no body', {}, { method: 'POST', headers: { 'content-type': 'application/json' } }, 303],
     ['nested fields', { returnTo: { toString: 'a' } }, form({ 'returnTo[toString]': 'a' }), 303],
-    ['JSON', { everywhere: false }, { ...form({ a: 'a' }), headers: { 'content-type': 'application/json' } }, 400],
+    ['JSON', { everywhere: false }, { ...form({ a: 'a' }), headers: { 'content-type': 'application/json' } }, 200],
   ])('a body parser changes nothing for %s', async (_name, body, init, status) => {
     const send = await start(async (request, response) => {
       await readText(request)

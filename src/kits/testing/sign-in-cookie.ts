@@ -10,6 +10,7 @@ export interface PublishedClient {
 /** What `createAuth()` gives. */
 export interface ServerAuth {
   readonly client: PublishedClient | PromiseLike<PublishedClient>
+  readonly paths?: { signIn: string }
   handle(request: Request): Promise<Response>
 }
 
@@ -38,7 +39,7 @@ export async function signInAsBrowser(
     throw new OAuthError('request_refused', message.trim(), { status: response.status })
   }
 
-  const authorizeUrl = await visit(new URL('/oauth/sign-in', origin), {
+  const authorizeUrl = await visit(new URL(auth.paths?.signIn ?? '/oauth/sign-in', origin), {
     method: 'POST',
     headers: {
       origin,
@@ -48,6 +49,9 @@ export async function signInAsBrowser(
     body: new URLSearchParams({ handle }).toString(),
   })
   const callbackUrl = await approve(authorizeUrl)
-  await visit(callbackUrl, { headers: { cookie: cookie(), 'sec-fetch-site': 'cross-site' } })
+  const headers = { cookie: cookie(), 'sec-fetch-site': 'cross-site' }
+  // The sign-in's own cookie is of no further use.
+  jar.clear()
+  await visit(callbackUrl, { headers })
   return cookie()
 }

@@ -1,0 +1,125 @@
+import { configError } from '../../../util/config-error.js'
+import { isObject, parseUrl } from '../../../util/encoding.js'
+import type { Auth } from '../auth.js'
+import { DEFAULT_PATHS } from '../setup/paths.js'
+import { fieldsOf, MAX_FORM_BYTES } from './form.js'
+import { isJsonBody, notFound } from './responses.js'
+
+/** What the adapter uses of `IncomingMessage`, and of what Express adds to it. */
+export interface NodeRequest {
+  method?: string
+  url?: string
+  originalUrl?: string
+  headers: Record<string, string | string[] | undefined>
+  body?: unknown
+  readableEnded: boolean
+  on(event: 'data', listener: (chunk: Uint8Array | string) => void): unknown
+  on(event: 'end' | 'error', listener: () => void): unknown
+}
+
+/** What the adapter uses of `ServerResponse`. */
+export interface NodeResponse {
+  statusCode: number
+  setHeader(name: string, value: string): unknown
+  appendHeader(name: string, value: string): unknown
+  end(body?: Uint8Array): unknown
+}
+
+type NodeHandler = (
+  request: NodeRequest,
+  response: NodeResponse,
+  next?: (error?: unknown) => unknown,
+) => Promise<void>
+
+/**
+ * Middleware for `node:http`, Express and their kind. Other routes go to `next` untouched, or get
+ * 404 without it.
+ */
+export function toNodeHandler(auth: Pick<Auth, 'handle' | 'origin'> & Partial<Auth>): NodeHandler {
+  const ownPaths = Object.values(auth.paths ?? DEFAULT_PATHS)
+  return async (request, response, next) => {
+    const url = urlAsSent(auth.origin, request.originalUrl ?? request.url ?? '/')
+    const isOwnRoute = url && ownPaths.includes(url.pathname)
+    if (next && !isOwnRoute) return void (await next())
+    try {
+      const result = isOwnRoute ? await auth.handle(await toRequest(request, url)) : notFound()
+      await writeResponse(result, response)
+    } catch (error) {
+      if (next) return void next(error)
+      console.error(error)
+      response.statusCode = 500
+      response.end()
+    }
+  }
+}
+
+/**
+ * Nothing unless the target is a path that the URL parser leaves as it is. It reads
+ * `/x/../oauth/sign-in` as our route, where the app's rate limit or a proxy's rule sees another.
+ */
+function urlAsSent(origin: string, target: string): URL | undefined {
+  if (!target.startsWith('/')) return undefined
+  const [sentPath] = target.split('?', 1)
+  const url = parseUrl(origin + target)
+  return url?.pathname === sentPath ? url : undefined
+}
+
+/**
+ * Sends a `Response` through Node's `ServerResponse`, and keeps the cookies that are set on it.
+ *
+ * @example
+ * await writeResponse(await auth.signIn(request, { handle }), response)
+ */
+export async function writeResponse(result: Response, response: NodeResponse): Promise<void> {
+  const body = new Uint8Array(await result.arrayBuffer())
+  response.statusCode = result.status
+  for (const [name, value] of result.headers) {
+    if (name !== 'set-cookie') response.setHeader(name, value)
+  }
+  for (const line of result.headers.getSetCookie()) response.appendHeader('set-cookie', line)
+  response.end(body)
+}
+
+async function toRequest(request: NodeRequest, url: URL): Promise<Request> {
+  const headers = new Headers()
+  for (const [name, value] of Object.entries(request.headers)) {
+    // HTTP/2 has pseudo-headers, such as ":path".
+    if (value !== undefined && !name.startsWith(':')) headers.set(name, [value].flat().join('; '))
+  }
+  // Request throws on some methods, such as TRACE. To the kit all others are alike.
+  const method = ['GET', 'HEAD', 'POST'].find((known) => known === request.method) ?? 'OPTIONS'
+  if (method !== 'POST') return new Request(url, { method, headers })
+  const body = request.readableEnded ? parsedBody(request, headers) : await receive(request)
+  return new Request(url, { method, headers, body })
+}
+
+/**
+ * Stops collecting once the body is over the limit. The rest drains, as closing the socket would
+ * lose the response.
+ */
+function receive(request: NodeRequest): Promise<Blob> {
+  return new Promise((resolve, reject) => {
+    const chunks: BlobPart[] = []
+    let length = 0
+    request.on('data', (chunk) => {
+      if (length > MAX_FORM_BYTES) return
+      chunks.push(chunk as BlobPart)
+      length += chunk.length
+      if (length > MAX_FORM_BYTES) resolve(new Blob(chunks))
+    })
+    request.on('end', () => resolve(new Blob(chunks)))
+    request.on('error', () => reject(new Error('The request ended before its body did.')))
+  })
+}
+
+/** A body parser, such as `express.urlencoded()`, has run before us. */
+function parsedBody({ body }: NodeRequest, headers: Headers): BodyInit {
+  if (typeof body === 'string' || body instanceof Uint8Array) return body as BodyInit
+  if (headers.get('content-length') === '0') return ''
+  if (!isObject(body)) {
+    throw configError("The request's body was read before toNodeHandler(). Put the handler first.")
+  }
+  if (isJsonBody(headers)) return JSON.stringify(body)
+  headers.set('content-type', 'application/x-www-form-urlencoded')
+  return fieldsOf(body)
+}

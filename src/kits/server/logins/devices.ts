@@ -1,0 +1,72 @@
+// What the app's own code does with logins.
+import { isAtprotoDid } from '@atproto/did'
+import { OAuthError } from '../../../errors.js'
+import type { LoginCookie } from '../http/cookies.js'
+import type { LoginDependencies } from './dependencies.js'
+import { findLiveLogins } from './find-session.js'
+import { findLogin, isSameBrowser, type Login, makeLogin } from './login.js'
+import { hash, newSecret } from './secrets.js'
+import { signOut } from './sign-out.js'
+
+/** One signed-in browser. */
+export interface LoginInfo {
+  /** For `endLogin()`. It is no secret, and is no use as a cookie. */
+  id: string
+  /** `undefined`, like `userAgent`, for a login that version 0.2 made. */
+  createdAt: Date | undefined
+  /** Renewed about once a day. */
+  usedAt: Date
+  /** What the browser said of itself, so it is text to escape. */
+  userAgent: string | undefined
+  /** Whether the request came from this browser. */
+  current: boolean
+}
+
+export async function listLogins(
+  deps: LoginDependencies,
+  did: string,
+  cookie: LoginCookie | undefined,
+): Promise<LoginInfo[]> {
+  const live = await findLiveLogins(deps, await accountOf(did))
+  const own = findLogin(live?.record, cookie && (await hash(cookie.secret)))
+  return oneForEachBrowser(live?.record.logins ?? []).map((login) => ({
+    id: login.id,
+    createdAt: login.createdAt === undefined ? undefined : new Date(login.createdAt),
+    usedAt: new Date(login.usedAt),
+    userAgent: login.userAgent,
+    current: own !== undefined && isSameBrowser(login, own),
+  }))
+}
+
+export async function endLogin(deps: LoginDependencies, did: string, id: string): Promise<boolean> {
+  if (typeof id !== 'string') {
+    throw new OAuthError('argument_invalid', 'endLogin() takes a DID, and an id of listLogins().')
+  }
+  return signOut(deps, await accountOf(did), id)
+}
+
+export async function createLogin(
+  deps: LoginDependencies,
+  did: string,
+  userAgent: string | undefined,
+): Promise<LoginCookie> {
+  const account = await accountOf(did)
+  const secret = newSecret()
+  const id = await hash(secret)
+  // The name ties this login to the one that will replace it.
+  const login = makeLogin(id, [`created-${id.slice(0, 8)}`], userAgent)
+  await deps.withLock(account, async () => {
+    const { grantId } = await deps.client.restore(did, false)
+    await deps.logins.add(account, did, grantId, login)
+  })
+  return { account, secret }
+}
+
+function oneForEachBrowser(logins: Login[]): Login[] {
+  return logins.filter((login) => logins.find((first) => isSameBrowser(first, login)) === login)
+}
+
+function accountOf(did: string): Promise<string> {
+  if (isAtprotoDid(did)) return hash(did)
+  throw new OAuthError('argument_invalid', 'Name the account by its DID, as in session.did.')
+}

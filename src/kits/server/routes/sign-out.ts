@@ -1,0 +1,72 @@
+// The sign-out page, and its form.
+import { readForm } from '../http/form.js'
+import { type Format, formatOf, redirect, refusal } from '../http/responses.js'
+import { senderOf } from '../http/sender.js'
+import { hash } from '../logins/secrets.js'
+import { signOut } from '../logins/sign-out.js'
+import { type Problem, parseCode, problemOf } from '../page/problems.js'
+import { type SignOutView, signOutPage } from '../page/sign-out-page.js'
+import type { Context, Route } from './context.js'
+import { explain, refuseOtherSite } from './failures.js'
+
+export const serveSignOut: Route = async (context, _request, { searchParams: query }) => {
+  const code = parseCode(query.get('error'))
+  const error = code && asSignOutProblem(context, problemOf(code, context.page.messages))
+  return signOutPage(context.page, { ...viewOf(context, query), error })
+}
+
+export const submitSignOut: Route = async (context, request) => {
+  const { site, cookies, page } = context
+  const sender = senderOf(site, request)
+  if (sender === 'other site') return refuseOtherSite(context, formatOf(request))
+  const form = await readForm(request)
+  if (form instanceof Response) return form
+  const { fields, format } = form
+  const view = viewOf(context, fields)
+  if (sender === 'alias')
+    return redirect(format, site.urlOf('signOut', { returnTo: view.returnTo }))
+
+  try {
+    const hasSignedOut = await signOutBrowser(context, request, view.everywhere)
+    // To look like a success would leave the person believing that a lost phone is signed out.
+    if (view.everywhere && !hasSignedOut) {
+      return await failSignOut(context, format, view, problemOf('not_signed_in', page.messages))
+    }
+    return redirect(format, site.origin + view.returnTo, [cookies.clearLogin()])
+  } catch (error) {
+    return failSignOut(context, format, view, asSignOutProblem(context, explain(context, error)))
+  }
+}
+
+async function signOutBrowser(
+  context: Context,
+  request: Request,
+  everywhere: boolean,
+): Promise<boolean> {
+  const cookie = context.cookies.login(request)
+  if (!cookie) return false
+  return signOut(await context.backend(), cookie.account, await hash(cookie.secret), { everywhere })
+}
+
+function viewOf({ site }: Context, fields: URLSearchParams): SignOutView {
+  return { returnTo: site.returnTo(fields.get('returnTo')), everywhere: fields.has('everywhere') }
+}
+
+/** Most problems are worded for a sign-in. */
+function asSignOutProblem({ page }: Context, problem: Problem): Problem {
+  if (problem.code === 'not_signed_in') return problem
+  return { ...problem, message: page.messages.signOutFailed }
+}
+
+async function failSignOut(
+  { site, page }: Context,
+  format: Format,
+  view: SignOutView,
+  error: Problem,
+): Promise<Response> {
+  if (format === 'json') return refusal(format, error)
+  if (format === 'page') return signOutPage(page, { ...view, error })
+  const everywhere = view.everywhere ? 'on' : undefined
+  const fields = { returnTo: view.returnTo, everywhere, error: error.code }
+  return redirect(format, site.urlOf('signOut', fields))
+}
