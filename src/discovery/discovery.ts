@@ -115,7 +115,7 @@ export class Discovery {
     try {
       return { metadata: await this.#servers.ofOrigin(origin) }
     } catch (error) {
-      const handle = asHandle(new URL(origin).host)
+      const handle = asHandle(origin.replace(/^https:\/\//, ''))
       if (!handle) throw error
       const account = await this.#identities.byHandle(handle, age, 'always').catch(ignore)
       if (!account) throw error

@@ -109,7 +109,11 @@ describe('login input', () => {
         fc.pre(!/\/profile\/|[^!-~]/.test(input))
         const { error, urls } = await signInWith(input)
         const parsed = URL.parse(input)
-        for (const { origin } of urls) expect(origin).toBe(parsed?.origin)
+        // A host that is no server is then looked up as a handle.
+        for (const { origin, searchParams } of urls) {
+          const handle = searchParams.get('handle')
+          expect(handle ? `https://${handle}` : origin).toBe(parsed?.origin)
+        }
         if (parsed?.password.includes('hunter2')) expect([urls, error.message.includes('hunter2')]).toEqual([[], false])
       }),
     )

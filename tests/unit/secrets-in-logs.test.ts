@@ -301,7 +301,7 @@ async function useApp(part: string, nth: number, quote: (row: string, secrets: s
 
 test("/server's callback does not log the row that the state store quotes", async () => {
   const { logged, secrets } = await useApp('stateStore', 1, (row) => new Error(`Bad row: ${row}`), true)
-  expect(logged[0]).toMatchObject({ code: 'store_failed', message: expect.stringContaining('Reading stateStore') })
+  expect(logged[0]).toMatchObject({ code: 'store_failed', message: expect.stringContaining('stateStore.get()') })
   expectNoSecrets(logged, secrets)
 })
 
