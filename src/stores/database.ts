@@ -37,8 +37,10 @@ export interface Texts {
 export interface Commands {
   /** Sessions. */
   lasting: Texts
-  /** Pending sign-ins, logins and caches. */
+  /** Logins and caches. */
   expiring: Texts
+  /** Pending sign-ins. As `expiring`, and each new one clears away some of what has expired. */
+  sweeping: Texts
   lock: Leases
 }
 

@@ -11,6 +11,14 @@ export interface Keyspace extends Texts {
 
 export type Kind = 'session' | 'state' | 'login' | 'cache'
 
+// A sign-in's first half sweeps, as its callback has many statements to send, and D1 limits them.
+const LIFETIMES = {
+  session: 'lasting',
+  state: 'sweeping',
+  login: 'expiring',
+  cache: 'expiring',
+} as const
+
 /** `isUrgent` is asked about a key without its scope. */
 export function keyspace(
   database: Database,
@@ -19,7 +27,7 @@ export function keyspace(
   isUrgent?: (name: string) => boolean,
 ): Keyspace {
   const { prefix, timeoutMs: ms } = settings
-  const lifetime = kind === 'session' ? 'lasting' : 'expiring'
+  const lifetime = LIFETIMES[kind]
   const scope = `${prefix}${kind}:`
   const sender = (verb: string, queueName: keyof Queues) => {
     const step = `${verb} a ${kind} record in ${database.name}`

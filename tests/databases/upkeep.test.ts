@@ -60,13 +60,16 @@ describe.each(['redis cluster', 'ioredis cluster', 'pg', 'node:sqlite'] as const
   // Redis drops expired keys itself.
   if (driver.includes('cluster')) return
 
-  test('new logins sweep expired ones away', async () => {
-    const { loginStore } = await connect(driver, server.url, { prefix: '' })
+  test('new sign-ins sweep expired logins away', async () => {
+    const { loginStore, stateStore } = await connect(driver, server.url, { prefix: '' })
     for (let n = 0; n < 150; n++) await loginStore.compareAndSet(`old ${n}`, undefined, 'text', DAY)
     await inspect(`UPDATE atproto_oauth_states SET expires_at = ${driver === 'pg' ? "'2020-01-01'" : 0}`)
-    for (const key of ['a', 'b']) await loginStore.compareAndSet(key, undefined, 'text', 400 * DAY)
+    await loginStore.compareAndSet('live', undefined, 'text', 400 * DAY)
+    const { dpopKey, authMethod } = await sampleSession()
+    for (const key of ['a', 'b'])
+      await stateStore.set(key, { dpopKey, authMethod, iss: 'https://a.test', verifier: 'v' })
     const rows = await inspect('SELECT key FROM atproto_oauth_states ORDER BY key')
-    expect(rows.map(({ key }) => key)).toEqual(['login:a', 'login:b'])
+    expect(rows.map(({ key }) => key)).toEqual(['login:live', 'state:a', 'state:b'])
   })
 
   test('a lock that expired long ago is free', async () => {

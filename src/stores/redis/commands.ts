@@ -56,6 +56,7 @@ export function redisCommands(client: RedisClient): Commands {
   return {
     lasting: texts,
     expiring: texts,
+    sweeping: texts,
     lock: {
       claim: (key, owner, { staleMark }) => run(scripts.CLAIM, key, owner, staleMark).then(String),
       renew: async (key, owner) => Number(await run(scripts.RENEW, key, owner)) === 1,

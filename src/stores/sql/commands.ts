@@ -44,13 +44,16 @@ export function sqlCommands(dialect: Dialect, query: Query): Commands {
     get expiring() {
       return textsIn(STATES, dialect, query)
     },
+    get sweeping() {
+      return textsIn(STATES, dialect, query, { sweeps: true })
+    },
     get lock() {
       return leases(dialect, query)
     },
   }
 }
 
-function textsIn(table: Statement, dialect: Dialect, query: Query): Texts {
+function textsIn(table: Statement, dialect: Dialect, query: Query, { sweeps = false } = {}): Texts {
   const isLive = table === STATES ? sql`held.expires_at > ${dialect.now}` : ALWAYS
 
   function tableOf(changes: Partial<Change>[]): Statement {
@@ -79,6 +82,7 @@ function textsIn(table: Statement, dialect: Dialect, query: Query): Texts {
       VALUES (${key}, ${text}, ${dialect.after(ttlMs)})
       ON CONFLICT (key) DO UPDATE SET record = excluded.record, expires_at = excluded.expires_at
       WHERE ${overwrites} ${RETURNING_ROWS}`
+    if (!sweeps) return query(write)
     // Each new row clears away a batch of expired ones, so no timer or job is needed.
     let rows: Row[] = []
     for (const statement of dialect.withSweep(write, key)) rows = await query(statement)
