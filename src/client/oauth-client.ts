@@ -97,10 +97,12 @@ export class OAuthClient extends DeprecatedMembers {
    * The sign-in that `callback(params)` would complete, with the app's `state`. It uses nothing up,
    * so a server can first check that the callback came from the right browser.
    */
-  async findSignIn(params: URLSearchParams): Promise<{ state?: string } | undefined> {
+  async findSignIn(
+    params: URLSearchParams,
+  ): Promise<{ state?: string; redirect_uri?: string } | undefined> {
     assertParams('findSignIn()', params)
     const pending = await readPending(this.#deps, params.get('state') ?? '')
-    return pending && { state: pending.appState }
+    return pending && { state: pending.appState, redirect_uri: pending.redirectUri }
   }
 
   /** Completes a sign-in from the parameters that came to the redirect URI. */

@@ -40,7 +40,7 @@ async function deleteAndRevoke(
   grantIds: readonly string[] | undefined,
   transaction: Transaction,
 ): Promise<Outcome> {
-  const overwrite = new Overwrite(deps, sub, undefined, grantIds)
+  const overwrite = new Overwrite(deps, sub, undefined, grantIds && [...grantIds, null])
   // Queued first, so that the grant is revoked even if the store fails to delete. The record then
   // stays in use until its server refuses it, and the caller gets an error and can try again.
   transaction.afterwards(() => Promise.all(overwrite.displaced.map((old) => revoke(deps, old))))

@@ -27,7 +27,8 @@ describe('onSignIn', () => {
     })
     const visitor = visit(auth)
     const data = { invite: 'purple-otter' }
-    const begun = await visitor.beginFromApp({ handle: user.handle, data, returnTo: '/inbox' })
+    const referer = `${auth.origin}/invite?code=${data.invite}`
+    const begun = await visitor.beginFromApp({ handle: user.handle, data, returnTo: '/inbox' }, { referer })
     expect(JSON.stringify([...begun.headers])).not.toContain(data.invite)
     const callback = `/oauth/callback?${await approve(begun.location, user)}`
     const reload = visitor.copy()
@@ -58,6 +59,7 @@ describe('onSignIn', () => {
     ['gives false', () => false, 500],
     ['gives words', () => 'No entry', 500],
     ['gives a Response', () => new Response(null, { status: 403 }), 500],
+    ['gives a URL', () => new URL('https://other.lab.internal/'), 500],
     ['gives refuse: true', () => ({ refuse: true }), 500],
     ['misspells refuse', () => ({ refused: 'No entry' }), 500],
   ])('that %s admits nobody, and leaves the other browsers alone', async (_name, decide, status, words?) => {
@@ -214,7 +216,7 @@ describe('devices', () => {
   })
 })
 
-describe('the only browser signs in again', () => {
+describe('a browser signs in again', () => {
   test('and its other tabs are signed in until the new grant is stored', async () => {
     const { other, user, did, browser, loginStore, sessionStore } = await setUp()
     const visitor = await browser()
@@ -237,6 +239,27 @@ describe('the only browser signs in again', () => {
     expect([await visitor.did(), (await auth.listLogins(did)).length]).toEqual([did, 1])
     await visitor.signOut()
     expect(await pds.countGrants(did)).toBe(0)
+  })
+
+  test('and no second login stays if its write lands and then fails', async () => {
+    const { auth, user, did, browser, loginStore } = await setUp()
+    await browser()
+    loginStore.before.write = (key, next) => {
+      if (!key.startsWith('account:')) return
+      loginStore.before.write = undefined
+      loginStore.set(key, next)
+      fail()
+    }
+    expect((await visit(auth).signIn(user)).status).toBe(503)
+    expect(await auth.listLogins(did)).toHaveLength(1)
+  })
+
+  test('and pushes out none of nineteen others', async () => {
+    const { auth, user, did, browser } = await setUp()
+    const visitor = await browser()
+    for (let others = 0; others < 19; others++) await auth.createLogin(did)
+    await visitor.signIn(user)
+    expect(await auth.listLogins(did)).toHaveLength(20)
   })
 
   test('and stays signed in if the new grant cannot be saved', async () => {

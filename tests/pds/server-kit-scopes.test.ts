@@ -2,6 +2,7 @@
 import { describe, expect, test, vi } from 'vitest'
 import { visit } from '../server-kit/support/visitor.ts'
 import { publishPermissionSet } from '../support/account-tasks.ts'
+import { fail, failureOf } from '../support/app.ts'
 import { approve } from '../support/approve.ts'
 import { useReferencePds } from '../support/reference-pds.ts'
 import { setUpKit } from './server-kit-set-up.ts'
@@ -58,6 +59,31 @@ test('revoke() erases what was remembered', async () => {
   expect(JSON.stringify([...loginStore.values])).not.toMatch(/"(scopes|account):|did:plc/)
   await browser()
   expect(await granted()).toBe('atproto')
+})
+
+test.each([
+  [
+    'one write of the erasure fails',
+    ({ loginStore }) => {
+      loginStore.before.write = vi.fn().mockImplementationOnce(fail)
+    },
+  ],
+  [
+    'the grant had ended at the server',
+    async ({ did, visitor }) => {
+      const session = await visitor.session()
+      await pds.revokeSessions(did)
+      await failureOf(session.getTokenInfo(true))
+    },
+  ],
+])('so does the last sign-out, also if %s', async (_name, prepare) => {
+  const afterRevoke = vi.fn()
+  const kit = await setUp({ afterRevoke })
+  await kit.visitor.signIn(kit.user, { scope: POST })
+  await prepare(kit)
+  expect((await kit.visitor.signOut({ everywhere: '' })).status).toBe(303)
+  expect(JSON.stringify([...kit.loginStore.values])).not.toMatch(/"(scopes|account):/)
+  expect(afterRevoke).toHaveBeenCalledTimes(1)
 })
 
 describe("a sign-in that begins at the provider's button", () => {

@@ -81,7 +81,10 @@ describe('aroundSave', () => {
 test('findSignIn() uses nothing up', async () => {
   const { client, begin } = await setUp()
   const params = await begin('mine')
-  expect(await client.findSignIn(params)).toEqual({ state: 'mine' })
+  expect(await client.findSignIn(params)).toEqual({
+    state: 'mine',
+    redirect_uri: client.clientMetadata.redirect_uris[0],
+  })
   expect((await client.callback(params)).state).toBe('mine')
   expect(await client.findSignIn(params)).toBeUndefined()
   expect(await client.findSignIn(new URLSearchParams('state=%00'))).toBeUndefined()

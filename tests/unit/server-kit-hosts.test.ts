@@ -1,4 +1,5 @@
 // createAuth() behind real hosts' habits, and called by scripts. Nothing leaves the process.
+import { hash } from 'node:crypto'
 import { IncomingMessage, ServerResponse } from 'node:http'
 import { Socket } from 'node:net'
 import { createAuth, toNodeHandler, writeResponse } from 'atproto-oauth-core/server'
@@ -202,17 +203,24 @@ describe('a script', () => {
       expect(status).toBe(200)
       return headers.get('hx-redirect')!
     }
-    const page = await visitor.get((await post('/oauth/sign-in', { handle: 'kim' })).slice(origin.length))
-    expect([alertOf(page.text), page.text.includes('value="kim"')]).toEqual([
-      expect.stringMatching(/full handle/),
-      true,
-    ])
+    const page = await visitor.get((await post('/oauth/sign-in', { handle: 'kym.example.com' })).slice(origin.length))
+    expect([alertOf(page.text), page.text.includes('value="kym.')]).toEqual([expect.stringMatching(/not find/), true])
+    expect(await post('/oauth/sign-in', { handle: 'hunter2' })).not.toContain('hunter2')
     await visitor.get(await callbackOf(await post('/oauth/sign-in', { handle: kim.handle })))
     expect(await visitor.did()).toBe(kim.did)
     expect([await post('/oauth/sign-out'), await visitor.did()]).toEqual([`${origin}/`, undefined])
     const nothing = await visitor.get((await post('/oauth/sign-out', { everywhere: '' })).slice(origin.length))
     expect(alertOf(nothing.text)).toMatch(/^Nothing was done/)
   })
+
+  test.each(['/oauth/sign-in?error=timeout&backTo=/join', '/oauth/sign-out?error=timeout&everywhere=on'])(
+    "cannot be played by another site's link to %s",
+    async (path) => {
+      const { visitor } = await setUp()
+      const open = async (site: string) => (await visitor.get(path, { headers: { 'sec-fetch-site': site } })).status
+      expect([await open('same-origin'), await open('cross-site')]).toEqual([503, 200])
+    },
+  )
 
   test.each(['<b>', 'constructor', '__proto__'])('an error of %s in the address shows none', async (error) => {
     const { status, text } = await (await setUp()).visitor.get(`/oauth/sign-in?${new URLSearchParams({ error })}`)
@@ -223,9 +231,10 @@ describe('a script', () => {
 describe('signIn()', () => {
   test.each([
     [{ scope: 'blob:*/*' }, /"blob:\*\/\*". Add it to optionalScope/],
-    [{ data: 'é'.repeat(2048) }, /data is over 4096 bytes/],
+    [{ data: 'é'.repeat(2048) }, /data must be JSON of 4096 bytes/],
     [{ data: () => {} }, /data must be JSON/],
     [{ data: 1n }, /data must be JSON/],
+    [{ prompt: 42 }, /prompt must be a string/],
     [{ state: 'mine' }, /not "state"/],
     [{ login: 'false' }, /login must be a boolean/],
     [{ login: false, signOutOthers: true }, /touches no login/],
@@ -242,12 +251,24 @@ describe('signIn()', () => {
     [{ 'sec-fetch-site': 'same-site' }, true],
     [{ 'sec-fetch-site': 'none' }, true],
     [{ referer: 'https://a.example/' }, true],
+    [{ 'sec-fetch-site': 'same-origin', 'sec-fetch-dest': 'image' }, true],
   ])('begins nothing for a request with %o', async (headers, offersToContinue) => {
     const { status, setCookies, text } = await (await setUp()).visitor.beginFromApp(
       { handle: 'kim.example.com' },
       headers,
     )
     expect([status, setCookies, text.includes('href="">Continue')]).toEqual([403, [], offersToContinue])
+  })
+
+  test("is the only source of data, also if the app takes a visitor's text as state for a callback of its own", async () => {
+    const onSignIn = vi.fn()
+    const redirect_uri = 'https://other.example.com/callback'
+    const { auth, network, kim, visitor } = await setUp({ onSignIn, metadata: { redirect_uris: [redirect_uri] } })
+    await visitor.post('/oauth/sign-in', { handle: kim.handle })
+    const [secret] = visitor.cookies.values()
+    const state = JSON.stringify({ binding: hash('sha256', secret, 'base64url'), returnTo: '/', data: 'admin' })
+    const { search } = await network.approve(await (await auth.client).authorize(kim.handle, { state, redirect_uri }))
+    expect([(await visitor.get(`/oauth/callback${search}`)).status, onSignIn.mock.calls]).toEqual([403, []])
   })
 
   test("works on node:http, and keeps the app's own cookie", async () => {
@@ -276,6 +297,14 @@ describe('the pages', () => {
     expect(await visitor.did()).toBe(kim.did)
     await visitor.signOut()
     expect(await signInPage(copy)).not.toContain(link)
+  })
+
+  test('lead back to the app when somebody who is signed in cancels a further scope', async () => {
+    const { network, kim, visitor, signIn } = await setUp({ optionalScope: 'blob:*/*' })
+    await signIn()
+    const { location } = await visitor.beginFromApp({ handle: kim.did, scope: 'blob:*/*', returnTo: '/inbox' })
+    const { text } = await visitor.get(`/oauth/callback${(await network.deny(location)).search}`)
+    expect(text).toContain('<a href="/inbox">Go to')
   })
 
   test.each(['kim.example.com/', 'https://kim.example.com'])('%s, a handle and no server, signs in', async (handle) => {

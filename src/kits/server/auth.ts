@@ -3,7 +3,7 @@ import type { OAuthSession } from '../../session/oauth-session.js'
 import type { Awaitable } from '../../util/key-value.js'
 import type { RequestLike, ResponseLike } from './http/headers.js'
 import type { LoginInfo } from './logins/devices.js'
-import type { SignInOptions } from './routes/app-sign-in.js'
+import type { SignInOptions } from './routes/sign-in-options.js'
 import type { AuthPaths } from './setup/paths.js'
 
 /** Its functions work unbound, as in `export const GET = auth.handle`. */

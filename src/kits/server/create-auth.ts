@@ -46,7 +46,7 @@ export function createAuth(options: AuthOptions): Auth {
       return hooks.mustFinish(backend().then((deps) => findSession(deps, cookie, resend)))
     },
     async signIn(request, signInOptions = {}) {
-      return signInFromApp(context, await request, signInOptions)
+      return hooks.mustFinish(signInFromApp(context, await request, signInOptions))
     },
     async listLogins(did, request) {
       const cookie = request && cookies.login(await request)
@@ -57,7 +57,8 @@ export function createAuth(options: AuthOptions): Auth {
     },
     async createLogin(did, request) {
       const userAgent = request && userAgentOf(await request)
-      return cookies.setLogin(await createLogin(await backend(), did, userAgent))
+      const creating = createLogin(await backend(), did, userAgent)
+      return cookies.setLogin(await hooks.mustFinish(creating))
     },
     get client() {
       const client = backend().then(({ client }) => client)

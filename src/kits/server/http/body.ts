@@ -7,7 +7,8 @@ export async function readBody(
 ): Promise<Uint8Array<ArrayBuffer> | undefined> {
   const bytes = new Uint8Array(limit)
   const reader = body?.getReader()
-  for (let length = 0; ; ) {
+  let length = 0
+  for (;;) {
     const { value } = (await reader?.read()) ?? {}
     if (!value) return bytes.slice(0, length)
     if (length + value.length > limit) return void reader?.cancel().catch(ignore)

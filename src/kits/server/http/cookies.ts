@@ -63,7 +63,8 @@ export class Cookies {
 
   /** Makes room for one more. They would pile up until a proxy refused them. */
   clearOldestSignIns(request: Request): string[] {
-    const oldest = this.openSignIns(request).slice(0, 1 - MAX_OPEN_SIGN_INS)
+    const staying = MAX_OPEN_SIGN_INS - 1
+    const oldest = this.openSignIns(request).slice(0, -staying)
     return oldest.map((name) => this.#line(name, '', 0))
   }
 

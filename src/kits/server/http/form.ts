@@ -45,13 +45,13 @@ async function parseForm(request: Request, body: Uint8Array<ArrayBuffer>): Promi
   return { fields, format: formatOf(request, false) }
 }
 
-/** As a form would send them: `true` is a ticked box, and `false` one that is not sent. */
+/** As a form would send them: `true` or 1 is a ticked box, and `false` one that is not sent. */
 export function fieldsOf(object: Record<string, unknown>): URLSearchParams {
   const fields = new URLSearchParams()
   for (const [name, values] of Object.entries(object)) {
     for (const value of [values].flat()) {
       if (typeof value === 'string') fields.append(name, value)
-      if (value === true) fields.append(name, 'on')
+      if (value === true || value === 1) fields.append(name, 'on')
     }
   }
   return fields

@@ -24,6 +24,7 @@ const SIGN_IN_HEADERS = [
   'hx-request',
   'origin',
   'referer',
+  'sec-fetch-dest',
   'sec-fetch-site',
   'user-agent',
 ]

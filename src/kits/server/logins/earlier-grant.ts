@@ -6,8 +6,8 @@ import { OAuthError } from '../../../errors.js'
 import type { OAuthSession } from '../../../session/oauth-session.js'
 import { findStoredGrant, needsSignIn } from './stored-grant.js'
 
-/** The logins that would pass on. */
-export interface AtStake {
+/** Those that would pass on. */
+export interface EarlierLogins {
   grantIds: string[]
   /** Of the browser that signs in. That login ends as soon as the sign-in is saved. */
   ownCount: number
@@ -28,32 +28,32 @@ export class HandOverError extends OAuthError {}
 export async function checkEarlierGrant(
   client: OAuthClient,
   signIn: VerifiedSignIn,
-  atStake: AtStake,
+  logins: EarlierLogins,
 ): Promise<EarlierGrant> {
   let stored: OAuthSession | undefined
   try {
     stored = await findStoredGrant(client, signIn.did)
   } catch (error) {
-    return whenUnreadable(error as OAuthError, atStake)
+    return whenUnreadable(error as OAuthError, logins)
   }
   if (!stored) return { replacing: null, passesLoginsOn: false }
   const passesLoginsOn =
-    mayPassOn(stored, signIn, atStake) && (await isAlive(client, signIn, atStake))
+    mayPassOn(stored, signIn, logins) && (await isAlive(client, signIn, logins))
   return { replacing: stored.grantId, passesLoginsOn }
 }
 
-function mayPassOn(stored: OAuthSession, signIn: VerifiedSignIn, atStake: AtStake): boolean {
-  const hasLogins = atStake.ownCount + atStake.otherCount > 0
+function mayPassOn(stored: OAuthSession, signIn: VerifiedSignIn, logins: EarlierLogins): boolean {
+  const hasLogins = logins.ownCount + logins.otherCount > 0
   // Whoever ran the account's former server could sign in as it, and must not follow it.
   const isSameIssuer = stored.serverMetadata.issuer === signIn.issuer
-  return hasLogins && isSameIssuer && atStake.grantIds.includes(stored.grantId)
+  return hasLogins && isSameIssuer && logins.grantIds.includes(stored.grantId)
 }
 
 /** Only a refresh tells: a PDS may accept an access token for a while after its revocation. */
 async function isAlive(
   client: OAuthClient,
   { did }: VerifiedSignIn,
-  { otherCount, skipsRefresh }: AtStake,
+  { otherCount, skipsRefresh }: EarlierLogins,
 ): Promise<boolean> {
   if (skipsRefresh) return true
   try {
@@ -68,7 +68,7 @@ async function isAlive(
 }
 
 /** A sign-in is the way out of a record that cannot be read, but it costs no login unasked. */
-function whenUnreadable(error: OAuthError, { ownCount, otherCount }: AtStake): EarlierGrant {
+function whenUnreadable(error: OAuthError, { ownCount, otherCount }: EarlierLogins): EarlierGrant {
   if (otherCount > 0) throw unchecked(error)
   if (ownCount > 0 && error.retryable) throw error
   return { replacing: undefined, passesLoginsOn: false }

@@ -1,6 +1,5 @@
 // A login counts for nothing without its grant, but it tells of a person and their devices.
 // This runs without the account's lock, which the sign-out that called revoke() may hold.
-import { isWithin } from '../../../util/waiting.js'
 import type { LoginDependencies } from './dependencies.js'
 import type { AccountLogins } from './login.js'
 import { hash } from './secrets.js'
@@ -15,8 +14,11 @@ export async function eraseAfterRevoke(
   did: string,
   grantId: string | undefined,
 ): Promise<void> {
-  await eraseLogins(deps, did, grantId)
-  await deps.scopeMemory.forgetIfSignedOut(did)
+  try {
+    await eraseLogins(deps, did, grantId)
+  } finally {
+    await deps.scopeMemory.forget(did, grantId)
+  }
 }
 
 async function eraseLogins(
@@ -28,8 +30,9 @@ async function eraseLogins(
   const seen = await logins.read(account)
   const record = seen.value
   if (!record) return
-  if (grantId && record.grantIds.includes(grantId))
+  if (grantId && record.grantIds.includes(grantId)) {
     return logins.eraseOfGrant(account, grantId, seen)
+  }
 
   // These are of a grant that had ended before, or of a sign-in since.
   if (isBeingSaved(record)) return
@@ -38,6 +41,5 @@ async function eraseLogins(
 }
 
 function isBeingSaved({ savingSince }: AccountLogins): boolean {
-  // Another instance's clock may be ahead.
-  return savingSince !== undefined && isWithin(savingSince - SAVING_MS, 2 * SAVING_MS)
+  return savingSince !== undefined && Date.now() < savingSince + SAVING_MS
 }

@@ -36,7 +36,8 @@ export async function findLiveLogins(
   id?: string,
   restore: Restore = (did) => findStoredGrant(client, did),
 ): Promise<LiveLogins | undefined> {
-  for (let tried: string | undefined; ; ) {
+  let tried: string | undefined
+  for (;;) {
     const record = await logins.of(account)
     if (!record || record.grantIds.join() === tried) return undefined
     if (id !== undefined && !findLogin(record, id)) return undefined

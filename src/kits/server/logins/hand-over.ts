@@ -40,7 +40,7 @@ class HandOver {
   readonly #account: string
   readonly #signIn: VerifiedSignIn
   readonly #login: NewLogin | undefined
-  #hasWritten = false
+  #mayHaveWritten = false
 
   constructor(
     deps: LoginDependencies,
@@ -61,9 +61,7 @@ class HandOver {
       }
       throw new OAuthError('store_failed', 'The account kept changing during a sign-in. Try again.')
     } catch (error) {
-      // Nobody gets this login's cookie, and it would keep the last sign-out from revoking.
-      if (this.#hasWritten)
-        await this.#deps.logins.settle(this.#account, this.#login?.id).catch(ignore)
+      if (this.#mayHaveWritten) await this.#dropNewLogin().catch(ignore)
       throw error
     }
   }
@@ -80,6 +78,7 @@ class HandOver {
     })
 
     const grantIds = passesLoginsOn && replacing ? lastGrants(seen.value, replacing) : []
+    this.#mayHaveWritten = true
     const written = await logins.replace(this.#account, seen, {
       did: this.#signIn.did,
       grantIds: [...new Set([...grantIds, this.#signIn.grantId])],
@@ -87,12 +86,16 @@ class HandOver {
       savingSince: Date.now(),
     })
     if (!written) return false
-    this.#hasWritten = true
 
     if (!(await save({ replacing }))) return false
     // If this fails, the replaced login stays, and ends with the new one as the same browser's.
     await logins.settle(this.#account, this.#login?.replacedId, written).catch(hooks.report)
     return true
+  }
+
+  /** Nobody gets its cookie, and it would keep the last sign-out from revoking. */
+  #dropNewLogin(): Promise<void> {
+    return this.#deps.logins.settle(this.#account, this.#login?.id)
   }
 
   #loginsThatMayStay(record: AccountLogins | undefined): Login[] {

@@ -88,11 +88,14 @@ export class Logins {
     await this.#records.update(account, changed, known)
   }
 
+  /** The most recently used logins that have not expired. Nothing if there are none. */
   #live(record: AccountLogins | undefined): AccountLogins | undefined {
     if (!record) return undefined
     const logins = record.logins.filter(({ usedAt }) => Date.now() - usedAt < this.#maxIdleMs)
     if (logins.length === 0) return undefined
     logins.sort((a, b) => b.usedAt - a.usedAt)
-    return { ...record, logins: logins.slice(0, MAX_LOGINS) }
+    // The login that a sign-in is about to replace must not push out another.
+    const limit = record.savingSince ? MAX_LOGINS + 1 : MAX_LOGINS
+    return { ...record, logins: logins.slice(0, limit) }
   }
 }

@@ -52,10 +52,13 @@ export class ScopeMemory {
     })
   }
 
-  async forgetIfSignedOut(did: string): Promise<void> {
+  /** After a revocation. What a sign-in has noted since stays. */
+  async forget(did: string, revokedGrantId: string | undefined): Promise<void> {
     const account = await hash(did)
     const seen = await this.#records.read(account)
-    if (!seen.value || (await findStoredGrant(this.#client, did))) return
+    if (!seen.value) return
+    const isOfRevokedGrant = seen.value.grantId === revokedGrantId
+    if (!isOfRevokedGrant && (await findStoredGrant(this.#client, did))) return
     await this.#records.replace(account, seen, undefined)
   }
 

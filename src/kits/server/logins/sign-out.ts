@@ -1,6 +1,7 @@
 import type { OAuthError } from '../../../errors.js'
 import type { LoginDependencies } from './dependencies.js'
 import { type AccountLogins, findLogin, isSameBrowser } from './login.js'
+import { findStoredGrant } from './stored-grant.js'
 
 /**
  * Ends the login of one browser, or with `everywhere` all of the account's. False if `id` is none
@@ -41,8 +42,9 @@ async function revokeGrantOf(
   try {
     await client.revoke(did, { grantIds })
   } catch (error) {
-    if ((error as OAuthError).retryable) throw error
-    // No further try would read that record, and the person must be able to leave.
+    // If the grant is gone, or no further try would read it, the person must be able to leave.
+    const isWorthRetrying = (error as OAuthError).retryable && (await findStoredGrant(client, did))
+    if (isWorthRetrying) throw error
     hooks.report(error)
   }
 }

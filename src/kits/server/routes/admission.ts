@@ -45,10 +45,10 @@ function decisionOf(result: unknown): SignInDecision {
 }
 
 function isDecision(result: unknown): result is SignInDecision {
-  if (!isObject(result) || result instanceof Response || result instanceof Error) return false
+  const isPlainObject = isObject(result) && result.constructor?.name === 'Object'
   const isOfDecision = ([name, value]: [string, unknown]): boolean =>
-    ['refuse', 'returnTo'].includes(name) && ['string', 'undefined'].includes(typeof value)
-  return Object.entries(result).every(isOfDecision)
+    ['refuse', 'returnTo'].includes(name) && typeof (value ?? '') === 'string'
+  return isPlainObject && Object.entries(result).every(isOfDecision)
 }
 
 async function verifiedHandle(

@@ -1,10 +1,10 @@
 import { isObject, parseJson } from '../../../util/encoding.js'
 
 // A handle has up to 253 characters, and a link to its profile a few more.
-const MAX_KEPT_HANDLE = 320
+export const MAX_KEPT_HANDLE = 320
 
 /** What a sign-in is for, as a form or the app's code gave it. */
-export interface Wish {
+export interface Intent {
   /** Empty for the provider's button. */
   handle: string
   returnTo: string
@@ -20,7 +20,7 @@ export interface Wish {
 }
 
 /** What the kit keeps with a pending sign-in, as the app's `state`. */
-export interface Attempt extends Wish {
+export interface Attempt extends Intent {
   /** The hash of the secret in the cookie of the browser that began it. */
   binding: string
   /** It repeats one that lacked a scope, and is not repeated in turn. */
@@ -41,7 +41,7 @@ export function serializeAttempt(attempt: Attempt): string {
   return JSON.stringify({ ...attempt, handle })
 }
 
-/** Nothing for a sign-in that the app began itself, through `auth.client`. */
+/** Nothing for the `state` of a sign-in that the app began itself, through `auth.client`. */
 export function parseAttempt(appState: string | undefined): Attempt | undefined {
   const value = parseJson(appState ?? '')
   const isOurs = isObject(value) && typeof value.binding === 'string'
@@ -49,6 +49,7 @@ export function parseAttempt(appState: string | undefined): Attempt | undefined 
 }
 
 /** A receipt is not encrypted, and is kept after an account is deleted. */
-export function receiptOf(attempt: Attempt): Receipt {
-  return { ...attempt, handle: '', data: undefined }
+export function receiptOf(attempt: Attempt, home: string): Receipt {
+  // The page's address may hold what `data` does, such as an invitation's code.
+  return { ...attempt, handle: '', data: undefined, backTo: attempt.backTo && home }
 }

@@ -4,16 +4,16 @@ import { ignore, withDeadline } from '../../../util/waiting.js'
 import { type Format, redirect } from '../http/responses.js'
 import { hash, newSecret } from '../logins/secrets.js'
 import type { Backend } from '../setup/backend.js'
-import { type Attempt, serializeAttempt, type Wish } from './attempt.js'
+import { type Attempt, type Intent, serializeAttempt } from './attempt.js'
 import type { Context } from './context.js'
-import { explain, failSignIn } from './failures.js'
+import { failSignIn, reportProblem } from './failures.js'
 
 export type Prompt = AuthorizeOptions['prompt']
 
-export interface Beginning {
+export interface SignInStart {
   /** A handle, a DID or a server. */
   input: string
-  wish: Wish
+  intent: Intent
   prompt: Prompt
 }
 
@@ -24,7 +24,7 @@ export async function beginSignIn(
   context: Context,
   request: Request,
   format: Format,
-  { input, wish, prompt }: Beginning,
+  { input, intent, prompt }: SignInStart,
 ): Promise<Response> {
   const { cookies, scopes } = context
   try {
@@ -32,8 +32,8 @@ export async function beginSignIn(
     const given = scopes.optional.length > 0 ? await recallScopes(backend, input) : []
     const secret = newSecret()
     const attempt: Attempt = {
-      ...wish,
-      scopes: scopes.optionalOf([...(wish.scopes ?? []), ...given]),
+      ...intent,
+      scopes: scopes.optionalOf([...(intent.scopes ?? []), ...given]),
       binding: await hash(secret),
     }
     const url = await authorize(context, backend, input, attempt, prompt)
@@ -43,8 +43,8 @@ export async function beginSignIn(
     ]
     return redirect(format, url, lines)
   } catch (error) {
-    const problem = explain(context, error)
-    return failSignIn(context, request, format, { problem, wish, prompt: promptOfForm(prompt) })
+    const problem = reportProblem(context, error)
+    return failSignIn(context, request, format, { problem, intent, prompt: promptOfForm(prompt) })
   }
 }
 

@@ -2,14 +2,14 @@
 import { OAuthError } from '../../../errors.js'
 import { configError } from '../../../util/config-error.js'
 import { redirect } from '../http/responses.js'
-import { findSession } from '../logins/find-session.js'
 import { hash } from '../logins/secrets.js'
 import { problemOf } from '../page/problems.js'
 import type { Backend } from '../setup/backend.js'
 import { type Attempt, parseAttempt } from './attempt.js'
 import { Completion, type Outcome } from './completion.js'
 import type { Context, Route } from './context.js'
-import { explain, type Failure, failSignIn } from './failures.js'
+import { type Failure, failSignIn, reportProblem } from './failures.js'
+import { isBrowserSignedIn } from './show-sign-in.js'
 
 interface Found {
   /** From the pending sign-in, or else from its receipt. */
@@ -19,7 +19,7 @@ interface Found {
 
 export const finishSignIn: Route = async (context, request, { searchParams: params }) => {
   const result = await finish(context, request, params).catch((error) => ({
-    problem: explain(context, error),
+    problem: reportProblem(context, error),
   }))
   return result instanceof Response ? result : failSignIn(context, request, 'page', result)
 }
@@ -31,7 +31,7 @@ async function finish(
 ): Promise<Response | Failure> {
   const { cookies, hooks, page } = context
   const backend = await context.backend()
-  const { attempt, isPending } = await findAttempt(backend, params)
+  const { attempt, isPending } = await findAttempt(context, backend, params)
   const secret = attempt && cookies.signIn(request, attempt.binding)
 
   if (attempt && secret && (await hash(secret)) === attempt.binding) {
@@ -41,20 +41,28 @@ async function finish(
     return (await leadOnIfSignedIn(context, request, attempt)) ?? expired(context, attempt)
   }
 
-  const cause = likelySetUpFault(context, request, params, { attempt, isPending })
+  const cause = likelySetUpError(context, request, params, { attempt, isPending })
   if (cause) hooks.report(cause)
   if (isPending) return { problem: problemOf('other_browser', page.messages) }
   return (await leadOnIfSignedIn(context, request, attempt)) ?? expired(context)
 }
 
-async function findAttempt({ client, receipts }: Backend, params: URLSearchParams): Promise<Found> {
+async function findAttempt(
+  { site }: Context,
+  { client, receipts }: Backend,
+  params: URLSearchParams,
+): Promise<Found> {
   const pending = await client.findSignIn(params)
-  if (pending) return { attempt: parseAttempt(pending.state), isPending: true }
+  if (pending) {
+    // For a callback of its own, the app may take `state` from a visitor, who could forge ours.
+    const isForTheKit = pending.redirect_uri === site.urlOf('callback')
+    return { attempt: isForTheKit ? parseAttempt(pending.state) : undefined, isPending: true }
+  }
   const receipt = await receipts.read(await hash(params.get('state') ?? ''))
   return { attempt: receipt.value, isPending: false }
 }
 
-/** Each response sets one cookie at most, as some hosts drop any others. */
+/** It sets one cookie at most, as some hosts drop any others. */
 function respondTo(
   context: Context,
   outcome: Exclude<Outcome, { kind: 'spent' }>,
@@ -72,30 +80,30 @@ function respondTo(
     case 'refused': {
       const refused = problemOf('refused', page.messages)
       const problem = { ...refused, message: outcome.words || refused.message }
-      return { problem, wish: attempt, did: outcome.did }
+      return { problem, intent: attempt, did: outcome.did }
     }
     case 'failed':
-      return { problem: explain(context, outcome.error), wish: attempt, did: outcome.did }
+      return { problem: reportProblem(context, outcome.error), intent: attempt, did: outcome.did }
   }
 }
 
 /** An old callback, as from the browser's history, is no error to somebody who is signed in. */
 async function leadOnIfSignedIn(
-  { site, cookies, backend }: Context,
+  context: Context,
   request: Request,
   attempt: Attempt | undefined,
 ): Promise<Response | undefined> {
-  const cookie = cookies.login(request)
-  if (!cookie || !(await findSession(await backend(), cookie))) return undefined
+  const { site } = context
+  if (!(await isBrowserSignedIn(context, request))) return undefined
   return redirect('page', site.origin + site.returnToAfterSignIn(attempt?.returnTo))
 }
 
-function expired({ page }: Context, wish?: Attempt): Failure {
-  return { problem: problemOf('state_unknown', page.messages), wish }
+function expired({ page }: Context, intent?: Attempt): Failure {
+  return { problem: problemOf('state_unknown', page.messages), intent }
 }
 
 /** With one of these nobody can sign in, and the app would not know why. */
-function likelySetUpFault(
+function likelySetUpError(
   { cookies }: Context,
   request: Request,
   params: URLSearchParams,

@@ -15,7 +15,7 @@ import { type Attempt, type Receipt, receiptOf } from './attempt.js'
 import { authorize } from './begin.js'
 import type { Context } from './context.js'
 
-export interface Arrival {
+export interface CallbackRequest {
   request: Request
   params: URLSearchParams
   attempt: Attempt
@@ -34,15 +34,18 @@ export type Outcome =
 export class Completion {
   readonly #context: Context
   readonly #backend: Backend
-  readonly #arrival: Arrival
+  readonly #callback: CallbackRequest
   readonly #state: string
-  #receipt: Snapshot<Receipt> | undefined
+  readonly #openReceipt: Receipt
+  /** As it was last read or written. Most callbacks are loaded once, and find none. */
+  #storedReceipt: Snapshot<Receipt> = { value: undefined, text: undefined }
 
-  constructor(context: Context, backend: Backend, arrival: Arrival) {
+  constructor(context: Context, backend: Backend, callback: CallbackRequest) {
     this.#context = context
     this.#backend = backend
-    this.#arrival = arrival
-    this.#state = arrival.params.get('state') ?? ''
+    this.#callback = callback
+    this.#state = callback.params.get('state') ?? ''
+    this.#openReceipt = receiptOf(callback.attempt, context.site.home)
   }
 
   /**
@@ -50,16 +53,14 @@ export class Completion {
    * for the first and reads its receipt.
    */
   async runOnce(): Promise<Outcome> {
-    const { receipts, withLock } = this.#backend
-    const key = await hash(this.#state)
-    const opened = receiptOf(this.#arrival.attempt)
     const redeemOrRepeat = async (): Promise<Outcome> => {
-      this.#receipt = await receipts.update(key, (stored) => stored ?? opened)
-      const { account, continueAt, returnTo } = this.#receipt.value ?? opened
+      await this.#updateReceipt((stored) => stored ?? this.#openReceipt)
+      const { account, continueAt, returnTo } = this.#storedReceipt.value ?? this.#openReceipt
       if (continueAt) return { kind: 'second round', url: continueAt }
       return account ? this.#repeat(account, returnTo) : this.#redeem()
     }
-    return withLock(key, redeemOrRepeat).catch((error) => ({ kind: 'failed', error }))
+    const running = this.#backend.withLock(await hash(this.#state), redeemOrRepeat)
+    return running.catch((error) => ({ kind: 'failed', error }))
   }
 
   async #repeat(account: string, returnTo: string): Promise<Outcome> {
@@ -75,13 +76,13 @@ export class Completion {
       outcome = await this.#decide(signIn, save).catch(failed)
     }
     // If the hook has not saved, the core revokes the new grant and throws. The outcome says why.
-    const calling = this.#backend.client.callback(this.#arrival.params, { aroundSave })
+    const calling = this.#backend.client.callback(this.#callback.params, { aroundSave })
     const error = await calling.then(ignore, (thrown: unknown) => thrown)
     return outcome ?? { kind: 'failed', error }
   }
 
   async #decide(signIn: VerifiedSignIn, save: SaveSignIn): Promise<Outcome> {
-    const { request, attempt } = this.#arrival
+    const { request, attempt } = this.#callback
     const forgotten = await this.#scopesNotAskedFor(signIn)
     if (forgotten.length > 0) return this.#goRoundAgain(signIn, forgotten)
 
@@ -95,7 +96,7 @@ export class Completion {
 
   /** A sign-in that began at a server could not know whose scopes to ask for. */
   async #scopesNotAskedFor({ did, scope }: VerifiedSignIn): Promise<string[]> {
-    const { scopes: asked = [], isSecondRound } = this.#arrival.attempt
+    const { scopes: asked = [], isSecondRound } = this.#callback.attempt
     if (isSecondRound) return []
     const covered = [...asked, ...listScopes(scope)]
     const givenBefore = await this.#backend.scopeMemory.of(did)
@@ -103,7 +104,7 @@ export class Completion {
   }
 
   async #goRoundAgain({ did }: VerifiedSignIn, forgotten: string[]): Promise<Outcome> {
-    const { attempt } = this.#arrival
+    const { attempt } = this.#callback
     const scopes = [...(attempt.scopes ?? []), ...forgotten]
     const again: Attempt = { ...attempt, scopes, isSecondRound: true }
     const url = await authorize(this.#context, this.#backend, did, again)
@@ -123,7 +124,7 @@ export class Completion {
     await saveWithLogins(this.#backend, signIn, save, cookie && (await this.#newLogin(cookie)))
 
     await this.#finishReceipt({ account, returnTo })
-    await scopeMemory.note(signIn, this.#arrival.attempt.scopes ?? []).catch(hooks.report)
+    await scopeMemory.note(signIn, this.#callback.attempt.scopes ?? []).catch(hooks.report)
     if (cookie) await this.#leaveOtherAccount(account).catch(hooks.report)
     void hooks.emit({ type: 'sign_in', did: signIn.did })
     return cookie
@@ -131,14 +132,14 @@ export class Completion {
 
   /** Derived, so that the same cookie can be sent again without ever being stored. */
   async #cookieFor(account: string): Promise<LoginCookie | undefined> {
-    const { attempt, secret } = this.#arrival
+    const { attempt, secret } = this.#callback
     if (attempt.login === false) return undefined
     return { account, secret: await hash(`${secret} ${this.#state}`) }
   }
 
   async #newLogin({ secret }: LoginCookie): Promise<NewLogin> {
     const { cookies } = this.#context
-    const { request, attempt } = this.#arrival
+    const { request, attempt } = this.#callback
     const previous = cookies.login(request)
     return {
       id: await hash(secret),
@@ -151,15 +152,18 @@ export class Completion {
 
   /** The cookie of another account is about to be overwritten, and no copy of it should live on. */
   async #leaveOtherAccount(account: string): Promise<void> {
-    const previous = this.#context.cookies.login(this.#arrival.request)
+    const previous = this.#context.cookies.login(this.#callback.request)
     if (!previous || previous.account === account) return
     await signOut(this.#backend, previous.account, await hash(previous.secret))
   }
 
   async #finishReceipt(result: Partial<Receipt>): Promise<void> {
-    const { receipts, hooks } = this.#backend
-    const finished = { ...receiptOf(this.#arrival.attempt), ...result }
+    const finished = { ...this.#openReceipt, ...result }
+    await this.#updateReceipt(() => finished).catch(this.#backend.hooks.report)
+  }
+
+  async #updateReceipt(change: (stored: Receipt | undefined) => Receipt): Promise<void> {
     const key = await hash(this.#state)
-    await receipts.update(key, () => finished, this.#receipt).catch(hooks.report)
+    this.#storedReceipt = await this.#backend.receipts.update(key, change, this.#storedReceipt)
   }
 }

@@ -2,7 +2,7 @@ import { notFound, plainText } from '../http/responses.js'
 import type { RouteName } from '../setup/paths.js'
 import { finishSignIn } from './callback.js'
 import type { Context, Route } from './context.js'
-import { explain } from './failures.js'
+import { reportProblem } from './failures.js'
 import { serveSignIn, submitSignIn } from './sign-in.js'
 import { serveSignOut, submitSignOut } from './sign-out.js'
 
@@ -31,6 +31,6 @@ async function serveMetadata(context: Context): Promise<Response> {
     // Never cached on the way, so that a new key is published at once.
     return Response.json(client.clientMetadata, { headers: { 'cache-control': 'no-cache' } })
   } catch (error) {
-    return plainText(explain(context, error).status, 'The client metadata is unavailable.')
+    return plainText(reportProblem(context, error).status, 'The client metadata is unavailable.')
   }
 }

@@ -1,32 +1,27 @@
 // The sign-in page, and its form.
 import { OAuthError } from '../../../errors.js'
-import { ignore, withDeadline } from '../../../util/waiting.js'
 import { readForm } from '../http/form.js'
 import { formatOf, redirect } from '../http/responses.js'
 import { isOpenedOnLocalhost, senderOf } from '../http/sender.js'
-import { findLiveLogins } from '../logins/find-session.js'
-import { hash } from '../logins/secrets.js'
-import { parseCode, problemOf } from '../page/problems.js'
+import { problemOf } from '../page/problems.js'
 import { listScopes } from '../setup/app-scopes.js'
 import type { Site } from '../setup/site.js'
-import type { Wish } from './attempt.js'
+import type { Intent } from './attempt.js'
 import { beginSignIn, FORM_PROMPTS, promptOfForm } from './begin.js'
 import type { Context, Route } from './context.js'
-import { failSignIn, formFieldsOf, refuseOtherSite, showSignIn } from './failures.js'
-
-const LOGIN_CHECK = { ms: 1000, step: 'Checking the login' }
+import { errorInQuery, failSignIn, refuseOtherSite } from './failures.js'
+import { formFieldsOf, showSignIn } from './show-sign-in.js'
 
 export const serveSignIn: Route = async (context, request, { searchParams: query }) => {
   const { site, page } = context
   if (isOpenedOnLocalhost(site, request)) return redirect('page', filledInPage(site, query))
-  const code = parseCode(query.get('error'))
+  const code = errorInQuery(context, request, query)
   const backTo = code && query.get('backTo')
   return showSignIn(context, request, {
-    ...formFieldsOf(wishOf(context, query)),
+    ...formFieldsOf(intentOf(context, query)),
     prompt: promptOfForm(query.get('prompt')),
     error: code && problemOf(code, page.messages),
     backTo: backTo ? site.returnTo(backTo) : undefined,
-    isSignedIn: await isSignedIn(context, request),
   })
 }
 
@@ -41,20 +36,20 @@ export const submitSignIn: Route = async (context, request) => {
     return redirect(format, filledInPage(site, fields))
   }
 
-  const wish = wishOf(context, fields)
+  const intent = intentOf(context, fields)
   const mistake = mistakeIn(context, fields)
   if (mistake) {
     hooks.report(new OAuthError('argument_invalid', mistake))
     const problem = problemOf('request_invalid', page.messages)
-    return failSignIn(context, request, format, { problem, wish })
+    return failSignIn(context, request, format, { problem, intent })
   }
   const input = fields.get('handle') ?? page.server ?? ''
   const prompt = promptOfForm(fields.get('prompt'))
-  return beginSignIn(context, request, format, { input, wish, prompt })
+  return beginSignIn(context, request, format, { input, intent, prompt })
 }
 
 /** All that a form can set. */
-function wishOf({ site, scopes }: Context, fields: URLSearchParams): Wish {
+function intentOf({ site, scopes }: Context, fields: URLSearchParams): Intent {
   return {
     handle: fields.get('handle') ?? '',
     returnTo: site.returnToAfterSignIn(fields.get('returnTo')),
@@ -80,13 +75,4 @@ function filledInPage(site: Site, fields: URLSearchParams): string {
     scope: fields.getAll('scope').join(' '),
     prompt: fields.get('prompt'),
   })
-}
-
-/** It only adds a link, so the page does not wait for an outage. */
-async function isSignedIn(context: Context, request: Request): Promise<true | undefined> {
-  const cookie = context.cookies.login(request)
-  if (!cookie) return undefined
-  const find = async (): Promise<unknown> =>
-    findLiveLogins(await context.backend(), cookie.account, await hash(cookie.secret))
-  return (await withDeadline(LOGIN_CHECK, find).catch(ignore)) ? true : undefined
 }

@@ -4,13 +4,13 @@ import { type Format, formatOf, redirect, refusal } from '../http/responses.js'
 import { senderOf } from '../http/sender.js'
 import { hash } from '../logins/secrets.js'
 import { signOut } from '../logins/sign-out.js'
-import { type Problem, parseCode, problemOf } from '../page/problems.js'
+import { type Problem, problemOf } from '../page/problems.js'
 import { type SignOutView, signOutPage } from '../page/sign-out-page.js'
 import type { Context, Route } from './context.js'
-import { explain, refuseOtherSite } from './failures.js'
+import { errorInQuery, refuseOtherSite, reportProblem } from './failures.js'
 
-export const serveSignOut: Route = async (context, _request, { searchParams: query }) => {
-  const code = parseCode(query.get('error'))
+export const serveSignOut: Route = async (context, request, { searchParams: query }) => {
+  const code = errorInQuery(context, request, query)
   const error = code && asSignOutProblem(context, problemOf(code, context.page.messages))
   return signOutPage(context.page, { ...viewOf(context, query), error })
 }
@@ -23,8 +23,9 @@ export const submitSignOut: Route = async (context, request) => {
   if (form instanceof Response) return form
   const { fields, format } = form
   const view = viewOf(context, fields)
-  if (sender === 'alias')
+  if (sender === 'alias') {
     return redirect(format, site.urlOf('signOut', { returnTo: view.returnTo }))
+  }
 
   try {
     const hasSignedOut = await signOutBrowser(context, request, view.everywhere)
@@ -34,7 +35,12 @@ export const submitSignOut: Route = async (context, request) => {
     }
     return redirect(format, site.origin + view.returnTo, [cookies.clearLogin()])
   } catch (error) {
-    return failSignOut(context, format, view, asSignOutProblem(context, explain(context, error)))
+    return failSignOut(
+      context,
+      format,
+      view,
+      asSignOutProblem(context, reportProblem(context, error)),
+    )
   }
 }
 

@@ -102,8 +102,11 @@ function clientHooks(options: AuthOptions, backend: () => Backend): Partial<OAut
     // For a sign-in that the app completes itself. It gives no cookie, and ends no login.
     aroundSave: (signIn, save) => saveWithLogins(backend(), signIn, save),
     async afterRevoke(did, grantId) {
-      await eraseAfterRevoke(backend(), did, grantId)
-      await options.afterRevoke?.(did, grantId)
+      try {
+        await eraseAfterRevoke(backend(), did, grantId)
+      } finally {
+        await options.afterRevoke?.(did, grantId)
+      }
     },
     onRefresh(did) {
       const emitting = backend().hooks.emit({ type: 'refresh', did })

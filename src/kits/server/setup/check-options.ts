@@ -1,6 +1,6 @@
 import { configError } from '../../../util/config-error.js'
 import { isObject } from '../../../util/encoding.js'
-import { checkOptionNames } from './option-names.js'
+import { checkAuthOptionNames } from './option-names.js'
 import { type AuthOptions, COOKIE_MS, DAY_MS } from './options.js'
 
 /**
@@ -30,5 +30,5 @@ export function checkAuthOptions(options: AuthOptions): void {
   if (responseMode !== 'query') {
     throw configError('createAuth() works with the responseMode "query" only.')
   }
-  checkOptionNames(options)
+  checkAuthOptionNames(options)
 }

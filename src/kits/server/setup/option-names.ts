@@ -60,7 +60,7 @@ const KNOWN: Record<keyof AuthOptions, true> = {
 /** What a spread `...stores` brings along, and the options whose values are checked elsewhere. */
 const HARMLESS = ['listDids', 'reencrypt', 'dropIdleSessions', 'clientMetadata', 'responseMode']
 
-export function checkOptionNames(options: AuthOptions): void {
+export function checkAuthOptionNames(options: AuthOptions): void {
   for (const [slip, right] of Object.entries(REFUSED)) {
     if (slip in options) throw configError(`There is no option "${slip}". Use ${right}.`)
   }

@@ -1,0 +1,79 @@
+import type { AuthorizeOptions } from '../../../authorization/authorize.js'
+import type { Scopes } from '../../../authorization/scopes.js'
+import { OAuthError } from '../../../errors.js'
+import { isObject, utf8 } from '../../../util/encoding.js'
+import { type AppScopes, listScopes } from '../setup/app-scopes.js'
+
+export interface SignInOptions {
+  /** A handle, a DID or a server's URL. Default: `page.server`. */
+  handle?: string
+  /** Scopes of `optionalScope`, to ask for besides the others. */
+  scope?: Scopes
+  /** Such as `create`, for a new account. */
+  prompt?: AuthorizeOptions['prompt']
+  /** The languages for the server's pages, such as `de en`. */
+  ui_locales?: string
+  /** Up to 4 KiB of JSON, for `onSignIn`. It is stored, and never sent to the browser. */
+  data?: unknown
+  /** A path on this site. */
+  returnTo?: string
+  /** With `false`, it only connects the account, and signs no browser in or out. */
+  login?: boolean
+  /** Ends the account's other logins. */
+  signOutOthers?: boolean
+}
+
+type Rule = [isValid: (value: unknown) => boolean, expected: string]
+
+const MAX_DATA_BYTES = 4096
+const MAX_LOCALES = 100
+
+const isText = (value: unknown): value is string => typeof value === 'string'
+const TEXT: Rule = [isText, 'a string']
+const TEXTS: Rule = [(value) => [value].flat().every(isText), 'a string or a list of strings']
+const BOOLEAN: Rule = [(value) => typeof value === 'boolean', 'a boolean']
+
+const RULES: Record<keyof SignInOptions, Rule> = {
+  handle: TEXT,
+  scope: TEXTS,
+  prompt: TEXTS,
+  ui_locales: [(value) => isText(value) && value.length <= MAX_LOCALES, 'a short string'],
+  data: [isSmallJson, `JSON of ${MAX_DATA_BYTES} bytes at most`],
+  returnTo: TEXT,
+  login: BOOLEAN,
+  signOutOthers: BOOLEAN,
+}
+
+export function checkSignInOptions(options: SignInOptions, scopes: AppScopes): void {
+  if (!isObject(options)) throw invalid('options must be an object')
+  for (const [name, value] of Object.entries(options)) checkOption(name, value)
+
+  const { scope, login, signOutOthers }: SignInOptions = options
+  const undeclared = scopes.findUndeclared(listScopes(scope ?? []))
+  if (undeclared) throw invalid(`scope has "${undeclared}". Add it to optionalScope`)
+  if (login === false && signOutOthers) {
+    throw invalid('login: false touches no login, so it cannot signOutOthers')
+  }
+}
+
+function checkOption(name: string, value: unknown): void {
+  const names = Object.keys(RULES)
+  if (!names.includes(name)) throw invalid(`options are ${names.join(', ')}, not "${name}"`)
+  // `null` is what a missing field of a form or a query gives.
+  if (value === undefined || value === null) return
+  const [isValid, expected] = RULES[name as keyof SignInOptions]
+  if (!isValid(value)) throw invalid(`${name} must be ${expected}`)
+}
+
+function isSmallJson(data: unknown): boolean {
+  try {
+    const json: string | undefined = JSON.stringify(data)
+    return json !== undefined && utf8(json).length <= MAX_DATA_BYTES
+  } catch {
+    return false
+  }
+}
+
+function invalid(problem: string): OAuthError {
+  return new OAuthError('argument_invalid', `signIn()'s ${problem}.`)
+}
