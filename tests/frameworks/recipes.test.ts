@@ -1,6 +1,5 @@
-// The recipes of docs/frameworks.md, read from the page, type-checked and run on Node 22.
-import { mkdir, writeFile } from 'node:fs/promises'
-import { dirname, join } from 'node:path'
+// The Express and SvelteKit recipes of docs/frameworks.md, read from the page, type-checked and run on Node 22.
+import { join } from 'node:path'
 import { describe, expect, onTestFinished, test } from 'vitest'
 import { commit, pack } from '../package/npm.ts'
 import { useChromium } from '../platforms/support/chromium.ts'
@@ -8,22 +7,18 @@ import { freePort } from '../support/ports.ts'
 import { useReferencePds } from '../support/reference-pds.ts'
 import { type App, createApp, SLOW_MS } from './support/app.ts'
 import { signIn, signOut } from './support/journeys.ts'
-import { filesUnder } from './support/manual.ts'
+import { typeInto } from './support/manual.ts'
 import { createVisitor } from './support/visitor.ts'
 
 const pds = useReferencePds()
 const newPage = useChromium()
 
-/** An empty project with the recipe's files. The one edit points createAuth() at the local network. */
+/** An empty project with the recipe's files. */
 async function typeIn(heading: string): Promise<App> {
   const app = await createApp()
   onTestFinished(app.remove)
   await app.copy(`tests/frameworks/fixtures/${heading.toLowerCase()}`)
-  for (const [path, code] of filesUnder(heading)) {
-    const file = join(app.folder, path)
-    await mkdir(dirname(file), { recursive: true })
-    await writeFile(file, code.replace('createAuth({', `$& ...${JSON.stringify(pds.clientOptions)},`))
-  }
+  await typeInto(app.folder, heading, pds.clientOptions)
   return app
 }
 

@@ -45,3 +45,11 @@ describe.each([
     expect(suite.devDependencies).toMatchObject(others)
   })
 })
+
+test.each(globSync('tests/frameworks/fixtures/*/package.json', { cwd: ROOT }))(
+  '%s asks for pinned versions',
+  (path) => {
+    const { dependencies, devDependencies } = JSON.parse(readFileSync(join(ROOT, path), 'utf8'))
+    expect(suite.devDependencies).toMatchObject({ ...dependencies, ...devDependencies })
+  },
+)

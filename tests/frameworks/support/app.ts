@@ -16,6 +16,8 @@ const LOCAL_FILE = /^(node_modules|\.next|\.wrangler|\.env.*|\.dev\.vars|package
 const OFFLINE = {
   NODE_OPTIONS: `--import ${new URL('../../demo/loopback-only.mjs', import.meta.url)}`,
   NEXT_TELEMETRY_DISABLED: '1',
+  NUXT_TELEMETRY_DISABLED: '1',
+  ASTRO_TELEMETRY_DISABLED: '1',
   WRANGLER_SEND_METRICS: 'false',
   WRANGLER_SEND_ERROR_REPORTS: 'false',
   WRANGLER_HIDE_BANNER: 'true', // and its check for updates

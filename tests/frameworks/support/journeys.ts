@@ -1,4 +1,4 @@
-// What a person does with either example.
+// What a person does with an example or a recipe.
 import { setTimeout as sleep } from 'node:timers/promises'
 import type { Page } from 'playwright-core'
 import { expect, onTestFinished } from 'vitest'
@@ -14,7 +14,7 @@ export type Start = (port: number, settings: Record<string, string>) => Promise<
 const LIFETIME_MS = 2000
 const TEXT = 'Hello </textarea><b>world</b>'
 
-async function serveExample(pds: LocalNetwork, start: Start, settings = {}) {
+export async function serveApp(pds: LocalNetwork, start: Start, settings = {}) {
   const port = await freePort()
   const url = `http://127.0.0.1:${port}`
   const launch = () => start(port, { PUBLIC_URL: url, LOCAL_NETWORK: JSON.stringify(pds.clientOptions), ...settings })
@@ -64,7 +64,7 @@ async function postsOf(pds: LocalNetwork, did: string): Promise<string[]> {
 
 /** Signs in, posts after a restart on a token that has expired, signs out, and meets a revoked grant. */
 export async function clickThrough(pds: LocalNetwork, page: Page, start: Start): Promise<void> {
-  const [{ url, restart }, user] = await Promise.all([serveExample(pds, start), pds.createAccount()])
+  const [{ url, restart }, user] = await Promise.all([serveApp(pds, start), pds.createAccount()])
   const pageErrors: string[] = []
   page.on('pageerror', (error) => page.url().startsWith(url) && pageErrors.push(error.message))
 
@@ -98,23 +98,32 @@ export async function clickThrough(pds: LocalNetwork, page: Page, start: Start):
 }
 
 /** With an HTTPS origin and a key, reached as its proxy would reach it. Gives a visitor who is signed in. */
-export async function signInToDeployed(pds: LocalNetwork, start: Start) {
+export async function signInBehindProxy(pds: LocalNetwork, start: Start, base = '') {
   const origin = 'https://postcard.lab.internal'
-  const { url } = await serveExample(pds, start, { PUBLIC_URL: origin, CLIENT_KEY: newPrivateKey() })
-  const metadata = await (await fetch(`${url}/oauth-client-metadata.json`)).json()
+  const server = await serveApp(pds, start, { PUBLIC_URL: origin + base, CLIENT_KEY: newPrivateKey() })
+  const url = server.url + base
+  // An account's server follows no redirect from a client's id.
+  const metadata = await (await fetch(`${url}/oauth-client-metadata.json`, { redirect: 'error' })).json()
   expect(metadata).toMatchObject({
-    client_id: `${origin}/oauth-client-metadata.json`,
+    client_id: `${origin}${base}/oauth-client-metadata.json`,
+    redirect_uris: [`${origin}${base}/oauth/callback`],
     token_endpoint_auth_method: 'private_key_jwt',
   })
   await pds.registerClient(metadata)
 
   const [visitor, user] = [createVisitor(url, origin), await pds.createAccount()]
   const { headers } = await visitor.signIn(user)
-  expect(new URL(headers.get('location')!, origin).href).toBe(`${origin}/`)
-  expect([...visitor.cookies.keys()]).toContainEqual(expect.stringMatching(/^__Host-/))
+  expect(new URL(headers.get('location')!, origin).href).toBe(`${origin}${base}/`)
+  expect(headers.getSetCookie()).toEqual([expect.stringMatching(/^__Host-/)])
   const home = await visitor.get('/')
   expect(home.text).toContain(user.handle)
-  expect(home.headers.get('cache-control')).toContain('no-store')
   expect((await createVisitor(url, origin).get('/')).text).not.toContain(user.handle)
+  return { url, origin, visitor, user, home }
+}
+
+/** The same for an example, whose page no cache may keep. */
+export async function signInToDeployed(pds: LocalNetwork, start: Start) {
+  const { visitor, user, home } = await signInBehindProxy(pds, start)
+  expect(home.headers.get('cache-control')).toContain('no-store')
   return { visitor, posts: () => postsOf(pds, user.did) }
 }

@@ -1,12 +1,15 @@
 import { approve, type Person } from '../../support/approve.ts'
 
-/** One browser's cookies, for an app whose public `origin` is served at `url`. Follows no redirect. */
+type Answer = { status: number; headers: Headers; text: string }
+
+/** One browser's cookies, for an app whose public `origin` is served at `url`. Follows only a 308. */
 export function createVisitor(url: string, origin = url) {
   const cookies = new Map<string, string>()
 
-  async function send(path: string, init: RequestInit & { headers?: object } = {}) {
+  async function send(path: string, init: RequestInit & { headers?: object } = {}, root = url): Promise<Answer> {
     const cookie = [...cookies].map((pair) => pair.join('=')).join('; ')
-    const response = await fetch(url + path, { ...init, headers: { cookie, ...init.headers }, redirect: 'manual' })
+    const response = await fetch(root + path, { ...init, headers: { cookie, ...init.headers }, redirect: 'manual' })
+    if (response.status === 308) return send(response.headers.get('location')!, init, new URL(url).origin)
     for (const line of response.headers.getSetCookie()) {
       const [, name, value] = line.match(/^([^=]+)=([^;]*)/)!
       if (line.includes('Max-Age=0')) cookies.delete(name)
@@ -15,8 +18,10 @@ export function createVisitor(url: string, origin = url) {
     return { status: response.status, headers: response.headers, text: await response.text() }
   }
 
-  const post = (path: string, form: Record<string, string> = {}, from = origin) =>
-    send(path, { method: 'POST', headers: { origin: from }, body: new URLSearchParams(form) })
+  const post = (path: string, form: Record<string, string> = {}, from = origin) => {
+    const headers = { origin: from, 'sec-fetch-site': from === origin ? 'same-origin' : 'cross-site' }
+    return send(path, { method: 'POST', headers, body: new URLSearchParams(form) })
+  }
 
   async function signIn(person: Person) {
     const { status, headers, text } = await post('/oauth/sign-in', { handle: person.handle })
