@@ -16,11 +16,12 @@ function findChromium(): string {
 }
 
 /** Starts Chromium for one test file. Gives the function that opens a page in a new, empty profile. */
-export function useChromium(): () => Promise<Page> {
+export function useChromium({ backForwardCache = false } = {}): () => Promise<Page> {
   let browser: Browser
   beforeAll(async () => {
     const args = ['--disable-background-networking', LOOPBACK_ONLY]
-    browser = await chromium.launch({ executablePath: findChromium(), args })
+    const ignoreDefaultArgs = backForwardCache ? ['--disable-back-forward-cache'] : []
+    browser = await chromium.launch({ executablePath: findChromium(), args, ignoreDefaultArgs })
   })
   afterEach(() => Promise.all(browser.contexts().map((context) => context.close())))
   afterAll(() => browser?.close())
