@@ -28,7 +28,7 @@ export interface NodeResponse {
 type NodeHandler = (
   request: NodeRequest,
   response: NodeResponse,
-  next?: (error?: unknown) => unknown,
+  next?: (error?: Error) => unknown,
 ) => Promise<void>
 
 /**
@@ -45,7 +45,7 @@ export function toNodeHandler(auth: Pick<Auth, 'handle' | 'origin'> & Partial<Au
       const result = isOwnRoute ? await auth.handle(await toRequest(request, url)) : notFound()
       await writeResponse(result, response)
     } catch (error) {
-      if (next) return void next(error)
+      if (next) return void next(error as Error)
       console.error(error)
       response.statusCode = 500
       response.end()
