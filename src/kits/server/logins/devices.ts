@@ -4,7 +4,7 @@ import { OAuthError } from '../../../errors.js'
 import type { LoginCookie } from '../http/cookies.js'
 import type { LoginDependencies } from './dependencies.js'
 import { findLiveLogins } from './find-session.js'
-import { findLogin, isSameBrowser, type Login, makeLogin } from './login.js'
+import { type AccountLogins, findLogin, isSameBrowser, type Login, makeLogin } from './login.js'
 import { hash, newSecret } from './secrets.js'
 import { signOut } from './sign-out.js'
 
@@ -21,6 +21,8 @@ export interface LoginInfo {
   /** Whether the request came from this browser. */
   current: boolean
 }
+
+const MAX_TRIES = 8
 
 export async function listLogins(
   deps: LoginDependencies,
@@ -56,10 +58,29 @@ export async function createLogin(
   // The name ties this login to the one that will replace it.
   const login = makeLogin(id, [`created-${id.slice(0, 8)}`], userAgent)
   await deps.withLock(account, async () => {
-    const { grantId } = await deps.client.restore(did, false)
-    await deps.logins.add(account, did, grantId, login)
+    for (let tries = 0; tries < MAX_TRIES; tries++) {
+      if (await tryToAdd(deps, did, login)) return
+    }
+    throw new OAuthError('store_failed', 'The account kept changing in createLogin(). Try again.')
   })
   return { account, secret }
+}
+
+/** Joins the logins of the stored grant, and drops any others. False if a rival got there first. */
+async function tryToAdd(deps: LoginDependencies, did: string, login: Login): Promise<boolean> {
+  const { client, logins } = deps
+  const account = await hash(did)
+  const seen = await logins.read(account)
+  const { grantId } = await client.restore(did, false)
+  const empty: AccountLogins = { did, grantIds: [grantId], logins: [] }
+  const record = seen.value?.grantIds.includes(grantId) ? seen.value : empty
+  const joined = { ...record, logins: [login, ...record.logins] }
+  if (!(await logins.replace(account, seen, joined))) return false
+
+  // revoke() takes no lock of ours, and may have erased the logins just before that write.
+  if (await findLiveLogins(deps, account, login.id)) return true
+  await logins.remove(account, [login])
+  return false
 }
 
 function oneForEachBrowser(logins: Login[]): Login[] {

@@ -36,15 +36,6 @@ export class Logins {
     return this.#records.replace(account, seen, this.#live(record))
   }
 
-  /** Joins the logins of that grant, and drops those of any other. */
-  async add(account: string, did: string, grantId: string, login: Login): Promise<void> {
-    await this.#records.update(account, (stored) => {
-      const empty: AccountLogins = { did, grantIds: [grantId], logins: [] }
-      const record = stored?.grantIds.includes(grantId) ? stored : empty
-      return this.#live({ ...record, logins: [login, ...record.logins] })
-    })
-  }
-
   /** A sign-in's last write. It drops the login that was replaced, or the new one if it failed. */
   settle(account: string, droppedId: string | undefined, known?: SeenLogins): Promise<void> {
     const settled: Change = ({ logins }) => ({
