@@ -1,4 +1,4 @@
-// Small changes that each break one promise of the session layer, and the test that must notice.
+// Small changes that each break one promise of the session layer or of the hand-over of logins, and the test that must notice.
 export interface Mutant {
   name: string
   file: string
@@ -12,6 +12,7 @@ export interface Mutant {
 }
 
 const INVARIANTS = 'unit/session-invariants.test.ts'
+const HAND_OVER = 'unit/hand-over.test.ts'
 const MODEL = 'unit/model/excuses.test.ts'
 
 export const MUTANTS: Mutant[] = [
@@ -126,5 +127,45 @@ export const MUTANTS: Mutant[] = [
     replacement: '',
     testFile: MODEL,
     test: 'exitWithUnsavedTokens is not needed just short of its cause',
+  },
+  {
+    name: 'Hand-over: the save is not conditional',
+    file: 'src/kits/server/logins/hand-over.ts',
+    find: 'save({ replacing })',
+    replacement: 'save()',
+    testFile: HAND_OVER,
+    test: 'a sign-in starts again if revoke() comes between its logins and its save',
+  },
+  {
+    name: 'Hand-over: logins pass to another issuer',
+    file: 'src/kits/server/logins/earlier-grant.ts',
+    find: 'hasLogins && isSameIssuer',
+    replacement: 'hasLogins',
+    testFile: 'pds/server-kit-hooks.test.ts',
+    test: 'logins never pass to another issuer, also while the directory is away',
+  },
+  {
+    name: 'Hand-over: the old grant is taken to be alive',
+    file: 'src/kits/server/logins/earlier-grant.ts',
+    find: 'await client.restore(did, true)',
+    replacement: '',
+    testFile: HAND_OVER,
+    test: 'a sign-in keeps the browsers of a live grant, and not of one that its server has ended',
+  },
+  {
+    name: 'Hand-over: a sign-out revokes whatever grant is stored',
+    file: 'src/kits/server/logins/sign-out.ts',
+    find: 'client.revoke(did, { grantIds })',
+    replacement: 'client.revoke(did)',
+    testFile: HAND_OVER,
+    test: 'the sign-out of a dead cookie leaves a later grant alone',
+  },
+  {
+    name: 'Hand-over: revoke() erases the logins of any grant',
+    file: 'src/kits/server/logins/logins.ts',
+    find: 'grantIds.includes(grantId) ? { logins: [] } : {}',
+    replacement: '{ logins: [] }',
+    testFile: HAND_OVER,
+    test: 'revoke() erases no login of a sign-in that comes before its erasure',
   },
 ]
