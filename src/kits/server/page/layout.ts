@@ -11,10 +11,10 @@ interface Page {
 }
 
 export async function pageResponse(settings: PageSettings, page: Page): Promise<Response> {
-  const { lang, logo, accent } = settings
+  const { lang, direction, logo, accent } = settings
   const style = styleWith(accent)
   const document = html`<!doctype html>
-<html lang="${lang}">
+<html lang="${lang}" dir="${direction}">
 <head>
 <meta charset="utf-8">
 <meta name="viewport" content="width=device-width, initial-scale=1">

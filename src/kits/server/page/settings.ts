@@ -12,7 +12,7 @@ export interface PageOptions {
   logo?: string
   /** The colour of the main button, as `#rgb` or `#rrggbb`. */
   accent?: string
-  /** The language of `messages`, such as `de`. Default: `en`. */
+  /** The language of `messages`, such as `de`. It also sets their direction. Default: `en`. */
   lang?: string
   /** Texts in place of the English ones. */
   messages?: Partial<PageMessages>
@@ -26,23 +26,28 @@ export interface PageSettings {
   logo: URL | undefined
   accent: string | undefined
   lang: string
+  direction: 'ltr' | 'rtl'
   /** With the names filled in. */
   messages: PageMessages
   allowsHttp: boolean
 }
+
+const RIGHT_TO_LEFT_SCRIPTS = /^(Adlm|Arab|Aran|Hebr|Mand|Nkoo|Rohg|Samr|Syrc|Thaa)$/
 
 export function pageSettings(site: Site, options: AuthOptions): PageSettings {
   const { page = {} } = options
   checkOptionNames(page, ['server', 'logo', 'accent', 'lang', 'messages'])
   const appName = options.metadata?.client_name ?? site.host
   const server = page.server ? parseServer(page.server) : undefined
+  const lang = parseLang(page.lang ?? 'en')
   return {
     site,
     appName,
     server: server?.origin,
     logo: page.logo ? parseLogo(site, page.logo) : undefined,
     accent: page.accent ? parseAccent(page.accent) : undefined,
-    lang: parseLang(page.lang ?? 'en'),
+    lang,
+    direction: RIGHT_TO_LEFT_SCRIPTS.test(scriptOf(lang)) ? 'rtl' : 'ltr',
     messages: fillMessages(page.messages ?? {}, { app: appName, server: server?.host ?? '' }),
     allowsHttp: site.isDevelopment || Boolean(options.allowHttp),
   }
@@ -71,6 +76,16 @@ function parseAccent(accent: string): string {
 function parseLang(lang: string): string {
   if (/^[a-z]{2,3}(-[a-z\d]{1,8})*$/i.test(lang)) return lang
   throw invalid('lang', lang, 'a language tag such as de or pt-BR')
+}
+
+/** The script that the tag names, as in `az-Arab`, or else its language's usual one. */
+function scriptOf(lang: string): string {
+  try {
+    return new Intl.Locale(lang).maximize().script ?? ''
+  } catch {
+    // The tag is irregular, or the runtime was built without Intl.
+    return ''
+  }
 }
 
 function fillMessages(

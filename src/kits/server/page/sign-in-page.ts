@@ -78,16 +78,18 @@ function handleForm(settings: PageSettings, view: SignInView, error: Problem | u
   // On a phone, the keyboard would cover the provider's button.
   const takesFocus = !server || error !== undefined
   const content = html`<label for="handle">${messages.handleLabel}</label>
-<input type="text" id="handle" name="handle" value="${view.handle}"
+<input type="text" id="handle" name="handle" value="${view.handle}" dir="ltr"
  placeholder="${messages.handlePlaceholder}" required${takesFocus && html` autofocus`}
  autocomplete="username" autocapitalize="none" autocorrect="off" spellcheck="false"
  inputmode="url" enterkeyhint="go" aria-describedby="${error ? 'error hint' : 'hint'}"
  ${isAboutTheField(error) && html`aria-invalid="true"`}>
-${errorNotice(error)}
+${error && html`<p id="error" class="error" role="alert">${error.message}</p>`}
 <p id="hint" class="hint">${messages.handleHint}</p>
 ${signOutOthersChoice(settings, error)}
 <button${server && html` class="secondary"`}>${messages.continue}</button>`
-  return form(settings, view, view.prompt, content)
+  // Newcomers have the provider's buttons. Whoever types a handle instead has an account already.
+  const isCreateForProvider = server && view.prompt === 'create' && view.handle === ''
+  return form(settings, view, isCreateForProvider ? undefined : view.prompt, content)
 }
 
 function createAccountForm(settings: PageSettings, view: SignInView): Html {
@@ -110,8 +112,9 @@ ${content}
 </form>`
 }
 
+/** For an error that has no field to stand beside. */
 function errorNotice(error: Problem | undefined): Html {
-  return error ? html`<p id="error" class="error" role="alert">${error.message}</p>` : html``
+  return error ? html`<p class="error notice" role="alert">${error.message}</p>` : html``
 }
 
 function signOutOthersChoice({ messages }: PageSettings, error: Problem | undefined): Html {
