@@ -1,17 +1,15 @@
 // createAuth() behind node:http, in Chromium, against the reference PDS's own pages.
-import { readFileSync } from 'node:fs'
-import { join } from 'node:path'
 import { type Auth, createAuth, toNodeHandler } from 'atproto-oauth-core/server'
 import { WebKey } from 'atproto-oauth-core/web'
 import { afterAll, beforeAll, expect, onTestFinished, test } from 'vitest'
 import { answerPdsForm, useChromium } from '../platforms/support/chromium.ts'
 import { serve } from '../support/ports.ts'
 import { useReferencePds } from '../support/reference-pds.ts'
+import { submit, who } from './support/in-browser.ts'
 import { serveTls } from './support/tls-site.ts'
 
 const pds = useReferencePds()
 const newPage = useChromium()
-const AXE = readFileSync(join(import.meta.dirname, 'node_modules/axe-core/axe.min.js'), 'utf8')
 
 // Its /inbox sends no referrer, as under helmet, which makes its forms' origin "null".
 const appOn = (auth: Auth) => (request, response) =>
@@ -30,12 +28,6 @@ beforeAll(async () => {
   const app = appOn(createAuth({ origin: site.url, metadata: { client_name: 'Birdwatch' }, ...pds.clientOptions }))
 })
 afterAll(() => site.close())
-
-const who = (page) => page.textContent('#who')
-async function submit(page, handle: string) {
-  await page.fill('input[name=handle]', handle)
-  await page.press('input[name=handle]', 'Enter')
-}
 
 test('two tabs that were opened on localhost sign in at once, reload the callback, and sign out', async () => {
   const [first, user] = [await newPage(), await pds.createAccount()]
@@ -83,8 +75,14 @@ test('on HTTPS the cookie is __Host-, hidden from scripts, and of no use to anot
   await submit(page, user.handle)
   await answerPdsForm(page, user)
   expect(await who(page)).toBe(user.did)
-  const cookie = { name: '__Host-atproto-login', secure: true, httpOnly: true, sameSite: 'Lax' }
-  expect([await context.cookies(origin), await page.evaluate('document.cookie')]).toMatchObject([[cookie], ''])
+  const flags = { secure: true, httpOnly: true, sameSite: 'Lax' }
+  const cookies = (await context.cookies(origin)).toSorted((one, other) => one.expires - other.expires)
+  // The callback sets one cookie only, so the sign-in's own is left to expire.
+  expect(cookies).toMatchObject([
+    { name: expect.stringMatching(/^__Host-atproto-sign-in-/), ...flags },
+    { name: '__Host-atproto-login', ...flags },
+  ])
+  expect(await page.evaluate('document.cookie')).toBe('')
 
   await page.goto(site.url)
   await page.evaluate(`document.forms[1].action = '${origin}/oauth/sign-out'`)
@@ -94,38 +92,3 @@ test('on HTTPS the cookie is __Host-, hidden from scripts, and of no use to anot
   await again.goto(origin)
   expect(await who(again)).toBe(user.did)
 }, 120_000)
-
-test.each([
-  ['light', 640, 600],
-  ['dark', 1280, 720],
-  ['light', 320, 568],
-  ['dark', 390, 760],
-] as const)('the page passes axe and its own policy: %s, %i wide', async (colorScheme, width, height) => {
-  const page = await newPage()
-  const complaints: string[] = []
-  page.on('console', (message) => /Content Security/i.test(message.text()) && complaints.push(message.text()))
-  await page.emulateMedia({ colorScheme })
-  await page.setViewportSize({ width, height })
-
-  async function check(state: string) {
-    // SCREENSHOTS=<folder> keeps a picture of each state.
-    const folder = process.env.SCREENSHOTS
-    if (folder) await page.screenshot({ path: join(folder, `${colorScheme}-${width}-${state}.png`), caret: 'initial' })
-    expect(complaints).toEqual([])
-    const look = await page.evaluate(
-      '[getComputedStyle(document.body).backgroundColor, document.documentElement.scrollWidth]',
-    )
-    expect(look).toEqual([colorScheme === 'dark' ? 'rgb(14, 19, 27)' : 'rgb(243, 245, 248)', width])
-    const { violations, passes } = await page.evaluate<any>(`${AXE}; axe.run({ preload: false })`)
-    expect(violations).toEqual([])
-    expect(passes.map(({ id }) => id)).toEqual(expect.arrayContaining(['color-contrast', 'label']))
-    complaints.length = 0
-  }
-
-  await page.goto(`${site.url}/oauth/sign-in`)
-  await check('empty')
-  await submit(page, '<b>kim</b>')
-  expect(await page.textContent('[role=alert]')).toMatch(/Enter your full handle/)
-  expect(await page.getByLabel('Handle').inputValue()).toBe('<b>kim</b>')
-  await check('error')
-})

@@ -1,0 +1,67 @@
+import type { PageMessages } from 'atproto-oauth-core/server'
+
+/** Every text, and wordy on purpose. */
+export const GERMAN: PageMessages = {
+  title: 'Bei {app} anmelden',
+  intro: 'Verwenden Sie Ihr Bluesky-Benutzerkonto oder ein beliebiges anderes Benutzerkonto im AT-Protokoll.',
+  continueWith: 'Mit Ihrem bestehenden Benutzerkonto bei {server} fortfahren',
+  or: 'oder stattdessen',
+  handleLabel: 'Vollständiger Benutzername',
+  handlePlaceholder: 'vorname-nachname.bsky.social',
+  handleHint: 'Ihr Benutzername steht in Ihrem Profil hinter dem @. Er kann auch Ihre eigene Internetadresse sein.',
+  signOutOthers: 'Alle meine übrigen Geräte bei dieser Gelegenheit ebenfalls abmelden',
+  continue: 'Mit der Anmeldung fortfahren',
+  newHere: 'Sie sind zum ersten Mal hier?',
+  createAccount: 'Jetzt kostenlos ein neues Benutzerkonto einrichten',
+  noAccount: 'Zum ersten Mal hier? Richten Sie bei einem Anbieter ein Benutzerkonto ein, und kommen Sie dann zurück.',
+  note: 'Anschließend bestätigen Sie die Anmeldung bei Ihrem Anbieter. {app} bekommt Ihr Passwort niemals zu sehen.',
+  signedIn: 'Sie sind auf diesem Gerät bereits angemeldet.',
+  openApp: 'Weiter zu {app}',
+  back: 'Zurück zur vorherigen Seite',
+  confirm: 'Sie sind einem Verweis gefolgt, der Sie anmeldet. Fahren Sie nur fort, wenn Sie das beabsichtigt haben.',
+
+  signOutTitle: 'Von {app} abmelden',
+  signOut: 'Nur auf diesem Gerät abmelden',
+  signOutEverywhere: 'Auf sämtlichen angemeldeten Geräten gleichzeitig abmelden',
+  signOutFailedTitle: 'Abmeldevorgangsunterbrechung',
+  signOutFailed: 'Die Abmeldung wurde nicht abgeschlossen. Möglicherweise sind Sie weiterhin angemeldet.',
+  tryAgain: 'Noch einmal versuchen',
+  notSignedIn: 'Dieses Gerät ist nicht mehr angemeldet. Melden Sie sich an, um Ihre übrigen Geräte abzumelden.',
+  signIn: 'Erneut anmelden',
+
+  handleInvalid: 'Geben Sie Ihren vollständigen Benutzernamen ein, beispielsweise vorname-nachname.bsky.social.',
+  handleIsEmail: 'Das ist eine E-Mail-Adresse. Geben Sie stattdessen Ihren vollständigen Benutzernamen ein.',
+  handleMismatch: 'Das Benutzerkonto bestätigt diesen Namen nicht. Versuchen Sie den Namen aus Ihrem Profil.',
+  accountNotFound: 'Wir konnten dieses Benutzerkonto nicht finden. Überprüfen Sie bitte die Schreibweise.',
+  lookUpFailed: 'Wir konnten diesen Benutzernamen gerade nicht nachschlagen. Versuchen Sie es gleich noch einmal.',
+  accountMismatch: 'Sie haben mit einem anderen Benutzerkonto bestätigt als mit dem, das Sie eingegeben hatten.',
+  cancelled: 'Der Anmeldevorgang wurde abgebrochen. Sie können es jederzeit noch einmal versuchen.',
+  refused: 'Mit diesem Benutzerkonto ist eine Anmeldung hier leider nicht möglich.',
+  expired: 'Dieser Anmeldevorgang ist abgelaufen oder wurde bereits verwendet. Bitte beginnen Sie von vorn.',
+  otherBrowser: 'Dieser Anmeldevorgang begann auf einem anderen Gerät, oder Ihre Einstellungen sperren Cookies.',
+  otherLoginsUnchecked:
+    'Ihre übrigen Geräte konnten nicht angemeldet bleiben. Warten Sie kurz, oder melden Sie sie ab.',
+  signInFailed: 'Der Anmeldevorgang konnte nicht abgeschlossen werden. Bitte versuchen Sie es noch einmal.',
+  serverUnreachable: 'Der Anbieter Ihres Benutzerkontos ist nicht erreichbar. Versuchen Sie es gleich noch einmal.',
+  serverUnusable: 'Über den Anbieter dieses Benutzerkontos ist hier keine Anmeldung möglich. Fragen Sie dort nach.',
+  unavailable: 'Die Anmeldung steht vorübergehend nicht zur Verfügung. Versuchen Sie es gleich noch einmal.',
+  ourProblem: 'Wegen einer Betriebsstörung auf unserer Seite ist die Anmeldung zurzeit nicht möglich.',
+}
+
+/** Some texts only, as an app may give. */
+export const ARABIC: Partial<PageMessages> = {
+  title: 'تسجيل الدخول إلى {app}',
+  intro: 'استخدم حسابك على Bluesky أو أي حساب آخر.',
+  continueWith: 'المتابعة عبر {server}',
+  or: 'أو',
+  handleLabel: 'اسم المستخدم',
+  handleHint: 'هو الاسم الظاهر في ملفك الشخصي.',
+  handleInvalid: 'أدخل اسم المستخدم كاملاً.',
+  signOutOthers: 'تسجيل الخروج من أجهزتي الأخرى',
+  continue: 'متابعة',
+  newHere: 'جديد هنا؟',
+  createAccount: 'أنشئ حساباً',
+  signedIn: 'لقد سجلت الدخول بالفعل.',
+  openApp: 'الانتقال إلى {app}',
+  note: 'ستؤكد تسجيل الدخول لدى مزود حسابك.',
+}
