@@ -197,7 +197,7 @@ test('posting is asked for at the first post, survives a second device, and outl
 
   const cancelled = await laptop.finish(await laptop.schedule(MARKUP), { ...user, deny: true })
   expect(cancelled.text).toContain('The sign-in was cancelled')
-  expect(cancelled.text).toContain('<a href="/">')
+  expect(cancelled.text).toContain('href="/">Go back')
   const unticked = await laptop.finish(await laptop.post('/posts/allow'), { ...user, scope: 'atproto' })
   expect(targetOf(unticked)).toBe('/')
   const afterRefusal = await laptop.page('/')

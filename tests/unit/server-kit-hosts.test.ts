@@ -125,8 +125,16 @@ describe('onError names the likely cause', () => {
     const { auth, begin, errors } = await setUp()
     expect((await visit(auth).get(await begin())).status).toBe(403)
     expect(errors.map(({ message }) => message)).toEqual([
-      expect.stringMatching(/without any of our cookies.*Firebase/),
+      expect.stringMatching(/without its sign-in's cookie.*Firebase/),
     ])
+  })
+
+  test("when the app sends signIn()'s redirect without its cookie", async () => {
+    const { kim, visitor, signIn, callbackOf, errors } = await setUp()
+    await signIn()
+    const { location } = await visitor.copy().beginFromApp({ handle: kim.did })
+    expect((await visitor.get(await callbackOf(location))).status).toBe(403)
+    expect(errors.map(({ message }) => message)).toEqual([expect.stringContaining('Set-Cookie of signIn()')])
   })
 
   test('when it strips the query, but not for a crawler', async () => {
@@ -234,6 +242,7 @@ describe('signIn()', () => {
     [{ data: 'é'.repeat(2048) }, /data must be JSON of 4096 bytes/],
     [{ data: () => {} }, /data must be JSON/],
     [{ data: 1n }, /data must be JSON/],
+    [{ handle: undefined }, /needs a handle, or the option page.server/],
     [{ prompt: 42 }, /prompt must be a string/],
     [{ state: 'mine' }, /not "state"/],
     [{ login: 'false' }, /login must be a boolean/],
@@ -258,6 +267,17 @@ describe('signIn()', () => {
       headers,
     )
     expect([status, setCookies, text.includes('href="">Continue')]).toEqual([403, [], offersToContinue])
+  })
+
+  test('names a forgotten request, a missing await, and a page that is no Response', async () => {
+    const { auth, visitor } = await setUp({ page: { server: 'https://pds.example.com' }, signInPage: () => '<p>' })
+    const errors = await Promise.all([
+      failureOf(auth.signIn({ handle: 'kim.example.com' })),
+      failureOf(writeResponse(Promise.resolve(new Response()) as any, {} as any)),
+      failureOf(visitor.get('/oauth/sign-in')),
+    ])
+    const causes = ['first argument is the request', 'writeResponse(await', 'signInPage must return a Response']
+    expect(errors.map(({ message }) => message)).toEqual(causes.map((cause) => expect.stringContaining(cause)))
   })
 
   test("is the only source of data, also if the app takes a visitor's text as state for a callback of its own", async () => {
@@ -300,11 +320,18 @@ describe('the pages', () => {
   })
 
   test('lead back to the app when somebody who is signed in cancels a further scope', async () => {
-    const { network, kim, visitor, signIn } = await setUp({ optionalScope: 'blob:*/*' })
+    const { network, origin, kim, visitor, signIn } = await setUp({ optionalScope: 'blob:*/*' })
     await signIn()
-    const { location } = await visitor.beginFromApp({ handle: kim.did, scope: 'blob:*/*', returnTo: '/inbox' })
-    const { text } = await visitor.get(`/oauth/callback${(await network.deny(location)).search}`)
-    expect(text).toContain('<a href="/inbox">Go to')
+    async function cancel(handle: string) {
+      const options = { handle, scope: 'blob:*/*', returnTo: '/inbox' }
+      const { location } = await visitor.beginFromApp(options, { referer: `${origin}/draft?a=1` })
+      const callback = `/oauth/callback${(await network.deny(location)).search}`
+      return [(await visitor.get(callback)).text, (await visitor.get(callback)).text]
+    }
+    for (const text of await cancel(kim.did)) {
+      expect([text.includes('href="/draft?a=1"'), text.includes('<form')]).toEqual([true, false])
+    }
+    expect((await cancel(kim.handle))[0]).toContain('<a href="/inbox">Go to')
   })
 
   test.each(['kim.example.com/', 'https://kim.example.com'])('%s, a handle and no server, signs in', async (handle) => {

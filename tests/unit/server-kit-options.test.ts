@@ -87,9 +87,21 @@ test('an unknown option gets one warning with the nearest name, and spread store
   expect(warnings()).toEqual([])
   for (const _twice of [1, 2]) create({ onSignin() {}, optionalScopes: 'blob:*/*' })
   expect(warnings()).toEqual([
-    expect.stringContaining('"onSignin". Did you mean "onSignIn"?'),
-    expect.stringContaining('"optionalScopes". Did you mean "optionalScope"?'),
+    expect.stringContaining('"onSignin". The nearest name is "onSignIn".'),
+    expect.stringContaining('"optionalScopes". The nearest name is "optionalScope".'),
   ])
+})
+
+test.each([
+  [{ metadata: { scope: 'atproto blob:*/*' } }, /ignores metadata.scope. Use the option scope/],
+  [
+    { metadata: { client_id: 'https://a.example/c.json' } },
+    /ignores metadata.client_id. Use the option paths.metadata/,
+  ],
+  [{ origin: 'a.example/notes', paths: { callback: '/notes/back' } }, /that route is \/notes\/notes\/back/],
+])('%o gets a warning', (options, message) => {
+  create(options)
+  expect(warnings()).toEqual([expect.stringMatching(message)])
 })
 
 describe('scopes', () => {

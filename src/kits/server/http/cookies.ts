@@ -51,11 +51,6 @@ export class Cookies {
     return [...this.#read(request).keys()].filter((name) => /^sign-in-[\w-]{8}$/.test(name))
   }
 
-  /** Whether any cookie of this app came along. */
-  hasAny(request: Request): boolean {
-    return this.#read(request).size > 0
-  }
-
   /** It expires by itself, as some hosts pass on only one `Set-Cookie` of a response. */
   setSignIn(binding: string, secret: string): string {
     return this.#line(signInName(binding), secret, SIGN_IN_MS)

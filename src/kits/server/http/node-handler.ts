@@ -1,9 +1,10 @@
+import { OAuthError } from '../../../errors.js'
 import { configError } from '../../../util/config-error.js'
 import { isObject, parseUrl } from '../../../util/encoding.js'
 import type { Auth } from '../auth.js'
 import { DEFAULT_PATHS } from '../setup/paths.js'
 import { fieldsOf, MAX_FORM_BYTES } from './form.js'
-import { isJsonBody, notFound } from './responses.js'
+import { isJsonBody, isResponse, notFound } from './responses.js'
 
 /** What the adapter uses of `IncomingMessage`, and of what Express adds to it. */
 export interface NodeRequest {
@@ -71,6 +72,10 @@ function urlAsSent(origin: string, target: string): URL | undefined {
  * await writeResponse(await auth.signIn(request, { handle }), response)
  */
 export async function writeResponse(result: Response, response: NodeResponse): Promise<void> {
+  if (!isResponse(result)) {
+    const message = 'Call it as writeResponse(await auth.signIn(request, options), response).'
+    throw new OAuthError('argument_invalid', message)
+  }
   const body = new Uint8Array(await result.arrayBuffer())
   response.statusCode = result.status
   for (const [name, value] of result.headers) {

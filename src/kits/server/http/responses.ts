@@ -36,6 +36,11 @@ export function refusal(format: Format, { status, code, message }: Problem): Res
   return Response.json({ error: code, message }, { status, headers: PRIVATE })
 }
 
+/** Not `instanceof`: some frameworks replace the global class. */
+export function isResponse(value: unknown): value is Response {
+  return typeof (value as Partial<Response> | undefined)?.arrayBuffer === 'function'
+}
+
 export function notFound(): Response {
   return plainText(404, 'Not found.')
 }

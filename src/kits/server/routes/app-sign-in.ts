@@ -1,4 +1,5 @@
 // A sign-in that the app's own code begins.
+import { OAuthError } from '../../../errors.js'
 import { parseUrl } from '../../../util/encoding.js'
 import { asRequest, type RequestLike } from '../http/headers.js'
 import { type Format, formatOf, redirect } from '../http/responses.js'
@@ -11,7 +12,7 @@ import { beginSignIn, promptOfForm } from './begin.js'
 import type { Context } from './context.js'
 import { refuseOtherSite } from './failures.js'
 import { formFieldsOf } from './show-sign-in.js'
-import { checkSignInOptions, type SignInOptions } from './sign-in-options.js'
+import { checkIsRequest, checkSignInOptions, type SignInOptions } from './sign-in-options.js'
 
 export async function signInFromApp(
   context: Context,
@@ -20,6 +21,10 @@ export async function signInFromApp(
 ): Promise<Response> {
   const { site, page, scopes } = context
   checkSignInOptions(options, scopes)
+  checkIsRequest(source, options)
+  if (options.handle === undefined && !page.server) {
+    throw new OAuthError('argument_invalid', 'signIn() needs a handle, or the option page.server.')
+  }
   const request = asRequest(source, site.urlOf('signIn'))
   const intent = intentOf(context, request, options)
   const format = formatOf(request)
@@ -58,7 +63,6 @@ function isEmbedded({ headers }: Request): boolean {
 }
 
 function intentOf({ site, scopes }: Context, request: Request, options: SignInOptions): Intent {
-  const needsTheApp = options.data !== undefined || options.login === false
   return {
     handle: options.handle ?? '',
     returnTo: site.returnToAfterSignIn(options.returnTo),
@@ -67,8 +71,13 @@ function intentOf({ site, scopes }: Context, request: Request, options: SignInOp
     uiLocales: options.ui_locales || undefined,
     data: options.data,
     login: options.login === false ? false : undefined,
-    backTo: needsTheApp ? referringPage(site, request) : undefined,
+    backTo: canFormRepeat(options) ? undefined : referringPage(site, request),
   }
+}
+
+/** A DID is the app's choice of account, as for a further scope, and nothing to show in a field. */
+function canFormRepeat({ data, login, handle }: SignInOptions): boolean {
+  return data === undefined && login !== false && !handle?.startsWith('did:')
 }
 
 function referringPage(site: Site, request: Request): string {

@@ -49,7 +49,6 @@ export function parseAttempt(appState: string | undefined): Attempt | undefined 
 }
 
 /** A receipt is not encrypted, and is kept after an account is deleted. */
-export function receiptOf(attempt: Attempt, home: string): Receipt {
-  // The page's address may hold what `data` does, such as an invitation's code.
-  return { ...attempt, handle: '', data: undefined, backTo: attempt.backTo && home }
+export function receiptOf(attempt: Attempt): Receipt {
+  return { ...attempt, handle: '', data: undefined }
 }

@@ -110,7 +110,7 @@ function likelySetUpError(
   { attempt, isPending }: Found,
 ): OAuthError | undefined {
   if (isPending && !attempt) return configError(BEGUN_BY_CLIENT)
-  if (isPending && !cookies.hasAny(request)) return new OAuthError('callback_invalid', NO_COOKIE)
+  if (isPending) return new OAuthError('callback_invalid', NO_COOKIE)
   const isExpected = cookies.openSignIns(request).length > 0
   if (isExpected && !params.has('state')) return new OAuthError('callback_invalid', NO_QUERY)
   return undefined
@@ -120,9 +120,9 @@ const BEGUN_BY_CLIENT =
   'A sign-in that client.authorize() began came back to the callback of createAuth(), ' +
   'which cannot tell its browser. Begin it with auth.signIn().'
 const NO_COOKIE =
-  'A callback came without any of our cookies. If that happens to everybody, a host or proxy ' +
-  'strips them, as Firebase Hosting does with all but "__session". ' +
-  'Otherwise the person changed browsers, or blocks cookies.'
+  "A callback came without its sign-in's cookie. If that happens to everybody, the app does not " +
+  'send the Set-Cookie of signIn(), or a host strips cookies, as Firebase Hosting does with all ' +
+  'but "__session". Otherwise the person changed browsers, blocks cookies, or took over an hour.'
 const NO_QUERY =
   'A callback came without its query. If that happens to everybody, a host, proxy or rewrite ' +
   'rule strips the query string.'

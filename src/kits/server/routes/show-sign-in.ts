@@ -1,5 +1,7 @@
+import { configError } from '../../../util/config-error.js'
 import { withoutUnset } from '../../../util/encoding.js'
 import { ignore } from '../../../util/waiting.js'
+import { isResponse } from '../http/responses.js'
 import { findSession } from '../logins/find-session.js'
 import { type SignInView, signInPage } from '../page/sign-in-page.js'
 import type { Intent } from './attempt.js'
@@ -24,7 +26,9 @@ export async function showSignIn(
     ...withoutUnset(given),
     ...(isSignedIn && { isSignedIn }),
   }
-  return ownSignInPage?.(view, request) ?? signInPage(page, view)
+  const ownPage = await ownSignInPage?.(view, request)
+  if (ownPage && !isResponse(ownPage)) throw configError('signInPage must return a Response.')
+  return ownPage ?? signInPage(page, view)
 }
 
 export function formFieldsOf(intent: Intent | undefined): FormFields {

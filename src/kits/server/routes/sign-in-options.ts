@@ -56,6 +56,13 @@ export function checkSignInOptions(options: SignInOptions, scopes: AppScopes): v
   }
 }
 
+/** Options in the request's place would pass for its headers, and all be dropped. */
+export function checkIsRequest(source: unknown, options: SignInOptions): void {
+  if (!isObject(source) || 'headers' in source || Object.keys(options).length > 0) return
+  const hasOptions = Object.keys(RULES).some((name) => name in source)
+  if (hasOptions) throw invalid('first argument is the request, and its options come second')
+}
+
 function checkOption(name: string, value: unknown): void {
   const names = Object.keys(RULES)
   if (!names.includes(name)) throw invalid(`options are ${names.join(', ')}, not "${name}"`)

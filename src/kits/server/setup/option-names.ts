@@ -13,6 +13,9 @@ const REFUSED = {
   aroundSave: 'onSignIn',
 }
 
+/** Fields that come along when a whole metadata document is pasted in. */
+const BUILT_METADATA = { scope: 'scope', client_id: 'paths.metadata' }
+
 // An object, so that the compiler notices a missing name.
 const KNOWN: Record<keyof AuthOptions, true> = {
   afterRevoke: true,
@@ -67,7 +70,12 @@ export function checkAuthOptionNames(options: AuthOptions): void {
   const known = Object.keys(KNOWN)
   for (const name of Object.keys(options)) {
     if (known.includes(name) || HARMLESS.includes(name)) continue
-    warnOnce(`createAuth() ignores the option "${name}". Did you mean "${nearest(name, known)}"?`)
+    const hint = `The nearest name is "${nearest(name, known)}".`
+    warnOnce(`createAuth() ignores the option "${name}". ${hint}`)
+  }
+  for (const [name, right] of Object.entries(BUILT_METADATA)) {
+    const isGiven = name in (options.metadata ?? {})
+    if (isGiven) warnOnce(`createAuth() ignores metadata.${name}. Use the option ${right}.`)
   }
 }
 

@@ -1,6 +1,7 @@
 import { configError } from '../../../util/config-error.js'
 import { parseUrl } from '../../../util/encoding.js'
 import { checkOptionNames } from '../../../util/option-names.js'
+import { warnOnce } from './warn-once.js'
 
 /** Where the routes are. */
 export interface AuthPaths {
@@ -32,6 +33,8 @@ export function buildPaths(base: string, given: Partial<AuthPaths> = {}): Readon
       throw configError(`paths.${name} ${advice}. It is ${JSON.stringify(path)}.`)
     }
     paths[name] = base + path
+    const repeatsBase = base !== '' && given[name]?.startsWith(`${base}/`)
+    if (repeatsBase) warnOnce(`paths.${name} lies under the base, so that route is ${paths[name]}.`)
   }
   const distinct = new Set(Object.values(paths).map(withoutTrailingSlash))
   if (distinct.size < ROUTE_NAMES.length) throw configError('Two routes in paths are the same.')
