@@ -19,7 +19,8 @@ const logoOf = (width: number) => `<svg xmlns="http://www.w3.org/2000/svg" width
 const ROUTES: Routes = {
   '/square.svg': file('image/svg+xml', logoOf(200)),
   '/wide.svg': file('image/svg+xml', logoOf(1600)),
-  '/join': (auth) => async (request, response) => writeResponse(await auth.signIn(request), response),
+  '/join': (auth) => async (request, response) =>
+    writeResponse(await auth.signIn(request, { handle: 'kim.test' }), response),
 }
 // It is only named: no test here presses its button.
 const server = 'https://pds.example.com'
