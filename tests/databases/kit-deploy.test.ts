@@ -113,6 +113,9 @@ describe.each(['node:sqlite', 'pg', 'redis'] as const)('on %s', { timeout: 180_0
       await stranger.post('/oauth/sign-in', { handle: lee.handle })
       expect((await stranger.get(callback)).status).toBe(403)
       expect(await whoIs(stranger)).toBeUndefined()
+      // Ours tells the app of a callback that lacks its cookie.
+      const hints = to === 'ours' ? [expect.stringContaining("without its sign-in's cookie")] : []
+      expect((await second.errors()).splice(0)).toEqual(hints)
 
       // A browser that reloads has never got the first response.
       const [reloading, late] = [browser.copy(), browser.copy()]
