@@ -21,6 +21,11 @@ export function isOpenedOnLocalhost(site: Site, request: Request): boolean {
   return hostOf(request) === localhostOf(site)?.host
 }
 
+/** A sign-in's cookie that was set there would not come along to the callback. */
+export function isAwayFromOrigin(site: Site, request: Request): boolean {
+  return senderOf(site, request) === 'alias' || isOpenedOnLocalhost(site, request)
+}
+
 function senderAt(site: Site, request: Request, origin: string): Sender {
   if (origin === site.origin || origin === localhostOf(site)?.origin) return 'own page'
   // An alias is only ever redirected to the site, so these headers need not be trusted.

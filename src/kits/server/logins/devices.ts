@@ -7,6 +7,7 @@ import { findLiveLogins } from './find-session.js'
 import { type AccountLogins, findLogin, isSameBrowser, type Login, makeLogin } from './login.js'
 import { hash, newSecret } from './secrets.js'
 import { signOut } from './sign-out.js'
+import { startAgainIfOvertaken } from './start-again.js'
 
 /** One signed-in browser. */
 export interface LoginInfo {
@@ -21,8 +22,6 @@ export interface LoginInfo {
   /** Whether the request came from this browser. */
   current: boolean
 }
-
-const MAX_TRIES = 8
 
 export async function listLogins(
   deps: LoginDependencies,
@@ -57,19 +56,19 @@ export async function createLogin(
   const id = await hash(secret)
   // The name ties this login to the one that will replace it.
   const login = makeLogin(id, [`created-${id.slice(0, 8)}`], userAgent)
-  await deps.withLock(account, async () => {
-    for (let tries = 0; tries < MAX_TRIES; tries++) {
-      if (await tryToAdd(deps, did, login)) return
-    }
-    throw new OAuthError('store_failed', 'The account kept changing in createLogin(). Try again.')
-  })
+  const tryOnce = (): Promise<boolean> => tryToAdd(deps, account, did, login)
+  await deps.withLock(account, () => startAgainIfOvertaken('in createLogin()', tryOnce))
   return { account, secret }
 }
 
 /** Joins the logins of the stored grant, and drops any others. False if a rival got there first. */
-async function tryToAdd(deps: LoginDependencies, did: string, login: Login): Promise<boolean> {
+async function tryToAdd(
+  deps: LoginDependencies,
+  account: string,
+  did: string,
+  login: Login,
+): Promise<boolean> {
   const { client, logins } = deps
-  const account = await hash(did)
   const seen = await logins.read(account)
   const { grantId } = await client.restore(did, false)
   const empty: AccountLogins = { did, grantIds: [grantId], logins: [] }

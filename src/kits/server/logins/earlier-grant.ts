@@ -63,6 +63,7 @@ async function isAlive(
     // Without its key the server was not asked, and the grant may be alive for another instance.
     if (needsSignIn(error) && error.code !== 'client_key_missing') return false
     if (otherCount > 0) throw unchecked(error as OAuthError)
+    // Only this browser's old login is at stake, and it ends with this sign-in in any case.
     return true
   }
 }

@@ -2,12 +2,12 @@
 // written first, under both grants, so that every browser is signed in at every step. Both writes
 // are conditional: if a revocation or another sign-in got there first, it all starts again.
 import type { SaveSignIn, VerifiedSignIn } from '../../../authorization/around-save.js'
-import { OAuthError } from '../../../errors.js'
 import { ignore } from '../../../util/waiting.js'
 import type { LoginDependencies } from './dependencies.js'
-import { checkEarlierGrant } from './earlier-grant.js'
+import { checkEarlierGrant, type EarlierGrant, type EarlierLogins } from './earlier-grant.js'
 import { type AccountLogins, findLogin, type Login, makeLogin } from './login.js'
 import { hash } from './secrets.js'
+import { startAgainIfOvertaken } from './start-again.js'
 
 export interface NewLogin {
   id: string
@@ -18,7 +18,6 @@ export interface NewLogin {
   signOutOthers: boolean
 }
 
-const MAX_TRIES = 8
 /** A rival whose lock has run out may yet save one of these. */
 const MAX_OTHER_GRANTS = 2
 
@@ -56,10 +55,7 @@ class HandOver {
 
   async run(save: SaveSignIn): Promise<void> {
     try {
-      for (let tries = 0; tries < MAX_TRIES; tries++) {
-        if (await this.#try(save)) return
-      }
-      throw new OAuthError('store_failed', 'The account kept changing during a sign-in. Try again.')
+      await startAgainIfOvertaken('during a sign-in', () => this.#try(save))
     } catch (error) {
       if (this.#mayHaveWritten) await this.#dropNewLogin().catch(ignore)
       throw error
@@ -69,24 +65,13 @@ class HandOver {
   async #try(save: SaveSignIn): Promise<boolean> {
     const { client, logins, hooks } = this.#deps
     const seen = await logins.read(this.#account)
-    const staying = this.#loginsThatMayStay(seen.value)
-    const { replacing, passesLoginsOn } = await checkEarlierGrant(client, this.#signIn, {
-      grantIds: seen.value?.grantIds ?? [],
-      ownCount: staying.filter(({ id }) => id === this.#login?.replacedId).length,
-      otherCount: staying.filter(({ id }) => id !== this.#login?.replacedId).length,
-      skipsRefresh: this.#login?.signOutOthers ?? false,
-    })
+    const earlier = await checkEarlierGrant(client, this.#signIn, this.#earlierLogins(seen.value))
 
-    const grantIds = passesLoginsOn && replacing ? lastGrants(seen.value, replacing) : []
     this.#mayHaveWritten = true
-    const written = await logins.replace(this.#account, seen, {
-      did: this.#signIn.did,
-      grantIds: [...new Set([...grantIds, this.#signIn.grantId])],
-      logins: [...this.#newLogins(seen.value), ...(passesLoginsOn ? staying : [])],
-      savingSince: Date.now(),
-    })
+    const written = await logins.replace(this.#account, seen, this.#nextRecord(seen.value, earlier))
     if (!written) return false
 
+    const { replacing } = earlier
     if (!(await save({ replacing }))) return false
     // If this fails, the replaced login stays, and ends with the new one as the same browser's.
     await logins.settle(this.#account, this.#login?.replacedId, written).catch(hooks.report)
@@ -96,6 +81,29 @@ class HandOver {
   /** Nobody gets its cookie, and it would keep the last sign-out from revoking. */
   #dropNewLogin(): Promise<void> {
     return this.#deps.logins.settle(this.#account, this.#login?.id)
+  }
+
+  #earlierLogins(record: AccountLogins | undefined): EarlierLogins {
+    const staying = this.#loginsThatMayStay(record)
+    const ownCount = staying.filter(({ id }) => id === this.#login?.replacedId).length
+    return {
+      grantIds: record?.grantIds ?? [],
+      ownCount,
+      otherCount: staying.length - ownCount,
+      skipsRefresh: this.#login?.signOutOthers ?? false,
+    }
+  }
+
+  #nextRecord(record: AccountLogins | undefined, earlier: EarlierGrant): AccountLogins {
+    const { replacing, passesLoginsOn } = earlier
+    const earlierGrants = passesLoginsOn && replacing ? lastGrants(record, replacing) : []
+    const earlierLogins = passesLoginsOn ? this.#loginsThatMayStay(record) : []
+    return {
+      did: this.#signIn.did,
+      grantIds: [...new Set([...earlierGrants, this.#signIn.grantId])],
+      logins: [...this.#newLogins(record), ...earlierLogins],
+      savingSince: Date.now(),
+    }
   }
 
   #loginsThatMayStay(record: AccountLogins | undefined): Login[] {

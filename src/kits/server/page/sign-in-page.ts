@@ -18,8 +18,8 @@ export interface SignInView {
   /** The browser is signed in already, so offer a link to `returnTo`. */
   isSignedIn?: true
   /**
-   * The app began this sign-in with `data` or `login: false`, which no form can repeat. Show the
-   * error and a link to this path, in place of the form.
+   * The app began this sign-in with `data`, `login: false` or a DID, so no form can repeat it. Show
+   * the error and a link to this path, in place of the form.
    */
   backTo?: string
 }

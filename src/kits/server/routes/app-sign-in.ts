@@ -3,7 +3,7 @@ import { OAuthError } from '../../../errors.js'
 import { parseUrl } from '../../../util/encoding.js'
 import { asRequest, type RequestLike } from '../http/headers.js'
 import { type Format, formatOf, redirect } from '../http/responses.js'
-import { isOpenedOnLocalhost, senderOf } from '../http/sender.js'
+import { isAwayFromOrigin, senderOf } from '../http/sender.js'
 import { confirmPage } from '../page/sign-in-page.js'
 import { listScopes } from '../setup/app-scopes.js'
 import type { Site } from '../setup/site.js'
@@ -29,16 +29,10 @@ export async function signInFromApp(
   const intent = intentOf(context, request, options)
   const format = formatOf(request)
 
-  const sender = senderOf(site, request)
-  if (sender === 'other site' || isEmbedded(request))
-    return refuseOrConfirm(context, request, format)
-  if (sender === 'alias' || isOpenedOnLocalhost(site, request)) {
-    const fields = { ...formFieldsOf(intent), prompt: promptOfForm(options.prompt) }
-    return redirect(
-      format,
-      intent.backTo ? site.origin + intent.backTo : site.urlOf('signIn', fields),
-    )
-  }
+  const mayBeUnasked = senderOf(site, request) === 'other site' || isEmbedded(request)
+  if (mayBeUnasked) return refuseOrConfirm(context, request, format)
+  if (isAwayFromOrigin(site, request)) return redirect(format, pageOnOrigin(site, intent, options))
+
   const input = options.handle ?? page.server ?? ''
   return beginSignIn(context, request, format, { input, intent, prompt: options.prompt })
 }
@@ -60,6 +54,12 @@ async function refuseOrConfirm(
 /** As an image or a frame, whose address a stranger may have put into the app's own page. */
 function isEmbedded({ headers }: Request): boolean {
   return !['document', 'empty'].includes(headers.get('sec-fetch-dest') ?? 'empty')
+}
+
+/** Where the person can begin the same sign-in again. */
+function pageOnOrigin(site: Site, intent: Intent, { prompt }: SignInOptions): string {
+  if (intent.backTo) return site.origin + intent.backTo
+  return site.urlOf('signIn', { ...formFieldsOf(intent), prompt: promptOfForm(prompt) })
 }
 
 function intentOf({ site, scopes }: Context, request: Request, options: SignInOptions): Intent {

@@ -2,7 +2,7 @@
 import { OAuthError } from '../../../errors.js'
 import { readForm } from '../http/form.js'
 import { formatOf, redirect } from '../http/responses.js'
-import { isOpenedOnLocalhost, senderOf } from '../http/sender.js'
+import { isAwayFromOrigin, isOpenedOnLocalhost, senderOf } from '../http/sender.js'
 import { problemOf } from '../page/problems.js'
 import { listScopes } from '../setup/app-scopes.js'
 import type { Site } from '../setup/site.js'
@@ -27,14 +27,11 @@ export const serveSignIn: Route = async (context, request, { searchParams: query
 
 export const submitSignIn: Route = async (context, request) => {
   const { site, page, hooks } = context
-  const sender = senderOf(site, request)
-  if (sender === 'other site') return refuseOtherSite(context, formatOf(request))
+  if (senderOf(site, request) === 'other site') return refuseOtherSite(context, formatOf(request))
   const form = await readForm(request)
   if (form instanceof Response) return form
   const { fields, format } = form
-  if (sender === 'alias' || isOpenedOnLocalhost(site, request)) {
-    return redirect(format, filledInPage(site, fields))
-  }
+  if (isAwayFromOrigin(site, request)) return redirect(format, filledInPage(site, fields))
 
   const intent = intentOf(context, fields)
   const mistake = mistakeIn(context, fields)

@@ -35,12 +35,8 @@ export const submitSignOut: Route = async (context, request) => {
     }
     return redirect(format, site.origin + view.returnTo, [cookies.clearLogin()])
   } catch (error) {
-    return failSignOut(
-      context,
-      format,
-      view,
-      asSignOutProblem(context, reportProblem(context, error)),
-    )
+    const problem = asSignOutProblem(context, reportProblem(context, error))
+    return failSignOut(context, format, view, problem)
   }
 }
 
