@@ -8,7 +8,7 @@ import { TextRecords } from '../support/app.ts'
 import { startPgBouncer, startPostgres } from '../support/postgres-server.ts'
 import { startRedis, startRedisCluster } from '../support/redis-server.ts'
 import { databaseContract, storeContract } from './contract.ts'
-import { startD1 } from './d1.ts'
+import { useD1 } from './d1.ts'
 import type { Driver } from './drivers.ts'
 import { connect, SECRET } from './helpers.ts'
 import { startNeon } from './neon.ts'
@@ -60,14 +60,8 @@ describe.each<[string, () => Promise<{ url: string; close(): unknown }>, Driver[
 })
 
 describe('D1', () => {
-  let d1: Awaited<ReturnType<typeof startD1>>
-  let db: any
-  beforeAll(async () => {
-    d1 = await startD1()
-    db = await d1.getD1Database('DB')
-  })
-  afterAll(() => d1.dispose())
-  databaseContract(async (options) => sqliteStores(db, options))
+  const d1 = useD1()
+  databaseContract(async (options) => sqliteStores(d1.db, options))
 })
 
 test('bun:sqlite keeps the contract', { timeout: 180_000 }, async () => {

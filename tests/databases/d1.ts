@@ -1,4 +1,5 @@
 import { createRequire } from 'node:module'
+import { afterAll, beforeAll } from 'vitest'
 
 const { convertV4MiniflareOptions, Miniflare } = createRequire(new URL('../platforms/', import.meta.url))('miniflare')
 
@@ -17,4 +18,16 @@ export async function startD1(script = 'export default {}') {
   )
   await miniflare.ready
   return miniflare
+}
+
+/** One D1 database for the tests around it. `db` is filled in before the first. */
+export function useD1() {
+  const d1: { db: any } = { db: undefined }
+  let miniflare: Awaited<ReturnType<typeof startD1>>
+  beforeAll(async () => {
+    miniflare = await startD1()
+    d1.db = await miniflare.getD1Database('DB')
+  })
+  afterAll(() => miniflare.dispose())
+  return d1
 }

@@ -2,11 +2,11 @@
 // docs/stores.md states these counts.
 import { createAuth } from 'atproto-oauth-core/server'
 import { sqliteStores } from 'atproto-oauth-core/sqlite'
-import { afterAll, beforeAll, expect, test } from 'vitest'
+import { expect, test } from 'vitest'
 import { newPrivateKey } from '../platforms/support/stage.ts'
 import { visit } from '../server-kit/support/visitor.ts'
 import { useReferencePds } from '../support/reference-pds.ts'
-import { startD1 } from './d1.ts'
+import { useD1 } from './d1.ts'
 import { NEVER_STALE } from './helpers.ts'
 
 const KEY = newPrivateKey()
@@ -21,13 +21,7 @@ interface Case {
 }
 
 const pds = useReferencePds()
-let d1: Awaited<ReturnType<typeof startD1>>
-let db: any
-beforeAll(async () => {
-  d1 = await startD1()
-  db = await d1.getD1Database('DB')
-})
-afterAll(() => d1.dispose())
+const d1 = useD1()
 
 /** It has nothing in memory. Each statement of a batch counts. */
 function startInstance({ hooks, caches }: Case) {
@@ -36,9 +30,9 @@ function startInstance({ hooks, caches }: Case) {
   const counting = {
     prepare(text: string) {
       statements.push(text.replace(/\s+/g, ' ').slice(0, 80))
-      return db.prepare(text)
+      return d1.db.prepare(text)
     },
-    batch: (prepared: unknown[]) => db.batch(prepared),
+    batch: (prepared: unknown[]) => d1.db.batch(prepared),
   }
   // No renewal of a lock falls due, however slow the machine is.
   const stores = sqliteStores(counting, { ...NEVER_STALE, timeoutMs: 50_000 })
@@ -79,7 +73,7 @@ test.for([
     const callback = await browser.begin(entered, form)
     await warm.idle()
     // As when the person takes five minutes at the PDS.
-    const expired = await db.prepare("DELETE FROM atproto_oauth_states WHERE key LIKE '%cache:%'").run()
+    const expired = await d1.db.prepare("DELETE FROM atproto_oauth_states WHERE key LIKE '%cache:%'").run()
     if (given.caches) expect(expired.meta.changes).toBeGreaterThan(0)
 
     const cold = startInstance(given)
