@@ -52,6 +52,26 @@ test('a scope of the stored grant is kept when it becomes optional', async () =>
   expect([await before.granted(), await after.visitor.did()]).toEqual([`atproto ${POST}`, before.did])
 })
 
+test('a scope is asked for again after its grant has ended at the server', async () => {
+  const { user, did, visitor, browser, granted } = await setUp()
+  await visitor.signIn(user, { scope: POST })
+  await pds.revokeSessions(did)
+  await failureOf((await visitor.session())!.getTokenInfo(true))
+  await browser()
+  expect(await granted()).toBe(`atproto ${POST}`)
+})
+
+test('revoke() throws while it cannot erase, and a second call finishes the job', async () => {
+  const { auth, user, did, visitor, loginStore } = await setUp()
+  await visitor.signIn(user, { scope: POST })
+  const client = await auth.client
+  loginStore.before.write = fail
+  expect([(await failureOf(client.revoke(did))).code, await pds.countGrants(did)]).toEqual(['store_failed', 0])
+  loginStore.before.write = undefined
+  await client.revoke(did)
+  expect(JSON.stringify([...loginStore.values])).not.toMatch(/"(scopes|account):/)
+})
+
 test('revoke() erases what was remembered', async () => {
   const { auth, user, did, visitor, browser, granted, loginStore } = await setUp()
   await visitor.signIn(user, { scope: POST })
