@@ -30,7 +30,7 @@ test("the provider's button signs in without a handle, and the page then links t
 
   await page.goto(`${auth.origin}/oauth/sign-in?returnTo=/drafts`)
   await page.getByRole('link', { name: 'Go to Birdwatch' }).click()
-  expect([await who(page), page.url()]).toEqual([user.did, `${auth.origin}/drafts`])
+  expect([await who(page), page.url()]).toEqual([user.did, `${auth.origin}/`])
 
   await page.goto(`${auth.origin}/oauth/sign-out`)
   await page.getByRole('button', { name: 'Sign out everywhere' }).click()

@@ -105,9 +105,7 @@ describe('on another name of the app', () => {
         location: `${origin}/oauth/sign-in?${new URLSearchParams(fields)}`,
         setCookies: [],
       })
-      expect((await visitor.post('/oauth/sign-out', {}, headers)).location).toBe(
-        `${origin}/oauth/sign-out?returnTo=%2F`,
-      )
+      expect((await visitor.post('/oauth/sign-out', {}, headers)).location).toBe(`${origin}/oauth/sign-out`)
       expect(await visitor.did()).toBe(kim.did)
     },
   )
@@ -308,7 +306,7 @@ describe('signIn()', () => {
 describe('the pages', () => {
   test('lead somebody who is signed in on to the app, and out by a button', async () => {
     const { kim, visitor, signIn } = await setUp()
-    const link = '<a href="/inbox">Go to'
+    const link = '<a href="/">Go to'
     const signInPage = async (browser) => (await browser.get('/oauth/sign-in?returnTo=/inbox')).text
     await signIn()
     const copy = visitor.copy()
@@ -331,7 +329,17 @@ describe('the pages', () => {
     for (const text of await cancel(kim.did)) {
       expect([text.includes('href="/draft?a=1"'), text.includes('<form')]).toEqual([true, false])
     }
-    expect((await cancel(kim.handle))[0]).toContain('<a href="/inbox">Go to')
+    expect((await cancel(kim.handle))[0]).toContain('<a href="/">Go to')
+  })
+
+  test("let no other site choose an address that would pass for the app's own link", async () => {
+    const { visitor, signIn } = await setUp()
+    await signIn()
+    const open = async (path: string, site: string) =>
+      (await visitor.get(`${path}?returnTo=/join?handle=stranger`, { headers: { 'sec-fetch-site': site } })).text
+    expect(await open('/oauth/sign-in', 'cross-site')).not.toContain('href="/join')
+    expect(await open('/oauth/sign-out', 'cross-site')).not.toContain('/join')
+    expect(await open('/oauth/sign-out', 'same-origin')).toContain('value="/join?handle=stranger"')
   })
 
   test.each(['kim.example.com/', 'https://kim.example.com'])('%s, a handle and no server, signs in', async (handle) => {

@@ -15,7 +15,7 @@ export interface SignInView {
   /** Likewise. */
   prompt?: string
   error?: Problem
-  /** The browser is signed in already, so offer a link to `returnTo`. */
+  /** The browser is signed in already, so offer a link to the app's first page. */
   isSignedIn?: true
   /**
    * The app began this sign-in with `data`, `login: false` or a DID, so no form can repeat it. Show
@@ -52,16 +52,17 @@ function signInForms(settings: PageSettings, view: SignInView): Html {
   // An error stands beside the field, unless it is of a sign-in that did not begin there.
   const isOfField = !server || view.handle !== '' || isAboutTheField(view.error)
   return html`<p>${messages.intro}</p>
-${view.isSignedIn && signedInNotice(settings, view)}
+${view.isSignedIn && signedInNotice(settings)}
 ${server && providerForm(settings, view, isOfField ? undefined : view.error)}
 ${handleForm(settings, view, isOfField ? view.error : undefined)}
 ${server ? createAccountForm(settings, view) : html`<p class="hint new">${messages.noAccount}</p>`}
 <p class="note">${messages.note}</p>`
 }
 
-function signedInNotice({ messages }: PageSettings, { returnTo }: SignInView): Html {
+/** Not to `returnTo`: a stranger can choose that, and the click would pass for the app's own. */
+function signedInNotice({ site, messages }: PageSettings): Html {
   return html`<p class="notice">${messages.signedIn}
-<a href="${returnTo}">${messages.openApp}</a></p>`
+<a href="${site.home}">${messages.openApp}</a></p>`
 }
 
 /** A form without a handle goes to the provider. */

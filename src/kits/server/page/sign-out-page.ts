@@ -27,11 +27,11 @@ ${wayOn}`
 }
 
 function choices(settings: PageSettings, view: SignOutView): Html {
-  const { messages } = settings
+  const { site, messages } = settings
   const buttons = html`<button>${messages.signOut}</button>
 <button class="secondary" name="everywhere">${messages.signOutEverywhere}</button>`
   return html`${form(settings, view, buttons)}
-<p class="new"><a href="${view.returnTo}">${messages.openApp}</a></p>`
+<p class="new"><a href="${site.home}">${messages.openApp}</a></p>`
 }
 
 function tryAgain(settings: PageSettings, view: SignOutView): Html {

@@ -9,7 +9,10 @@ import { type SignOutView, signOutPage } from '../page/sign-out-page.js'
 import type { Context, Route } from './context.js'
 import { errorInQuery, refuseOtherSite, reportProblem } from './failures.js'
 
-export const serveSignOut: Route = async (context, request, { searchParams: query }) => {
+export const serveSignOut: Route = async (context, request, { searchParams }) => {
+  // Another site must not choose where the button leads: that visit would pass for the app's own.
+  const isFromOwnPage = senderOf(context.site, request) === 'own page'
+  const query = isFromOwnPage ? searchParams : new URLSearchParams()
   const code = errorInQuery(context, request, query)
   const error = code && asSignOutProblem(context, problemOf(code, context.page.messages))
   return signOutPage(context.page, { ...viewOf(context, query), error })
@@ -23,9 +26,7 @@ export const submitSignOut: Route = async (context, request) => {
   if (form instanceof Response) return form
   const { fields, format } = form
   const view = viewOf(context, fields)
-  if (sender === 'alias') {
-    return redirect(format, site.urlOf('signOut', { returnTo: view.returnTo }))
-  }
+  if (sender === 'alias') return redirect(format, site.urlOf('signOut'))
 
   try {
     const hasSignedOut = await signOutBrowser(context, request, view.everywhere)
