@@ -119,6 +119,16 @@ test('onEvent hears of each step and of no token, and fails nothing', async () =
   expect(errors.map(({ code }) => code)).toEqual(Array(5).fill('hook_failed'))
 })
 
+test.each([false, true])("no receipt holds an invitation's code or its page (cancelled: %s)", async (deny) => {
+  const { auth, user, loginStore } = await setUp()
+  const visitor = visit(auth)
+  const headers = { origin: auth.origin, referer: `${auth.origin}/invitation/secret-owl` }
+  const { location } = await visitor.beginFromApp({ handle: user.handle, data: 'secret-owl' }, headers)
+  expect((await visitor.approve(location, { ...user, deny })).status).toBe(deny ? 400 : 303)
+  const stored = JSON.stringify([...loginStore.values])
+  expect([stored.includes('callback:'), stored.includes('secret-owl')]).toEqual([true, false])
+})
+
 describe('login: false', () => {
   test('connects an account, bound to the browser, and touches no login', async () => {
     const owners: unknown[] = []

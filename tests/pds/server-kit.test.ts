@@ -301,6 +301,20 @@ describe('outages', () => {
     expect(await didsOf(old, newcomer)).toEqual([undefined, did])
   })
 
+  test('the page of such a sign-in with data has no form, and its words offer none', async () => {
+    const { auth, user, browser, hooks } = await setUp()
+    await browser()
+    const newcomer = visit(auth)
+    hooks.refresh = fail
+    const { location } = await newcomer.beginFromApp({ handle: user.handle, data: 1 })
+    const { status, text } = await newcomer.approve(location, user)
+    expect([status, text.includes('<form'), alertOf(text)]).toEqual([
+      503,
+      false,
+      expect.stringMatching(/^Signing in is unavailable/),
+    ])
+  })
+
   test('a deploy that lacks its key says so, and ends no login', async () => {
     const deployed = { origin: 'https://keyless.lab.internal', keys: [await WebKey.generate()] }
     const { auth, user, did, browser, settings, sessionStore, errors } = await setUp(deployed)

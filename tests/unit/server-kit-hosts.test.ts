@@ -142,6 +142,21 @@ describe('onError names the likely cause', () => {
     expect(errors.map(({ message }) => message)).toEqual([expect.stringContaining('without its query')])
   })
 
+  test('when page.server is a site that is no server', async () => {
+    const server = 'https://website.example.com'
+    const { fetch } = createTestNetwork().clientOptions
+    const { visitor, errors } = await setUp({
+      page: { server },
+      fetch: async (url, init) =>
+        String(url).startsWith(server) ? new Response('', { status: 404 }) : fetch(url, init),
+    })
+    const { status, text } = await visitor.post('/oauth/sign-in')
+    expect([status, alertOf(text)]).toEqual([500, expect.stringMatching(/on our side/)])
+    expect(errors).toMatchObject([
+      { code: 'config_invalid', message: expect.stringMatching(/page\.server is https:\/\/website/) },
+    ])
+  })
+
   test('when the app began with client.authorize()', async () => {
     const { auth, kim, visitor, callbackOf, errors } = await setUp()
     const url = await (await auth.client).authorize(kim.handle, { state: '{"mine":1}' })
@@ -241,7 +256,8 @@ describe('signIn()', () => {
     [{ data: () => {} }, /data must be JSON/],
     [{ data: 1n }, /data must be JSON/],
     [{ handle: undefined }, /needs a handle, or the option page.server/],
-    [{ prompt: 42 }, /prompt must be a string/],
+    [{ prompt: 42 }, /prompt must be one of create/],
+    [{ prompt: ['create', 'sign_up'] }, /prompt must be one of create/],
     [{ state: 'mine' }, /not "state"/],
     [{ login: 'false' }, /login must be a boolean/],
     [{ login: false, signOutOthers: true }, /touches no login/],
@@ -326,9 +342,9 @@ describe('the pages', () => {
       const callback = `/oauth/callback${(await network.deny(location)).search}`
       return [(await visitor.get(callback)).text, (await visitor.get(callback)).text]
     }
-    for (const text of await cancel(kim.did)) {
-      expect([text.includes('href="/draft?a=1"'), text.includes('<form')]).toEqual([true, false])
-    }
+    const [first, reloaded] = await cancel(kim.did)
+    expect([first.includes('href="/draft?a=1">Go back'), first.includes('<form')]).toEqual([true, false])
+    expect([reloaded.includes('href="/">Go back'), reloaded.includes('<form')]).toEqual([true, false])
     expect((await cancel(kim.handle))[0]).toContain('<a href="/">Go to')
   })
 

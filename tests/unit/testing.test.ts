@@ -48,6 +48,19 @@ describe('the manual', () => {
     expect(session.did).toBe(kim.did)
   })
 
+  test.each([
+    ['owl', 303],
+    ['crow', 403],
+  ])("goes through a route that gives signIn() the code '%s'", async (data, status) => {
+    const network = createTestNetwork()
+    const onSignIn = (info) => (info.data === 'owl' ? {} : { refuse: 'No.' })
+    const auth = createAuth({ origin: 'http://127.0.0.1:3000', onSignIn, ...network.clientOptions })
+    const { handle } = await network.createAccount()
+    const responseOfYourRoute = await auth.signIn(new Request(auth.origin, { method: 'POST' }), { handle, data })
+    const { response } = await example('responseOfYourRoute', { auth, network, responseOfYourRoute })
+    expect(response.status).toBe(status)
+  })
+
   test('signs a client in, answers its XRPC calls, and plays faults', async () => {
     const { network, client, kim, session } = await example('new OAuthClient')
     const { records } = await example('network.xrpc', { network })
@@ -64,6 +77,16 @@ describe('the manual', () => {
 })
 
 describe('signInCookie()', () => {
+  test.each([
+    [undefined, 'atproto'],
+    ['atproto blob:*/* account:email', 'atproto blob:*/*'],
+  ])('asks for the optional scopes among %s', async (scope, granted) => {
+    const network = createTestNetwork()
+    const auth = createAuth({ origin: 'http://127.0.0.1:3000', optionalScope: 'blob:*/*', ...network.clientOptions })
+    const cookie = await network.signInCookie(auth, await network.createAccount(), { scope })
+    expect((await (await auth.getSession({ cookie }))!.getTokenInfo()).scope).toBe(granted)
+  })
+
   test.each([
     ['http://localhost:3000', false],
     ['https://app.example.com', false],

@@ -17,10 +17,14 @@ export interface ServerAuth {
 /** Goes through the routes of `/server` as a new browser would, and gives its `Cookie` header. */
 export async function signInAsBrowser(
   auth: ServerAuth,
-  handle: string,
+  { handle, scope }: { handle: string; scope: string },
   approve: (authorizeUrl: string) => Promise<URL>,
 ): Promise<string> {
-  const { origin } = new URL((await auth.client).clientMetadata.redirect_uris[0] ?? '')
+  const { clientMetadata } = await auth.client
+  const { origin } = new URL(clientMetadata.redirect_uris[0] ?? '')
+  // The form refuses any others.
+  const declared = clientMetadata.scope?.split(' ') ?? []
+  const asked = scope.split(' ').filter((one) => declared.includes(one))
   const jar = new Map<string, string>()
   const cookie = (): string => [...jar.values()].join('; ')
 
@@ -46,7 +50,7 @@ export async function signInAsBrowser(
       'sec-fetch-site': 'same-origin',
       'content-type': 'application/x-www-form-urlencoded',
     },
-    body: new URLSearchParams({ handle }).toString(),
+    body: new URLSearchParams({ handle, scope: asked.join(' ') }).toString(),
   })
   const callbackUrl = await approve(authorizeUrl)
   const headers = { cookie: cookie(), 'sec-fetch-site': 'cross-site' }

@@ -92,7 +92,8 @@ export function createTestNetwork(options: TestNetworkOptions = {}): TestNetwork
       }
       didOf(account)
       network.addClient(await auth.client)
-      return signInAsBrowser(auth, account.handle, (url) => network.approve(url, { scope }))
+      const form = { handle: account.handle, scope: joinScopes(scope ?? []) }
+      return signInAsBrowser(auth, form, (url) => network.approve(url, { scope }))
     },
 
     xrpc(method, handler) {

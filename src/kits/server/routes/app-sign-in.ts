@@ -11,6 +11,7 @@ import type { Intent } from './attempt.js'
 import { beginSignIn, promptOfForm } from './begin.js'
 import type { Context } from './context.js'
 import { refuseOtherSite } from './failures.js'
+import { asUiLocales } from './locales.js'
 import { formFieldsOf } from './show-sign-in.js'
 import { checkIsRequest, checkSignInOptions, type SignInOptions } from './sign-in-options.js'
 
@@ -68,7 +69,7 @@ function intentOf({ site, scopes }: Context, request: Request, options: SignInOp
     returnTo: site.returnToAfterSignIn(options.returnTo),
     signOutOthers: options.signOutOthers ?? false,
     scopes: scopes.optionalOf(listScopes(options.scope ?? [])),
-    uiLocales: options.ui_locales || undefined,
+    uiLocales: asUiLocales(options.ui_locales ?? ''),
     data: options.data,
     login: options.login === false ? false : undefined,
     backTo: canFormRepeat(options) ? undefined : referringPage(site, request),

@@ -48,7 +48,10 @@ export function parseAttempt(appState: string | undefined): Attempt | undefined 
   return isOurs ? (value as unknown as Attempt) : undefined
 }
 
-/** A receipt is not encrypted, and is kept after an account is deleted. */
-export function receiptOf(attempt: Attempt): Receipt {
-  return { ...attempt, handle: '', data: undefined }
+/**
+ * A receipt is not encrypted, and is kept after an account is deleted. The address in `backTo` may
+ * hold what `data` does, such as an invitation's code, so the app's first page stands in for it.
+ */
+export function receiptOf(attempt: Attempt, home: string): Receipt {
+  return { ...attempt, handle: '', data: undefined, backTo: attempt.backTo && home }
 }

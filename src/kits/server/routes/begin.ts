@@ -1,5 +1,6 @@
 // The first half of a sign-in, whether a form or the app's code asks for it.
 import type { AuthorizeOptions } from '../../../authorization/authorize.js'
+import { OAuthError } from '../../../errors.js'
 import { ignore, withDeadline } from '../../../util/waiting.js'
 import { type Format, redirect } from '../http/responses.js'
 import { hash, newSecret } from '../logins/secrets.js'
@@ -26,7 +27,7 @@ export async function beginSignIn(
   format: Format,
   { input, intent, prompt }: SignInStart,
 ): Promise<Response> {
-  const { cookies, scopes } = context
+  const { cookies, scopes, page } = context
   try {
     const backend = await context.backend()
     const given = scopes.optional.length > 0 ? await recallScopes(backend, input) : []
@@ -43,7 +44,8 @@ export async function beginSignIn(
     ]
     return redirect(format, url, lines)
   } catch (error) {
-    const problem = reportProblem(context, error)
+    const cause = input === page.server ? asErrorOfProvider(error, input) : error
+    const problem = reportProblem(context, cause)
     return failSignIn(context, request, format, { problem, intent, prompt: promptOfForm(prompt) })
   }
 }
@@ -70,6 +72,14 @@ export const FORM_PROMPTS = ['create', 'login', 'consent', 'select_account'] as 
 
 export function promptOfForm(prompt: unknown): (typeof FORM_PROMPTS)[number] | undefined {
   return FORM_PROMPTS.find((known) => known === prompt)
+}
+
+/** The person typed nothing, so a server that cannot be found is the app's mistake. */
+function asErrorOfProvider(error: unknown, server: string): unknown {
+  const isNotFound = error instanceof OAuthError && error.remedy === 'fix_input'
+  if (!isNotFound) return error
+  const message = `page.server is ${server}, which is no PDS or entryway. Give the provider's own.`
+  return new OAuthError('config_invalid', message, { cause: error })
 }
 
 /** It only spares a second round, so it gives nothing for a server, a typo or an outage. */

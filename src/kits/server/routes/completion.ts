@@ -45,7 +45,7 @@ export class Completion {
     this.#backend = backend
     this.#callback = callback
     this.#state = callback.params.get('state') ?? ''
-    this.#openReceipt = receiptOf(callback.attempt)
+    this.#openReceipt = receiptOf(callback.attempt, context.site.home)
   }
 
   /**
@@ -158,8 +158,7 @@ export class Completion {
   }
 
   async #finishReceipt(result: Partial<Receipt>): Promise<void> {
-    // That page's address may hold what `data` does, such as an invitation's code.
-    const finished = { ...this.#openReceipt, ...result, backTo: undefined }
+    const finished = { ...this.#openReceipt, ...result }
     await this.#updateReceipt(() => finished).catch(this.#backend.hooks.report)
   }
 

@@ -26,6 +26,10 @@ export async function showSignIn(
     ...withoutUnset(given),
     ...(isSignedIn && { isSignedIn }),
   }
+  // Its usual words offer a checkbox, and this page has no form.
+  if (view.backTo && view.error?.code === 'other_logins_unchecked') {
+    view.error = { ...view.error, message: page.messages.unavailable }
+  }
   const ownPage = await ownSignInPage?.(view, request)
   if (ownPage && !isResponse(ownPage)) throw configError('signInPage must return a Response.')
   return ownPage ?? signInPage(page, view)

@@ -3,6 +3,7 @@ import type { Scopes } from '../../../authorization/scopes.js'
 import { OAuthError } from '../../../errors.js'
 import { isObject, utf8 } from '../../../util/encoding.js'
 import { type AppScopes, listScopes } from '../setup/app-scopes.js'
+import { FORM_PROMPTS } from './begin.js'
 
 export interface SignInOptions {
   /** A handle, a DID or a server's URL. Default: `page.server`. */
@@ -11,7 +12,7 @@ export interface SignInOptions {
   scope?: Scopes
   /** Such as `create`, for a new account. */
   prompt?: AuthorizeOptions['prompt']
-  /** The languages for the server's pages, such as `de en`. */
+  /** The languages for the server's pages, such as `de en`. Each is cut to language and country. */
   ui_locales?: string
   /** Up to 4 KiB of JSON, for `onSignIn`. It is stored, and never sent to the browser. */
   data?: unknown
@@ -27,8 +28,10 @@ type Rule = [isValid: (value: unknown) => boolean, expected: string]
 
 const MAX_DATA_BYTES = 4096
 const MAX_LOCALES = 100
+const PROMPTS = [...FORM_PROMPTS, 'none']
 
 const isText = (value: unknown): value is string => typeof value === 'string'
+const isPrompt = (value: unknown): boolean => PROMPTS.some((known) => known === value)
 const TEXT: Rule = [isText, 'a string']
 const TEXTS: Rule = [(value) => [value].flat().every(isText), 'a string or a list of strings']
 const BOOLEAN: Rule = [(value) => typeof value === 'boolean', 'a boolean']
@@ -36,7 +39,7 @@ const BOOLEAN: Rule = [(value) => typeof value === 'boolean', 'a boolean']
 const RULES: Record<keyof SignInOptions, Rule> = {
   handle: TEXT,
   scope: TEXTS,
-  prompt: TEXTS,
+  prompt: [(value) => [value].flat().every(isPrompt), `one of ${PROMPTS.join(', ')}, or a list`],
   ui_locales: [(value) => isText(value) && value.length <= MAX_LOCALES, 'a short string'],
   data: [isSmallJson, `JSON of ${MAX_DATA_BYTES} bytes at most`],
   returnTo: TEXT,
