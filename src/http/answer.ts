@@ -3,12 +3,15 @@ import { OAuthError, printable, type ServerReport } from '../errors.js'
 import { isObject } from '../util/encoding.js'
 import { type Secrets, withoutSecrets } from '../util/guards/secret-text.js'
 import { heapBytesOf } from '../util/heap.js'
+import { markAsSilence } from '../util/silence.js'
 import { isOutage } from './refusals.js'
 
 export interface Answer {
   response: Response
   /** The body, if it is a JSON object. */
   json?: Record<string, unknown>
+  /** A proxy has waited for the server in vain, which counts as that server's silence. */
+  isGatewayTimeout?: boolean
 }
 
 // A pause holds up every refresh of a session, so a slip of the server's must not last for days.
@@ -64,7 +67,12 @@ export function unusableAnswer(step: string, answer: Answer): OAuthError {
   const code = isOutage(answer.response.status) ? 'server_unavailable' : 'unexpected_response'
   const body = answer.json ? '' : ' without JSON'
   const message = `${step} got ${describeReport(report)}${body}. ${retryAdvice(report)}`
-  return new OAuthError(code, message, report)
+  return markedIfSilent(new OAuthError(code, message, report), answer)
+}
+
+export function markedIfSilent(error: OAuthError, { isGatewayTimeout }: Answer): OAuthError {
+  if (isGatewayTimeout) markAsSilence(error)
+  return error
 }
 
 /** Names the field at fault and never its value, which may be a secret. */

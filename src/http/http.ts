@@ -6,11 +6,12 @@ import { type AddressPolicy, checkAddress } from '../util/guards/address.js'
 import { callFetch } from '../util/guards/network.js'
 import { asOAuthError, safeCause } from '../util/guards/safe-cause.js'
 import type { Secrets } from '../util/guards/secret-text.js'
-import { markIfWaitedLong } from '../util/silence.js'
+import { hasWaitedLong, markIfWaitedLong } from '../util/silence.js'
 import { withDeadline } from '../util/waiting.js'
 import { type Answer, unusableAnswer, withinBounds } from './answer.js'
 import { discard, readText } from './body.js'
 import { Clocks } from './clocks.js'
+import { isFromGateway } from './refusals.js'
 
 /** Milliseconds. */
 export interface Timeouts {
@@ -94,7 +95,9 @@ export class Http {
     const askedAt = Date.now()
     try {
       const response = await this.fetch(url, { ...init, signal: stop }, secrets)
-      return await readAnswer(exchange, response)
+      const isGatewayTimeout =
+        isFromGateway(response.status) && hasWaitedLong(askedAt, this.timeouts.discovery)
+      return { ...(await readAnswer(exchange, response)), isGatewayTimeout }
     } catch (thrown) {
       const message = `${step} got no answer. Check the connection and try again.`
       const error = asOAuthError(thrown, 'network_failed', message)
@@ -125,11 +128,12 @@ export class Http {
     options?: GetOptions,
   ): Promise<Record<string, unknown>> {
     const sentAt = Date.now()
-    const { response, json } = await this.get(step, address, options)
+    const answer = await this.get(step, address, options)
+    const { response, json } = answer
     this.clocks.learnFromDocument(new URL(address).origin, response, sentAt)
     const isJson = /^application\/json\s*(;|$)/i.test(response.headers.get('content-type') ?? '')
     if (response.status === 200 && isJson && json) return json
-    throw unusableAnswer(step, { response, json: isJson ? json : undefined })
+    throw unusableAnswer(step, { ...answer, json: isJson ? json : undefined })
   }
 }
 

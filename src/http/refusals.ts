@@ -44,6 +44,11 @@ export function isRefusal({ status }: Response): boolean {
   return status === 400 || status === 401
 }
 
+/** A proxy could not get a response (RFC 9110 §15.6.3, §15.6.5). CDNs number theirs from 520. */
+export function isFromGateway(status: number): boolean {
+  return status === 502 || status === 504 || status >= 520
+}
+
 export function isOutage(status: number): boolean {
   return status === 408 || status === 429 || status >= 500
 }

@@ -1,6 +1,6 @@
 import { clockError, type DpopAnswer } from '../dpop/dpop.js'
 import { type OAuthError, type OAuthErrorCode, OAuthResponseError } from '../errors.js'
-import { describeReport, reportOf, retryAdvice } from '../http/answer.js'
+import { describeReport, markedIfSilent, reportOf, retryAdvice } from '../http/answer.js'
 import { isOutage, type Subject, subjectOf } from '../http/refusals.js'
 
 const SECRET_FIELDS = ['code', 'code_verifier', 'refresh_token', 'token', 'client_assertion']
@@ -27,7 +27,7 @@ export function endpointError(
   const error = (subjectOf(report.error) === 'unknown' && refusal?.error) || report.error
   const subject = subjectOf(error)
   if (isOutage(response.status) || subject === 'server' || error === 'use_dpop_nonce') {
-    return failure('server_unavailable', retryAdvice(report))
+    return markedIfSilent(failure('server_unavailable', retryAdvice(report)), answer)
   }
   if (refusal && subject === 'proof') {
     return failure('proof_refused', "Try again. If it lasts, check this device's clock.")

@@ -1,7 +1,7 @@
 // Where one client's calls wait when the app asks for many sessions at once. Only the start of new
 // work waits here. What a refresh then does, with its lock and its save, passes no queue.
 import type { OAuthError } from '../errors.js'
-import { type Call, type Limits, Queue } from '../util/queue.js'
+import { type Call, type Limits, movedToFront, Queue } from '../util/queue.js'
 import { failsQueue, SilenceWatch } from '../util/silence.js'
 import { type Stamp, stampNow } from '../util/stamp.js'
 import { isStoreFailure } from './decisions/refresh.js'
@@ -45,7 +45,8 @@ export class Queues {
     const turns = await this.#takeTurns(call, issuer)
     const admitted = stampNow()
     return new RefreshTurn(turns, {
-      takeAgain: () => this.#takeTurns(call, issuer),
+      // A visitor may have joined this refresh by then, and must not wait out the rest of a job.
+      takeAgain: () => this.#takeTurns(movedToFront(call), issuer),
       onEnd: (error) => this.#noteEndOfRefresh(admitted, error),
     })
   }

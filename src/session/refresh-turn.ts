@@ -18,6 +18,7 @@ const SLOW_MS = 1000
 export class RefreshTurn {
   readonly #source: TurnSource | undefined
   #turns: Turns | undefined
+  #slowTimer: ReturnType<typeof backgroundTimer> | undefined
 
   /** A caller who joins a refresh in flight has neither. */
   constructor(turns?: Turns, source?: TurnSource) {
@@ -35,13 +36,22 @@ export class RefreshTurn {
       hasSteppedAside = this.#turns !== undefined
       this.#release()
     }
-    await whenSlow(lookUps, stepAside).catch(ignore)
+    this.#whenSlow(stepAside)
+    await lookUps.catch(ignore)
+    this.stopWaiting()
     if (hasSteppedAside) this.#turns = await this.#source?.takeAgain()
   }
 
-  /** The turn at a slow issuer is kept, so that it is sent few tokens. */
-  waitForIssuer<T>(response: Promise<T>): Promise<T> {
-    return whenSlow(response, () => this.#turns?.amongAll.end())
+  /**
+   * The wait for the lock counts too, as its holder may be waiting for that issuer. The turn at a
+   * slow issuer is kept, so that it is sent few tokens.
+   */
+  beginWaitForIssuer(): void {
+    this.#whenSlow(() => this.#turns?.amongAll.end())
+  }
+
+  stopWaiting(): void {
+    clearTimeout(this.#slowTimer)
   }
 
   /** Lets the next refresh start. Only the first call counts. */
@@ -50,14 +60,14 @@ export class RefreshTurn {
     this.#release()
   }
 
+  #whenSlow(react: () => void): void {
+    this.#slowTimer = backgroundTimer(react, SLOW_MS)
+  }
+
   #release(): void {
+    this.stopWaiting()
     this.#turns?.amongAll.end()
     this.#turns?.atIssuer.end()
     this.#turns = undefined
   }
-}
-
-function whenSlow<T>(work: Promise<T>, react: () => void): Promise<T> {
-  const timer = backgroundTimer(react, SLOW_MS)
-  return work.finally(() => clearTimeout(timer))
 }

@@ -38,7 +38,8 @@ export function refresh(
     const failure = setbacks?.failure
     const failedWhileWaiting = failure !== failureBeforeWaiting
     const heedsPause = !isForced && setbacks?.pauseFor(deps.http.fetchInUse) !== undefined
-    const repeated = errorToRepeat(failure, { heedsPause, failedWhileWaiting }, Date.now())
+    const caller = { isForced, heedsPause, failedWhileWaiting }
+    const repeated = errorToRepeat(failure, caller, Date.now())
     if (repeated) throw repeated
 
     // Look-ups are slow, so they end before the lock is taken. A failed one is judged under the
@@ -47,10 +48,12 @@ export function refresh(
     const lookUps = prepareRefresh(deps, stored, asking)
     await turn.waitForLookUps(lookUps)
 
+    turn.beginWaitForIssuer()
     return withLockIfUnchanged(deps, stale, async (transaction) => {
       let next: Session
       try {
-        next = await turn.waitForIssuer(exchange(deps, slot, await lookUps, transaction))
+        next = await exchange(deps, slot, await lookUps, transaction)
+        turn.stopWaiting()
       } catch (caught) {
         turn.end(caught)
         const error = asRefreshError(caught, sub)

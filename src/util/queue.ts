@@ -40,6 +40,15 @@ export function beginCall(signal?: Signal): Call {
   return { order, beganAt, signal }
 }
 
+/** The same call, in the same burst, ahead of all that wait now. */
+export function movedToFront(call: Call): Call {
+  return { ...call, order: stampNow().order }
+}
+
+function beganTogether(one: { beganAt: number }, other: { beganAt: number }): boolean {
+  return Math.abs(one.beganAt - other.beganAt) < BURST_MS
+}
+
 export class Queue {
   readonly #limits: Limits
   readonly #waiting = new LatestFirst<Waiter>()
@@ -77,12 +86,13 @@ export class Queue {
     this.#moveOn()
   }
 
+  /** Only its own burst counts against a call, so steady visitors leave a job its share. */
   #hasRoomFor(call: Call): boolean {
     const { perBurst, total } = this.#limits
     if (this.#running.size < perBurst) return true
     if (this.#running.size >= total) return false
-    const notEarlier = [...this.#running].filter(({ beganAt }) => beganAt > call.beganAt - BURST_MS)
-    return notEarlier.length < perBurst
+    const ownBurst = [...this.#running].filter((running) => beganTogether(running, call))
+    return ownBurst.length < perBurst
   }
 
   #beginTurn({ beganAt }: Call): Turn {

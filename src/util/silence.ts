@@ -25,8 +25,12 @@ export function markAsSilence(error: OAuthError): void {
  * of their own, and their errors do not say so in any common way.
  */
 export function markIfWaitedLong(error: OAuthError, askedAt: number, deadlineMs: number): void {
-  const hasWaitedLong = Date.now() - askedAt >= Math.min(LONG_WAIT_MS, deadlineMs / 2)
-  if (hasWaitedLong && error.retryable && error.status === undefined) markAsSilence(error)
+  const gotNoResponse = error.retryable && error.status === undefined
+  if (gotNoResponse && hasWaitedLong(askedAt, deadlineMs)) markAsSilence(error)
+}
+
+export function hasWaitedLong(askedAt: number, deadlineMs: number): boolean {
+  return Date.now() - askedAt >= Math.min(LONG_WAIT_MS, deadlineMs / 2)
 }
 
 /** `unanswered` is from a `SilenceWatch`. One late reset is only chance, but a deadline is not. */

@@ -106,7 +106,7 @@ describe('a refresh', () => {
   ])('after %s, Retry-After %s, %s s ago, %s in a row', (code, wait, age, inARow, ...expected) => {
     const failure = failureOf(error(code, { retryAfterMs: wait && wait * 1000 }), age, inARow)
     const isRepeated = (isForced) =>
-      errorToRepeat(failure, { heedsPause: !isForced, failedWhileWaiting: false }, NOW) === failure.error
+      errorToRepeat(failure, { isForced, heedsPause: !isForced, failedWhileWaiting: false }, NOW) === failure.error
     expect([isRepeated(false), isRepeated(true), pausesEarlyRefresh(failure.at, failure, NOW)]).toEqual(expected)
   })
 

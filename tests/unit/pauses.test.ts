@@ -95,6 +95,19 @@ describe('a paused refresh', () => {
   )
 
   test(
+    "is sent when it is forced during the directory's Retry-After",
+    withCrowd(async (crowd) => {
+      const [did] = crowd.addAccounts(1)
+      // After a day, a refresh cannot do without the directory.
+      await crowd.time.sleep(25 * 3_600_000)
+      crowd.intercept('did', limited(3600), 1)
+      await crowd.restore(did)
+      expect((await crowd.restore(did)).error).toMatchObject({ status: 429 })
+      expect([(await crowd.restore(did, true)).error, crowd.refreshes()]).toEqual([undefined, 1])
+    }),
+  )
+
+  test(
     'hides neither the session nor the tokens that another instance gets',
     withCrowd(async (crowd) => {
       const did = await paused(crowd)
@@ -165,19 +178,23 @@ describe('a silent server', () => {
   // Node's fetch gives up on a connection after 10 s, before our deadline.
   const unreachable = (crowd: Crowd) => () => crowd.time.sleep(10_000).then(offline)
 
-  test.for([() => never, unreachable])('is paused whole once it has timed out for three accounts (%#)', (fault) =>
-    withCrowd(async (crowd) => {
-      const dids = crowd.addAccounts(150)
-      const { seconds, recover } = failAndTime(crowd, 'refresh', fault(crowd))
-      await crowd.job(dids.splice(0, 3))
-      const outcomes = await pages(crowd, 100, 1000, (index) => crowd.client.restore(dids[index]))
-      expect([outcomes.every(({ error }) => error.retryable), slowest(outcomes)]).toEqual([true, 1000])
-      expect(seconds.length).toBeLessThanOrEqual(3 + 8)
+  const behindProxy = (crowd: Crowd) => () => crowd.time.sleep(5000).then(json(504, {}))
 
-      recover()
-      expect(await msUntilItWorks(crowd, () => crowd.client.restore(dids[100]))).toBeLessThanOrEqual(30_000)
-      expect([tally(await crowd.job(dids.slice(101))), crowd.events.deleted]).toEqual([{ ok: 46 }, []])
-    })(),
+  test.for([() => never, unreachable, behindProxy])(
+    'is paused whole once it has timed out for three accounts (%#)',
+    (fault) =>
+      withCrowd(async (crowd) => {
+        const dids = crowd.addAccounts(150)
+        const { seconds, recover } = failAndTime(crowd, 'refresh', fault(crowd))
+        await crowd.job(dids.splice(0, 3))
+        const outcomes = await pages(crowd, 100, 1000, (index) => crowd.client.restore(dids[index]))
+        expect([outcomes.every(({ error }) => error.retryable), slowest(outcomes)]).toEqual([true, 1000])
+        expect(seconds.length).toBeLessThanOrEqual(3 + 8)
+
+        recover()
+        expect(await msUntilItWorks(crowd, () => crowd.client.restore(dids[100]))).toBeLessThanOrEqual(30_000)
+        expect([tally(await crowd.job(dids.slice(101))), crowd.events.deleted]).toEqual([{ ok: 46 }, []])
+      })(),
   )
 
   test(

@@ -46,6 +46,24 @@ describe('a job', () => {
   )
 
   test(
+    'keeps its share while visitors come steadily, and none of them is left waiting',
+    withCrowd(async (crowd) => {
+      refreshesTake(crowd, 900)
+      const job = crowd.job(crowd.addAccounts(100))
+      const visits = []
+      for (const did of crowd.addAccounts(500)) {
+        await crowd.time.sleep(40)
+        visits.push(crowd.restore(did))
+      }
+      const [outcomes, visitors] = await Promise.all([job, Promise.all(visits)])
+      expect([tally(outcomes), tally(visitors)]).toEqual([{ ok: 100 }, { ok: 500 }])
+      // The visitors come for 20 s. Seven rounds, and one for a nonce.
+      expect(slowest(outcomes)).toBeLessThanOrEqual(9000)
+      expect(slowest(visitors)).toBeLessThanOrEqual(4000)
+    }),
+  )
+
+  test(
     'is served from its last call backwards',
     withCrowd(async (crowd) => {
       refreshesTake(crowd, 100)
@@ -131,6 +149,20 @@ describe('a visitor', () => {
   )
 
   test(
+    'does not wait out the job when they join its refresh, whose look-up was slow',
+    withCrowd(async (crowd) => {
+      refreshesTake(crowd, 100)
+      crowd.intercept('did', crowd.after(1200), 16)
+      const dids = crowd.addAccounts(600)
+      const job = crowd.job(dids)
+      await crowd.time.sleep(1100)
+      const { error, ms } = await crowd.restore(dids[0])
+      expect([error, tally(await job)]).toEqual([undefined, { ok: 600 }])
+      expect(ms).toBeLessThanOrEqual(500)
+    }),
+  )
+
+  test(
     'passes a job whose refreshes are all stuck',
     withCrowd(async (crowd) => {
       const [visitor] = crowd.addAccounts(1)
@@ -173,6 +205,39 @@ describe('a silent server', () => {
       expect(failed.every(({ error }) => error.retryable && error.sessionKept)).toBe(true)
       expect(crowd.sentOf('refresh').filter(({ url }) => url.origin === SILENT)).toHaveLength(16)
       expect(crowd.events.deleted).toEqual([])
+    }),
+  )
+
+  test.for(['refresh', 'server'])('fails its queue also when a proxy gives up on the %s request', (kind) =>
+    withCrowd(async (crowd) => {
+      crowd.intercept(kind, () => crowd.time.sleep(5000).then(json(504, {})))
+      const outcomes = await crowd.job(crowd.addAccounts(300))
+      expect([tally(outcomes), crowd.events.deleted]).toEqual([{ server_unavailable: 300 }, []])
+      // Two more may start before the third has failed.
+      expect(slowest(outcomes)).toBeLessThanOrEqual(10_000)
+    })(),
+  )
+
+  test.for([
+    [502, 100],
+    [503, 5000],
+  ])('is not assumed from status %i after %i ms', ([status, ms]) =>
+    withCrowd(async (crowd) => {
+      crowd.intercept('refresh', () => crowd.time.sleep(ms).then(json(status, {})), 16)
+      expect(tally(await crowd.job(crowd.addAccounts(100)))).toEqual({ server_unavailable: 16, ok: 84 })
+    })(),
+  )
+
+  test(
+    'holds up and fails nobody on another while a second process waits for it, and has its locks',
+    withCrowd(async (crowd) => {
+      const stuck = ['a', 'b'].flatMap((name) => crowd.addAccounts(16, { issuer: `https://${name}.example.com` }))
+      const requestLock = (name, work) => (stuck.some((did) => name.endsWith(did)) ? never() : work())
+      const { client } = crowd.newApp({ runtimeImplementation: { ...crowd.runtime, requestLock } })
+      const job = (dids: string[]) => Promise.all(dids.map((did) => crowd.timed(() => client.restore(did))))
+      const [failed, served] = await Promise.all([job(stuck), job(crowd.addAccounts(40))])
+      expect([tally(failed), tally(served)]).toEqual([{ lock_failed: 32 }, { ok: 40 }])
+      expect(slowest(served)).toBeLessThanOrEqual(1000)
     }),
   )
 
@@ -298,7 +363,8 @@ describe('a database that times out', () => {
       const dids = issuers.flatMap((issuer) => crowd.addAccounts(50, { issuer }))
       const { client } = crowd.newApp({ runtimeImplementation: { ...crowd.runtime, requestLock: never } })
       const outcomes = await Promise.all(dids.map((did) => crowd.timed(() => client.restore(did))))
-      expect([tally(outcomes), slowest(outcomes)]).toEqual([{ lock_failed: 200 }, 30_000])
+      // Two of the servers get their turns after a second.
+      expect([tally(outcomes), slowest(outcomes)]).toEqual([{ lock_failed: 200 }, 31_000])
     }),
   )
 

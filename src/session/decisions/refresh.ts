@@ -16,6 +16,12 @@ import { isExpired, type TokenTimes, timeOf } from './expiry.js'
 
 type VerifiedTimes = TokenTimes & Pick<TokenSet, 'verified_at'>
 
+interface Caller {
+  isForced: boolean
+  heedsPause: boolean
+  failedWhileWaiting: boolean
+}
+
 const REFUSAL_PAUSE_MS = 30_000
 const LAST_PDS_GRACE_MS = 24 * 3_600_000
 
@@ -42,13 +48,15 @@ export function isStoreFailure(error: unknown): boolean {
 /** For a refresh whose turn has come: the last error, if the server is not to be asked yet. */
 export function errorToRepeat(
   failure: Failure | undefined,
-  { heedsPause, failedWhileWaiting }: { heedsPause: boolean; failedWhileWaiting: boolean },
+  { isForced, heedsPause, failedWhileWaiting }: Caller,
   now: number,
 ): OAuthError | undefined {
   if (!failure) return undefined
   const { error, at } = failure
   // Clients that are made for each request would else wait out the server's time-outs in turn.
   if (failedWhileWaiting) return error
+  // A sign-in may be waiting for this, and its own look-ups are always sent.
+  if (isForced && isOfLookUp(failure)) return undefined
   if (isWithinRetryAfter(failure, now)) return error
   if (hasCode(error, 'refresh_refused') && isWithin(at, REFUSAL_PAUSE_MS, now)) return error
   return heedsPause && isInGrowingPause(failure, now) ? error : undefined
@@ -59,9 +67,12 @@ export function howToLookUp(
   failure: Failure | undefined,
   { isForced }: { isForced: boolean },
 ): Asking {
+  return isForced || isOfLookUp(failure) ? 'always' : 'unless paused'
+}
+
+function isOfLookUp(failure: Failure | undefined): boolean {
   const links = [failure?.error, failure?.error.cause]
-  const didLookUpFail = links.some((error) => error instanceof OAuthResolverError)
-  return isForced || didLookUpFail ? 'always' : 'unless paused'
+  return links.some((error) => error instanceof OAuthResolverError)
 }
 
 /**
