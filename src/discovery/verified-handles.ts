@@ -16,6 +16,7 @@ interface Verdict {
 
 const LAST_VERDICT_MS = 24 * 3_600_000
 const CHECKS: Limits = { perBurst: 32, total: 256 }
+const QUICK_MS = 1000
 const WAIT_WITH_VERDICT = { ms: 1000, step: 'Checking the handle again' }
 const WAIT_WITHOUT = { ms: 3000, step: 'Looking up the handle' }
 
@@ -23,6 +24,9 @@ export class VerifiedHandles {
   readonly #identities: Identities
   readonly #queue = new Queue(CHECKS)
   readonly #watch = new SilenceWatch()
+  readonly #didsInTurn = new Set<string>()
+  /** How many more checks have been quick than slow. */
+  #leadOfQuickChecks = 0
 
   constructor(identities: Identities) {
     this.#identities = identities
@@ -40,7 +44,21 @@ export class VerifiedHandles {
       const last = this.#verdictWithin(did, LAST_VERDICT_MS)
       if (last) return last.handle
     }
+    await this.#waitUnlessSlow(checking)
     return (await checking).handle
+  }
+
+  /**
+   * A job's calls have to outlast its queue, so the wait begins again while most checks are quick.
+   * Slow look-ups hold nobody for longer.
+   */
+  async #waitUnlessSlow(checking: Promise<Verdict>): Promise<void> {
+    for (;;) {
+      const leadBefore = this.#leadOfQuickChecks
+      const timeout = await waitForEnd(checking)
+      if (!timeout) return
+      if (this.#leadOfQuickChecks <= leadBefore) throw timeout
+    }
   }
 
   /** It asks nobody. */
@@ -55,17 +73,18 @@ export class VerifiedHandles {
   /** A check that misses its wait goes on, and serves the next page. */
   async #checkInTurn(did: string): Promise<Verdict> {
     const turn = await this.#queue.take(beginCall())
+    // Checks of one account share their look-ups, so only the first needs its turn.
+    if (this.#didsInTurn.has(did)) turn.end()
+    this.#didsInTurn.add(did)
     const sent = stampNow()
     const check = this.#check(did)
     // Only a missed wait counts as silence. A paused look-up repeats its timeout at once.
-    const settled = (): Promise<unknown> => check.catch(ignore)
-    const timeout = await withDeadline(WAIT_WITHOUT, settled).then(
-      ignore,
-      (error: OAuthError) => error,
-    )
+    const timeout = await waitForEnd(check)
+    this.#leadOfQuickChecks += isWithin(sent.beganAt, QUICK_MS) ? 1 : -1
     // A handle's host is anybody's, so one that hangs fails no other.
     const isOutage = this.#watch.note(sent, timeout, did) >= SEVERAL
     if (timeout && isOutage) this.#queue.refuseAll(timeout)
+    this.#didsInTurn.delete(did)
     turn.end()
     if (timeout) throw timeout
     return check
@@ -80,6 +99,12 @@ export class VerifiedHandles {
     const owner = await recentValue(identities.owners, handle, askOwner)
     return { handle: owner === did ? handle : undefined }
   }
+}
+
+/** Gives the timeout, if the check has not ended in time. How it ended does not matter here. */
+function waitForEnd(check: Promise<Verdict>): Promise<OAuthError | undefined> {
+  const waiting = withDeadline(WAIT_WITHOUT, () => check.catch(ignore))
+  return waiting.then(ignore, (timeout: OAuthError) => timeout)
 }
 
 function findWithin(findings: Findings, key: string, ms: number): Finding | undefined {

@@ -67,11 +67,44 @@ test(
       sent.url.search.includes(dead.did.slice(8)) ? never() : crowd.after(100)(sent, forward),
     )
     const list = (sessions) => Promise.all(sessions.map((session) => crowd.timed(() => session.getHandle())))
-    expect(tally(await list([...Array(32).fill(dead), ...others.slice(0, 50)]))).toEqual({ timeout: 32, ok: 50 })
+    const outcomes = await list([...Array(32).fill(dead), ...others.slice(0, 50)])
+    expect([tally(outcomes), slowest(outcomes.slice(32))]).toEqual([{ timeout: 32, ok: 50 }, 200])
 
     await crowd.time.sleep(8000)
     await list([dead])
     expect(tally(await list([dead, ...others.slice(50)]))).toEqual({ timeout: 1, ok: 50 })
+  }),
+)
+
+test(
+  'a job gets all of its handles while most look-ups are quick, however long that takes',
+  withCrowd(async (crowd) => {
+    const dids = crowd.addAccounts(1000, { isExpired: false })
+    const sessions = await Promise.all(dids.map((did) => crowd.client.restore(did)))
+    let asked = 0
+    crowd.intercept('handle', (sent, forward) => crowd.after(++asked % 5 ? 300 : 2000)(sent, forward))
+    const outcomes = await Promise.all(sessions.map((session) => crowd.timed(() => session.getHandle())))
+    expect(tally(outcomes)).toEqual({ ok: 1000 })
+    expect(slowest(outcomes)).toBeGreaterThan(15_000)
+  }),
+)
+
+test(
+  'slow look-ups hold no page in the queue for long, and their results serve the next',
+  withCrowd(async (crowd) => {
+    const dids = crowd.addAccounts(1000, { isExpired: false })
+    const sessions = await Promise.all(dids.map((did) => crowd.client.restore(did)))
+    for (const kind of ['did', 'handle']) crowd.intercept(kind, crowd.after(1400))
+    const pages = []
+    for (const session of sessions) {
+      pages.push(crowd.timed(() => session.getHandle()))
+      await crowd.time.sleep(5)
+    }
+    expect(slowest(await Promise.all(pages))).toBe(3000)
+
+    await crowd.time.sleep(MINUTE)
+    const next = await Promise.all(sessions.map((session) => crowd.timed(() => session.getHandle())))
+    expect([tally(next), slowest(next), lookUps(crowd)]).toEqual([{ ok: 1000 }, 0, [1000, 1000]])
   }),
 )
 
