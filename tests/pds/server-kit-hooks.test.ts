@@ -251,6 +251,24 @@ describe('a browser signs in again', () => {
     expect(await pds.countGrants(did)).toBe(0)
   })
 
+  test.each([
+    ['with signOutOthers', { signOutOthers: '' }, undefined],
+    ['while refreshes fail', {}, fail],
+  ])('%s, and a revoked cookie stays dead although the last write fails', async (_name, fields, refresh) => {
+    const { user, did, browser, loginStore, sessionStore, hooks } = await setUp()
+    const visitor = await browser()
+    const stolen = visitor.copy()
+    await pds.revokeSessions(did)
+    hooks.refresh = refresh
+    const { dpopKey } = sessionStore.values.get(did)
+    const isSaved = () => ![dpopKey, undefined].includes(sessionStore.values.get(did)?.dpopKey)
+    const lastWrite = vi.fn(fail)
+    loginStore.before.write = (key) => key.startsWith('account:') && isSaved() && lastWrite()
+    await visitor.signIn(user, fields)
+    expect(lastWrite).toHaveBeenCalled()
+    expect(await didsOf(visitor, stolen)).toEqual([did, undefined])
+  })
+
   test('and no second login stays if its write lands and then fails', async () => {
     const { auth, user, did, browser, loginStore } = await setUp()
     await browser()

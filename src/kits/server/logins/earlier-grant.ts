@@ -12,8 +12,6 @@ export interface EarlierLogins {
   /** Of the browser that signs in. That login ends as soon as the sign-in is saved. */
   ownCount: number
   otherCount: number
-  /** The person has given the other browsers up, as the old grant could not be checked. */
-  skipsRefresh: boolean
 }
 
 export interface EarlierGrant {
@@ -53,9 +51,8 @@ function mayPassOn(stored: OAuthSession, signIn: VerifiedSignIn, logins: Earlier
 async function isAlive(
   client: OAuthClient,
   { did }: VerifiedSignIn,
-  { otherCount, skipsRefresh }: EarlierLogins,
+  { otherCount }: EarlierLogins,
 ): Promise<boolean> {
-  if (skipsRefresh) return true
   try {
     await client.restore(did, true)
     return true
@@ -63,8 +60,8 @@ async function isAlive(
     // Without its key the server was not asked, and the grant may be alive for another instance.
     if (needsSignIn(error) && error.code !== 'client_key_missing') return false
     if (otherCount > 0) throw unchecked(error as OAuthError)
-    // Only this browser's old login is at stake, and it ends with this sign-in in any case.
-    return true
+    // Only this browser's old login is at stake. It ends a moment early, as it may be revoked.
+    return false
   }
 }
 

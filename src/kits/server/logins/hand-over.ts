@@ -90,7 +90,6 @@ class HandOver {
       grantIds: record?.grantIds ?? [],
       ownCount,
       otherCount: staying.length - ownCount,
-      skipsRefresh: this.#login?.signOutOthers ?? false,
     }
   }
 
