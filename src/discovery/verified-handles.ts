@@ -16,7 +16,7 @@ interface Verdict {
 
 const LAST_VERDICT_MS = 24 * 3_600_000
 const CHECKS: Limits = { perBurst: 32, total: 256 }
-const QUICK_MS = 1000
+const QUICK_MS = 2000
 const WAIT_WITH_VERDICT = { ms: 1000, step: 'Checking the handle again' }
 const WAIT_WITHOUT = { ms: 3000, step: 'Looking up the handle' }
 

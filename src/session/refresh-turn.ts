@@ -18,7 +18,6 @@ const SLOW_MS = 1000
 export class RefreshTurn {
   readonly #source: TurnSource | undefined
   #turns: Turns | undefined
-  #slowTimer: ReturnType<typeof backgroundTimer> | undefined
 
   /** A caller who joins a refresh in flight has neither. */
   constructor(turns?: Turns, source?: TurnSource) {
@@ -36,22 +35,16 @@ export class RefreshTurn {
       hasSteppedAside = this.#turns !== undefined
       this.#release()
     }
-    this.#whenSlow(stepAside)
-    await lookUps.catch(ignore)
-    this.stopWaiting()
+    await whenSlow(lookUps, stepAside).catch(ignore)
     if (hasSteppedAside) this.#turns = await this.#source?.takeAgain()
   }
 
   /**
-   * The wait for the lock counts too, as its holder may be waiting for that issuer. The turn at a
-   * slow issuer is kept, so that it is sent few tokens.
+   * The turn at a slow issuer is kept, so that it is sent few tokens. A wait for the lock keeps
+   * both turns: it may be the database that is slow, and more refreshes would bring it down.
    */
-  beginWaitForIssuer(): void {
-    this.#whenSlow(() => this.#turns?.amongAll.end())
-  }
-
-  stopWaiting(): void {
-    clearTimeout(this.#slowTimer)
+  waitForIssuer<T>(response: Promise<T>): Promise<T> {
+    return whenSlow(response, () => this.#turns?.amongAll.end())
   }
 
   /** Lets the next refresh start. Only the first call counts. */
@@ -60,14 +53,14 @@ export class RefreshTurn {
     this.#release()
   }
 
-  #whenSlow(react: () => void): void {
-    this.#slowTimer = backgroundTimer(react, SLOW_MS)
-  }
-
   #release(): void {
-    this.stopWaiting()
     this.#turns?.amongAll.end()
     this.#turns?.atIssuer.end()
     this.#turns = undefined
   }
+}
+
+function whenSlow<T>(work: Promise<T>, react: () => void): Promise<T> {
+  const timer = backgroundTimer(react, SLOW_MS)
+  return work.finally(() => clearTimeout(timer))
 }

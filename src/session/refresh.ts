@@ -48,12 +48,10 @@ export function refresh(
     const lookUps = prepareRefresh(deps, stored, asking)
     await turn.waitForLookUps(lookUps)
 
-    turn.beginWaitForIssuer()
     return withLockIfUnchanged(deps, stale, async (transaction) => {
       let next: Session
       try {
-        next = await exchange(deps, slot, await lookUps, transaction)
-        turn.stopWaiting()
+        next = await turn.waitForIssuer(exchange(deps, slot, await lookUps, transaction))
       } catch (caught) {
         turn.end(caught)
         const error = asRefreshError(caught, sub)

@@ -45,6 +45,11 @@ export function movedToFront(call: Call): Call {
   return { ...call, order: stampNow().order }
 }
 
+/** A job's call that was moved to the front still lets a visitor pass. */
+function goesAheadOf(call: Call, waiter: Call): boolean {
+  return call.order > waiter.order || call.beganAt >= waiter.beganAt + BURST_MS
+}
+
 function beganTogether(one: { beganAt: number }, other: { beganAt: number }): boolean {
   return Math.abs(one.beganAt - other.beganAt) < BURST_MS
 }
@@ -63,8 +68,9 @@ export class Queue {
   }
 
   hasFreeTurn(call: Call): boolean {
-    const isLatest = call.order > (this.#waiting.peek()?.order ?? 0)
-    return isLatest && this.#hasRoomFor(call)
+    const first = this.#waiting.peek()
+    const isAhead = !first || goesAheadOf(call, first)
+    return isAhead && this.#hasRoomFor(call)
   }
 
   /** The caller has to end the turn. */

@@ -82,7 +82,7 @@ test(
     const dids = crowd.addAccounts(1000, { isExpired: false })
     const sessions = await Promise.all(dids.map((did) => crowd.client.restore(did)))
     let asked = 0
-    crowd.intercept('handle', (sent, forward) => crowd.after(++asked % 5 ? 300 : 2000)(sent, forward))
+    crowd.intercept('handle', (sent, forward) => crowd.after(++asked % 5 ? 1200 : 2500)(sent, forward))
     const outcomes = await Promise.all(sessions.map((session) => crowd.timed(() => session.getHandle())))
     expect(tally(outcomes)).toEqual({ ok: 1000 })
     expect(slowest(outcomes)).toBeGreaterThan(15_000)

@@ -46,6 +46,20 @@ describe('a job', () => {
   )
 
   test(
+    'sends a busy database no more work for being slow to grant locks',
+    withCrowd(async (crowd) => {
+      const waits = gauge()
+      const requestLock = (_name, work) => waits.watch(() => crowd.time.sleep(5000)).then(work)
+      const { client, intercept } = crowd.newApp({ runtimeImplementation: { ...crowd.runtime, requestLock } })
+      intercept('refresh', json(503, {}))
+      const issuers = Array.from({ length: 150 }, (_, index) => `https://pds${index}.example.com`)
+      const dids = issuers.flatMap((issuer) => crowd.addAccounts(1, { issuer }))
+      const outcomes = await Promise.all(dids.map((did) => crowd.timed(() => client.restore(did))))
+      expect([tally(outcomes), waits.most]).toEqual([{ server_unavailable: 150 }, 32])
+    }),
+  )
+
+  test(
     'keeps its share while visitors come steadily, and none of them is left waiting',
     withCrowd(async (crowd) => {
       refreshesTake(crowd, 900)
@@ -163,6 +177,25 @@ describe('a visitor', () => {
   )
 
   test(
+    "passes a job's refreshes that queue again during the visitor's first read",
+    withCrowd(async (crowd) => {
+      const [visitor] = crowd.addAccounts(1)
+      const slowForTheJob = (ms: number) => (sent, forward) =>
+        `${sent.url}${sent.form}`.includes(visitor.slice(8)) ? forward() : crowd.after(ms)(sent, forward)
+      crowd.intercept('did', slowForTheJob(1500))
+      crowd.intercept('refresh', slowForTheJob(10_000))
+      crowd.sessions.before.get = (did) => did === visitor && crowd.time.sleep(200)
+      const job = crowd.job(crowd.addAccounts(64))
+      // The second round's look-ups end at 2.5 s, when the third has the job's turns.
+      await crowd.time.sleep(2400)
+      const { error, ms } = await crowd.restore(visitor)
+      expect([error, tally(await job)]).toEqual([undefined, { ok: 64 }])
+      // Its own reads.
+      expect(ms).toBeLessThanOrEqual(6 * 200)
+    }),
+  )
+
+  test(
     'passes a job whose refreshes are all stuck',
     withCrowd(async (crowd) => {
       const [visitor] = crowd.addAccounts(1)
@@ -231,13 +264,13 @@ describe('a silent server', () => {
   test(
     'holds up and fails nobody on another while a second process waits for it, and has its locks',
     withCrowd(async (crowd) => {
-      const stuck = ['a', 'b'].flatMap((name) => crowd.addAccounts(16, { issuer: `https://${name}.example.com` }))
+      const stuck = crowd.addAccounts(100, { issuer: SILENT })
       const requestLock = (name, work) => (stuck.some((did) => name.endsWith(did)) ? never() : work())
       const { client } = crowd.newApp({ runtimeImplementation: { ...crowd.runtime, requestLock } })
       const job = (dids: string[]) => Promise.all(dids.map((did) => crowd.timed(() => client.restore(did))))
       const [failed, served] = await Promise.all([job(stuck), job(crowd.addAccounts(40))])
-      expect([tally(failed), tally(served)]).toEqual([{ lock_failed: 32 }, { ok: 40 }])
-      expect(slowest(served)).toBeLessThanOrEqual(1000)
+      expect([tally(failed), tally(served)]).toEqual([{ lock_failed: 100 }, { ok: 40 }])
+      expect(slowest(served)).toBeLessThan(100)
     }),
   )
 
@@ -363,8 +396,7 @@ describe('a database that times out', () => {
       const dids = issuers.flatMap((issuer) => crowd.addAccounts(50, { issuer }))
       const { client } = crowd.newApp({ runtimeImplementation: { ...crowd.runtime, requestLock: never } })
       const outcomes = await Promise.all(dids.map((did) => crowd.timed(() => client.restore(did))))
-      // Two of the servers get their turns after a second.
-      expect([tally(outcomes), slowest(outcomes)]).toEqual([{ lock_failed: 200 }, 31_000])
+      expect([tally(outcomes), slowest(outcomes)]).toEqual([{ lock_failed: 200 }, 30_000])
     }),
   )
 
