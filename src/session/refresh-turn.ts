@@ -19,7 +19,7 @@ export class RefreshTurn {
   readonly #source: TurnSource | undefined
   #turns: Turns | undefined
 
-  /** A caller who joins a refresh in flight has neither. */
+  /** Work that did not queue, such as joining a refresh in flight, has neither. */
   constructor(turns?: Turns, source?: TurnSource) {
     this.#turns = turns
     this.#source = source

@@ -11,7 +11,7 @@ import { exchange } from './exchange.js'
 import { beforeIdle } from './idle.js'
 import { prepareRefresh } from './prepare-refresh.js'
 import { findNewerTokens, readSession } from './read.js'
-import type { RefreshTurn } from './refresh-turn.js'
+import { RefreshTurn } from './refresh-turn.js'
 import { saveRefresh } from './save.js'
 import { markKept } from './session-errors.js'
 import type { Refreshed } from './slot.js'
@@ -48,7 +48,7 @@ export function refresh(
     const lookUps = prepareRefresh(deps, stored, asking)
     await turn.waitForLookUps(lookUps)
 
-    return withLockIfUnchanged(deps, stale, async (transaction) => {
+    return withLockIfUnchanged(deps, stale, turn, async (transaction) => {
       let next: Session
       try {
         next = await turn.waitForIssuer(exchange(deps, slot, await lookUps, transaction))
@@ -77,7 +77,7 @@ export function endUnlessRefreshed(
   error: OAuthError,
 ): Promise<Refreshed> {
   return oneAtATime(deps, rejected, 'end', () =>
-    withLockIfUnchanged(deps, rejected, async (transaction) => {
+    withLockIfUnchanged(deps, rejected, new RefreshTurn(), async (transaction) => {
       const newer = await findNewerTokens(deps, rejected, error)
       if (newer) return newer
       return failAndDelete(deps, rejected, error, transaction)
@@ -132,6 +132,7 @@ function oneAtATime(
 async function withLockIfUnchanged(
   deps: Dependencies,
   expected: Session,
+  turn: RefreshTurn,
   work: (transaction: Transaction) => Promise<Refreshed>,
 ): Promise<Refreshed> {
   const { sub } = expected.tokenSet
@@ -146,6 +147,6 @@ async function withLockIfUnchanged(
     })
     if (result !== 'wait') return result
     // Outside the lock, which a sign-out needs.
-    await awaitingLateResponse.wait()
+    await turn.waitForIssuer(awaitingLateResponse.wait())
   }
 }

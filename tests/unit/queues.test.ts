@@ -262,6 +262,20 @@ describe('a silent server', () => {
   )
 
   test(
+    'and another hold up nobody for long while a second try waits for their late responses',
+    withCrowd(async (crowd) => {
+      refreshesTake(crowd, 100)
+      const stuck = ['a', 'b'].flatMap((name) => crowd.addAccounts(16, { issuer: `https://${name}.example.com` }))
+      await crowd.job(stuck)
+      const secondTry = crowd.job(stuck)
+      await crowd.time.sleep(50)
+      const served = await crowd.job(crowd.addAccounts(40))
+      expect([tally(served), tally(await secondTry).ok]).toEqual([{ ok: 40 }, undefined])
+      expect(slowest(served)).toBeLessThan(1500)
+    }),
+  )
+
+  test(
     'holds up and fails nobody on another while a second process waits for it, and has its locks',
     withCrowd(async (crowd) => {
       const stuck = crowd.addAccounts(100, { issuer: SILENT })
