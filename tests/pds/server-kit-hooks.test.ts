@@ -298,6 +298,30 @@ describe('a browser signs in again', () => {
     expect((await visitor.signIn(user)).status).toBe(503)
     expect([await visitor.did(), (await auth.listLogins(did)).length]).toEqual([did, 1])
   })
+
+  test.each([{}, { signOutOthers: '' }])(
+    'with %o, and stays signed in without the lock of its session',
+    async (fields) => {
+      const { auth, user, did, browser, hooks } = await setUp()
+      const visitor = await browser()
+      const callback = await visitor.begin(user, fields)
+      hooks.lock = (name) => name.endsWith(did) && fail()
+      expect((await visitor.get(callback)).status).toBe(503)
+      hooks.lock = undefined
+      expect([await visitor.did(), (await auth.listLogins(did)).length]).toEqual([did, 1])
+      await visitor.signOut()
+      expect(await pds.countGrants(did)).toBe(0)
+    },
+  )
+
+  test('with signOutOthers, and waits for no refresh', async () => {
+    const { user, did, browser, hooks } = await setUp()
+    const [visitor, phone] = [await browser(), await browser()]
+    hooks.refresh = vi.fn(fail)
+    expect((await visitor.signIn(user, { signOutOthers: '' })).status).toBe(303)
+    expect(hooks.refresh).not.toHaveBeenCalled()
+    expect(await didsOf(visitor, phone)).toEqual([did, undefined])
+  })
 })
 
 test('logins never pass to another issuer, also while the directory is away', async () => {

@@ -12,6 +12,8 @@ export interface EarlierLogins {
   /** Of the browser that signs in. That login ends as soon as the sign-in is saved. */
   ownCount: number
   otherCount: number
+  /** The person has given the other browsers up, and must not wait for the check again. */
+  skipsCheck: boolean
 }
 
 export interface EarlierGrant {
@@ -41,6 +43,7 @@ export async function checkEarlierGrant(
 }
 
 function mayPassOn(stored: OAuthSession, signIn: VerifiedSignIn, logins: EarlierLogins): boolean {
+  if (logins.skipsCheck) return false
   const hasLogins = logins.ownCount + logins.otherCount > 0
   // Whoever ran the account's former server could sign in as it, and must not follow it.
   const isSameIssuer = stored.serverMetadata.issuer === signIn.issuer

@@ -1,11 +1,12 @@
 // An account has one grant, which its browsers share, and each sign-in replaces it. The logins are
-// written first, under both grants, so that every browser is signed in at every step. Both writes
+// written first, under both grants, so that those that pass on work at every step. Both writes
 // are conditional: if a revocation or another sign-in got there first, it all starts again.
 import type { SaveSignIn, VerifiedSignIn } from '../../../authorization/around-save.js'
 import { ignore } from '../../../util/waiting.js'
 import type { LoginDependencies } from './dependencies.js'
 import { checkEarlierGrant, type EarlierGrant, type EarlierLogins } from './earlier-grant.js'
 import { type AccountLogins, findLogin, type Login, makeLogin } from './login.js'
+import type { SeenLogins } from './logins.js'
 import { hash } from './secrets.js'
 import { startAgainIfOvertaken } from './start-again.js'
 
@@ -71,11 +72,23 @@ class HandOver {
     const written = await logins.replace(this.#account, seen, this.#nextRecord(seen.value, earlier))
     if (!written) return false
 
-    const { replacing } = earlier
-    if (!(await save({ replacing }))) return false
+    const { replacing, passesLoginsOn } = earlier
+    try {
+      if (!(await save({ replacing }))) return false
+    } catch (error) {
+      if (!passesLoginsOn) await this.#restoreOwnLogin(seen.value, written).catch(ignore)
+      throw error
+    }
     // If this fails, the replaced login stays, and ends with the new one as the same browser's.
     await logins.settle(this.#account, this.#login?.replacedId, written).catch(hooks.report)
     return true
+  }
+
+  /** A failed sign-in does not sign its browser out. The record names only the earlier grants. */
+  async #restoreOwnLogin(before: AccountLogins | undefined, written: SeenLogins): Promise<void> {
+    const own = findLogin(before, this.#login?.replacedId)
+    if (!before || !own) return
+    await this.#deps.logins.replace(this.#account, written, { ...before, logins: [own] })
   }
 
   /** Nobody gets its cookie, and it would keep the last sign-out from revoking. */
@@ -90,6 +103,7 @@ class HandOver {
       grantIds: record?.grantIds ?? [],
       ownCount,
       otherCount: staying.length - ownCount,
+      skipsCheck: this.#login?.signOutOthers ?? false,
     }
   }
 
