@@ -1,11 +1,12 @@
-// One suite for the test network and the reference PDS, so that the two cannot drift apart.
+// One suite for both forms of the test network and the reference PDS, so that they cannot drift apart.
 import { randomUUID } from 'node:crypto'
 import { buildAtprotoLoopbackClientMetadata } from 'atproto-oauth-core'
-import { createTestNetwork } from 'atproto-oauth-core/testing'
+import { createTestNetwork, startTestNetwork } from 'atproto-oauth-core/testing'
 import { afterAll, beforeAll, describe, expect, test } from 'vitest'
 import { createApp, failureOf, GET_SESSION } from '../support/app.ts'
 import { approve } from '../support/approve.ts'
 import { hostedMetadata, loopbackMetadata, SCOPE } from '../support/client-metadata.ts'
+import { consent } from '../support/consent.ts'
 import { skipAhead } from '../support/faults.ts'
 import { serve } from '../support/ports.ts'
 import { useReferencePds } from '../support/reference-pds.ts'
@@ -15,6 +16,9 @@ import { type Changes, newKey, seconds, wireClient } from './testing-wire.ts'
 const appView = await serve((_request, response) => response.writeHead(200, JSON_TYPE).end('{}'))
 afterAll(appView.close)
 const reference = useReferencePds({ bskyAppViewUrl: appView.url, bskyAppViewDid: APP_VIEW.split('#')[0] })
+
+const started = await startTestNetwork()
+afterAll(started.close)
 
 const realNow = Date.now
 
@@ -51,6 +55,21 @@ const SERVERS = {
       },
       publish: async (clientMetadata) => network.addClient({ clientMetadata }),
       revoke: async () => network.revoke(account),
+      followClock() {},
+    }
+  },
+  async 'the test network on loopback'() {
+    const account = await started.createAccount()
+    started.xrpc(CALLS.proxied.method, () => ({}))
+    return {
+      account,
+      fetch,
+      issuer: started.pdsUrl,
+      pds: started.pdsUrl,
+      clientOptions: started.clientOptions,
+      approve: (url, choice = {}) => consent(url, { account: account.did, ...choice }),
+      publish: async (clientMetadata) => started.addClient({ clientMetadata }),
+      revoke: async () => started.revoke(account),
       followClock() {},
     }
   },

@@ -76,7 +76,7 @@ export async function approve(authorizeUrl: string | URL, person: Person): Promi
   return params
 }
 
-function callbackParams({ location, body }: Page): URLSearchParams | undefined {
+export function callbackParams({ location, body }: Page): URLSearchParams | undefined {
   if (location) {
     const url = new URL(location)
     return new URLSearchParams(url.hash ? url.hash.slice(1) : url.search)

@@ -7,10 +7,15 @@ const AsyncFunction = (async () => {}).constructor as FunctionConstructor
 export const readPage = (page: string) => readFileSync(new URL(`../../docs/${page}`, import.meta.url), 'utf8')
 
 /** Runs the one `ts` block that holds `phrase`, with the free names in `given`. Gives its top-level constants. */
-export function runExample(page: string, phrase: string, given: object = {}): Promise<any> {
+export function runExample(
+  page: string,
+  phrase: string,
+  given: object = {},
+  edit = (code: string) => code,
+): Promise<any> {
   const blocks = [...readPage(page).matchAll(/^```ts\n([\s\S]*?)^```/gm)].filter(([, code]) => code.includes(phrase))
   if (blocks.length !== 1) throw new Error(`${page} has ${blocks.length} blocks with ${phrase}`)
-  const code = stripTypeScriptTypes(blocks[0][1])
+  const code = stripTypeScriptTypes(edit(blocks[0][1]))
   const names = [...code.matchAll(/^const (\w+)/gm)].map(([, name]) => name)
   const body = code
     .replace(/^import (\w+) from/gm, 'import { default: $1 } from')

@@ -2,6 +2,7 @@
 import assert from 'node:assert/strict'
 import dns from 'node:dns'
 import { Socket } from 'node:net'
+import { Agent } from '@atproto/api'
 import { JoseKey } from '@atproto/jwk-jose'
 import { NodeOAuthClient, requestLocalLock } from '@atproto/oauth-client-node'
 import { buildAtprotoLoopbackClientMetadata } from 'atproto-oauth-core'
@@ -64,13 +65,10 @@ describe('the manual', () => {
   test('signs a client in, answers its XRPC calls, and plays faults', async () => {
     const { network, client, kim, session } = await example('new OAuthClient')
     const { records } = await example('network.xrpc', { network })
-    const create = (collection: string) =>
-      session.fetchHandler('/xrpc/com.atproto.repo.createRecord', {
-        method: 'POST',
-        body: JSON.stringify({ collection, record: { text: 'Hello' } }),
-      })
-    expect(await (await create('app.bsky.feed.post')).json()).toEqual({ uri: `at://${kim.did}/app.bsky.feed.post/1` })
-    expect([(await create('app.bsky.feed.like')).status, records]).toEqual([403, [{ text: 'Hello' }]])
+    const agent = new Agent(session)
+    const { uri, cid } = await agent.post({ text: 'Hello' })
+    expect(uri).toBe(`at://${kim.did}/app.bsky.feed.post/1`)
+    expect([(await failureOf(agent.like(uri, cid))).status, records]).toMatchObject([403, [{ text: 'Hello' }]])
     await example('network.deny', { network, client, kim, assert })
     await example('startOutage', { network, client, kim, assert })
   })

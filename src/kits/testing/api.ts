@@ -9,6 +9,11 @@ export interface TestNetworkOptions {
   tokenLifetime?: number
 }
 
+export interface StartTestNetworkOptions extends TestNetworkOptions {
+  /** On 127.0.0.1. Default: any free port. */
+  port?: number
+}
+
 export interface ApproveOptions {
   /** Default: the account whose handle or DID the sign-in began with. */
   account?: TestAccount
@@ -64,4 +69,12 @@ export interface TestNetwork {
   countGrants(account: TestAccount): number
   /** Gives the function that ends it. */
   startOutage(outage?: Outage): () => void
+}
+
+/** A test network that listens on loopback, has a consent page, and keeps records and blobs. */
+export interface StartedTestNetwork extends Omit<TestNetwork, 'clientOptions'> {
+  /** Plain JSON, so that another process or a page can use it. */
+  readonly clientOptions: { allowHttp: true; handleResolver: string; plcDirectoryUrl: string }
+  /** Frees the port, and cuts the connections that are open. */
+  close(): Promise<void>
 }

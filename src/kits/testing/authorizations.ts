@@ -2,7 +2,6 @@ import { OAuthError } from '../../errors.js'
 import { parseUrl } from '../../util/encoding.js'
 import type { Caller } from './clients.js'
 import type { Conditions } from './conditions.js'
-import { ISSUER } from './directory.js'
 import { randomId } from './random.js'
 import { insist, invalidRequest, need, oauthError, type Reply } from './replies.js'
 
@@ -40,10 +39,16 @@ export class Authorizations {
   }
 
   /** The request that a URL from `authorize()` stands for. */
-  find(authorizeUrl: string | URL): Pushed {
+  waitingAt(authorizeUrl: string | URL): Pushed | undefined {
     const query = parseUrl(authorizeUrl)?.searchParams
     const pushed = this.#pushed.get(query?.get('request_uri'))
-    if (pushed && pushed.caller.clientId === query?.get('client_id')) return pushed
+    return pushed?.caller.clientId === query?.get('client_id') ? pushed : undefined
+  }
+
+  /** The same, for a URL that a test passed in. */
+  find(authorizeUrl: string | URL): Pushed {
+    const pushed = this.waitingAt(authorizeUrl)
+    if (pushed) return pushed
     const advice = 'Pass a URL from authorize(), once, to the network that it came from.'
     throw new OAuthError('argument_invalid', `No sign-in waits at this URL. ${advice}`)
   }
@@ -76,8 +81,17 @@ export class Authorizations {
   #finish(authorizeUrl: string | URL, outcome: Record<string, string>): URLSearchParams {
     const state = this.find(authorizeUrl).form.get('state')
     this.#pushed.delete(new URL(authorizeUrl).searchParams.get('request_uri'))
-    return new URLSearchParams({ ...outcome, ...(state !== null && { state }), iss: ISSUER })
+    const iss = this.#conditions.addresses.issuer
+    return new URLSearchParams({ ...outcome, ...(state !== null && { state }), iss })
   }
+}
+
+/** The fields of `form_post` go in the query, as a URL has no body. */
+export function callbackUrl({ form }: Pushed, parameters: URLSearchParams): URL {
+  const url = new URL(form.get('redirect_uri') ?? '')
+  if (form.get('response_mode') === 'fragment') url.hash = parameters.toString()
+  else for (const [name, value] of parameters) url.searchParams.set(name, value)
+  return url
 }
 
 function checkRequest({ form, caller: { metadata, keys } }: Pushed): void {
@@ -102,7 +116,7 @@ function checkRedirect(uri: string, metadata: Caller['metadata']): void {
   need(isAllowed, invalidRequest(`The client's metadata does not declare ${uri}`))
 }
 
-function scopesOf(text: string | null | undefined): string[] {
+export function scopesOf(text: string | null | undefined): string[] {
   return text ? text.split(' ') : []
 }
 

@@ -2,7 +2,6 @@ import { atprotoLoopbackClientMetadata, isOAuthClientIdLoopback } from '@atproto
 import { isObject } from '../../util/encoding.js'
 import type { Conditions } from './conditions.js'
 import { WRONG_IAT } from './dialect.js'
-import { ISSUER } from './directory.js'
 import { verifyJwt } from './jwt.js'
 import { insist, invalidGrant, invalidRequest, need, oauthError, type Reply } from './replies.js'
 
@@ -82,12 +81,13 @@ export class Clients {
   }
 
   #checkClaims({ iss, sub, aud, jti, iat, exp }: Record<string, unknown>, clientId: string): void {
+    const { issuer } = this.#conditions.addresses
     const namesClient = iss === clientId && sub === clientId
     insist(namesClient, invalidAssertion('iss and sub must be the client_id'))
-    insist([aud].flat().includes(ISSUER), invalidAssertion('aud must be the issuer'))
+    insist([aud].flat().includes(issuer), invalidAssertion('aud must be the issuer'))
     insist(jti && typeof iat === 'number', invalidAssertion('a required claim is missing'))
 
-    const now = this.#conditions.now(ISSUER) / 1000
+    const now = this.#conditions.now(issuer) / 1000
     const isUnexpired = exp === undefined || Number(exp) > now
     need(isUnexpired, invalidAssertion('"exp" claim timestamp check failed'))
     need(iat <= now && iat >= Math.floor(now) - 60, invalidAssertion(WRONG_IAT))

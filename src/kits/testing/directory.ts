@@ -1,13 +1,10 @@
 // What a client looks up before a sign-in: handles, DID documents and the servers' metadata.
+import { type Addresses, IN_MEMORY, ISSUER, PDS } from './addresses.js'
 import type { Dialect } from './dialect.js'
 import { randomId } from './random.js'
 
-export const ISSUER = 'https://auth.example.com'
-export const PDS = 'https://pds.example.com'
-export const PLC = 'https://plc.example.com'
-export const RESOLVER = 'https://resolver.example.com'
-export const RESOURCE_METADATA = `${PDS}/.well-known/oauth-protected-resource`
-export const SERVER_METADATA = `${ISSUER}/.well-known/oauth-authorization-server`
+export const RESOURCE_METADATA_PATH = '/.well-known/oauth-protected-resource'
+export const SERVER_METADATA_PATH = '/.well-known/oauth-authorization-server'
 
 export interface TestAccount {
   readonly did: `did:plc:${string}`
@@ -18,11 +15,11 @@ export function newDid(): TestAccount['did'] {
   return `did:plc:${randomId()}`
 }
 
-export function didDocument(did: string, handle: string, pds = PDS): object {
+export function didDocument(did: string, handle: string | undefined, pds = PDS): object {
   return {
     '@context': ['https://www.w3.org/ns/did/v1'],
     id: did,
-    alsoKnownAs: [`at://${handle}`],
+    alsoKnownAs: handle === undefined ? [] : [`at://${handle}`],
     service: [{ id: '#atproto_pds', type: 'AtprotoPersonalDataServer', serviceEndpoint: pds }],
   }
 }
@@ -53,21 +50,35 @@ export class Directory {
   readonly handles = new Map<string, string>()
   /** JSON by URL. */
   readonly documents = new Map<string, object>()
+  readonly addresses: Addresses
 
-  constructor({ revocation }: Dialect) {
-    this.documents.set(RESOURCE_METADATA, { resource: PDS, authorization_servers: [ISSUER] })
-    this.documents.set(SERVER_METADATA, serverMetadata(ISSUER, revocation))
+  constructor({ revocation }: Dialect, addresses = IN_MEMORY) {
+    this.addresses = addresses
+    const { pds, issuer } = addresses
+    const resourceMetadata = { resource: pds, authorization_servers: [issuer] }
+    this.documents.set(pds + RESOURCE_METADATA_PATH, resourceMetadata)
+    this.documents.set(issuer + SERVER_METADATA_PATH, serverMetadata(issuer, revocation))
   }
 
-  add(handle: string): TestAccount {
-    const did = newDid()
+  /** The DID that a new account with this handle gets. */
+  async didFor(_handle: string): Promise<TestAccount['did']> {
+    return newDid()
+  }
+
+  add(handle: string, did = newDid()): TestAccount {
+    const { directory, pds } = this.addresses
     this.handles.set(handle, did)
-    this.documents.set(`${PLC}/${did}`, didDocument(did, handle))
+    this.documents.set(`${directory}/${did}`, didDocument(did, handle, pds))
     return { did, handle }
   }
 
   handleOf(did: string): string | undefined {
     return [...this.handles].find(([, candidate]) => candidate === did)?.[0]
+  }
+
+  /** The DID of the account that a handle or a DID names. */
+  findDid(identifier: string): string | undefined {
+    return this.handleOf(identifier) ? identifier : this.handles.get(identifier.toLowerCase())
   }
 
   /** Gives `undefined` for a URL that is no look-up. */
@@ -76,13 +87,16 @@ export class Directory {
     const path = url.pathname.replace(/%3A/gi, ':')
     const document = this.documents.get(url.origin + path)
     if (document) return Response.json(document)
-    if (url.origin === PLC) {
-      return Response.json({ message: `DID not registered: ${path.slice(1)}` }, { status: 404 })
-    }
-    if (url.origin !== RESOLVER) return undefined
+    const service = this.addresses.serviceAt(url)
+    if (service === 'directory') return this.answerUnknownDid(path.slice(1))
+    if (service !== 'handleResolver') return undefined
     const did = this.handles.get(url.searchParams.get('handle') ?? '')
     if (did) return Response.json({ did })
     const unresolved = { error: 'InvalidRequest', message: 'Unable to resolve handle' }
     return Response.json(unresolved, { status: 400 })
+  }
+
+  protected answerUnknownDid(did: string): Response {
+    return Response.json({ message: `DID not registered: ${did}` }, { status: 404 })
   }
 }

@@ -15,7 +15,11 @@ export type XrpcHandler = (request: Request, caller: XrpcCaller) => unknown
 
 const getSession: XrpcHandler = (_request, { did, handle }) => ({ did, handle, active: true })
 
-/** The PDS's XRPC methods. */
+export function xrpcMethodOf(request: Request): string | undefined {
+  return new URL(request.url).pathname.match(/^\/xrpc\/(.+)/)?.[1]
+}
+
+/** The PDS's XRPC methods that need a token. */
 export class Pds {
   readonly handlers = new Map([['com.atproto.server.getSession', getSession]])
   readonly #directory: Directory
@@ -25,7 +29,7 @@ export class Pds {
   }
 
   async serve(request: Request, { did, scope }: Grant): Promise<Response> {
-    const method = new URL(request.url).pathname.match(/^\/xrpc\/(.+)/)?.[1]
+    const method = xrpcMethodOf(request)
     if (!method) return new Response(null, { status: 404 })
     const missing = await findMissingScope(request, method, scope)
     if (missing) {

@@ -1,7 +1,6 @@
 import { parseUrl } from '../../util/encoding.js'
 import type { Conditions } from './conditions.js'
 import { invalidProof } from './dialect.js'
-import { ISSUER } from './directory.js'
 import { verifyJwt } from './jwt.js'
 import { randomId } from './random.js'
 import { insist, need, type Reply } from './replies.js'
@@ -29,9 +28,10 @@ export class Proofs {
 
   /** Gives the id of the key that signed the request's proof. */
   async check(request: Request, accessToken?: string): Promise<string> {
-    const { dialect, cryptography } = this.#conditions
-    const { origin, pathname } = new URL(request.url)
-    const isPds = origin !== ISSUER
+    const { addresses, dialect, cryptography } = this.#conditions
+    const url = new URL(request.url)
+    const { origin, pathname } = url
+    const isPds = addresses.serviceAt(url) !== 'issuer'
     const invalid = (description: string): Reply => invalidProof(isPds, description)
     const proof = await verifyJwt(cryptography, request.headers.get('dpop') ?? '', ({ jwk }) => jwk)
     insist(proof, invalid('The DPoP proof is missing, or not signed with its public ES256 key'))

@@ -1,4 +1,4 @@
-const BASE32 = 'abcdefghijklmnopqrstuvwxyz234567'
+export const BASE32 = 'abcdefghijklmnopqrstuvwxyz234567'
 
 /** In the alphabet and of the length of a did:plc. */
 export function randomId(): string {

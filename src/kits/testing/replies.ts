@@ -19,6 +19,11 @@ export function invalidGrant(description: string): Reply {
   return oauthError('invalid_grant', description)
 }
 
+/** An error of one of the PDS's own methods. */
+export function xrpcError(message: string, error = 'InvalidRequest', status = 400): Reply {
+  return { status, body: { error, message } }
+}
+
 /** A 401 of the PDS. The reference PDS leaves a description with quotes out of the header. */
 export function challenge(error: string, description?: string): Reply {
   const fitsHeader = description && !description.includes('"')

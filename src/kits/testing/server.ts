@@ -1,8 +1,8 @@
+import { type Addresses, IN_MEMORY } from './addresses.js'
 import { Authorizations } from './authorizations.js'
 import { Clients } from './clients.js'
 import type { Conditions } from './conditions.js'
 import type { Dialect } from './dialect.js'
-import { ISSUER } from './directory.js'
 import { type Grant, Grants } from './grants.js'
 import type { Cryptography } from './jwt.js'
 import { Proofs } from './proofs.js'
@@ -27,6 +27,7 @@ export class OAuthServer implements Conditions {
     readonly dialect: Dialect,
     readonly cryptography: Cryptography,
     serveCall: ServeCall,
+    readonly addresses: Addresses = IN_MEMORY,
   ) {
     this.#serveCall = serveCall
   }
@@ -40,9 +41,11 @@ export class OAuthServer implements Conditions {
   }
 
   async handle(request: Request): Promise<Response> {
-    const { origin } = new URL(request.url)
+    const url = new URL(request.url)
+    const { origin } = url
+    const isForIssuer = this.addresses.serviceAt(url) === 'issuer'
     try {
-      if (origin === ISSUER) return this.respond(origin, await this.#oauth(request))
+      if (isForIssuer) return this.respond(origin, await this.#oauth(request))
       const served = await this.#serveCall(request, await this.#authenticate(request))
       // Copied, as a Response's own headers may be immutable.
       const response = new Response(served.body, served)

@@ -2,21 +2,24 @@ import { OAuthError } from '../../errors.js'
 import type { Fetch } from '../../host/runtime.js'
 import { checkOptionNames } from '../../util/option-names.js'
 import { abortable } from '../../util/waiting.js'
+import { SERVICES } from './addresses.js'
 import type { Outage } from './api.js'
-import { type Directory, ISSUER, PDS, PLC, RESOLVER } from './directory.js'
 import type { OAuthServer } from './server.js'
 
-const SERVICES = { pds: PDS, issuer: ISSUER, directory: PLC, handleResolver: RESOLVER }
+export type Serve = (request: Request) => Response | Promise<Response>
 
-/** Carries requests to the network's services, in place of sockets. */
+/** An outage without a status. A `TypeError`, as from a `fetch` that is offline. */
+export class NoResponse extends TypeError {}
+
+/** Carries requests to the network's services, unless there is an outage. */
 export class Transport {
-  readonly #directory: Directory
   readonly #server: OAuthServer
+  readonly #serve: Serve
   readonly #outages = new Set<Outage>()
 
-  constructor(directory: Directory, server: OAuthServer) {
-    this.#directory = directory
+  constructor(server: OAuthServer, serve: Serve) {
     this.#server = server
+    this.#serve = serve
   }
 
   readonly fetch: Fetch = async (input, init) => {
@@ -34,8 +37,8 @@ export class Transport {
   startOutage(options: Outage): () => void {
     checkOptionNames(options, ['service', 'status'])
     const { service, status } = options
-    if (service !== undefined && !Object.hasOwn(SERVICES, service)) {
-      const services = Object.keys(SERVICES).join(', ')
+    if (service !== undefined && !SERVICES.includes(service)) {
+      const services = SERVICES.join(', ')
       throw new OAuthError('argument_invalid', `The service must be one of ${services}.`)
     }
     if (status !== undefined && !(Number.isInteger(status) && status >= 400 && status < 600)) {
@@ -52,18 +55,13 @@ export class Transport {
 
   protected async route(request: Request): Promise<Response> {
     const url = new URL(request.url)
-    if (!Object.values(SERVICES).includes(url.origin)) {
-      throw new TypeError(`fetch failed: ${url.origin} is not on the test network`)
-    }
-    const outage = [...this.#outages].find((candidate) => affects(candidate, url.origin))
+    const asked = this.#server.addresses.serviceAt(url)
+    if (!asked) throw new TypeError(`fetch failed: ${url.origin} is not on the test network`)
+    const outage = [...this.#outages].find(({ service }) => !service || service === asked)
     if (outage?.status) {
       return new Response('The test network has an outage.', { status: outage.status })
     }
-    if (outage) throw new TypeError('fetch failed')
-    return this.#directory.answer(url) ?? this.#server.handle(request)
+    if (outage) throw new NoResponse('fetch failed')
+    return this.#serve(request)
   }
-}
-
-function affects({ service }: Outage, origin: string): boolean {
-  return !service || SERVICES[service] === origin
 }

@@ -1,12 +1,16 @@
 // The parts of `/testing`, with every document and grant open to change. Its `fetch` never connects.
 import { afterEach, expect } from 'vitest'
+import { ISSUER, PDS, PLC, RESOLVER } from '../../../src/kits/testing/addresses.ts'
 import * as kit from '../../../src/kits/testing/directory.ts'
 import { Transport } from '../../../src/kits/testing/transport.ts'
 import { type App, createApp } from '../app.ts'
 import { DIALECTS, type Dialect } from './dialects.ts'
 import { clientBugs, FakeOAuthServer } from './oauth-server.ts'
 
-export const { ISSUER, PDS, PLC, RESOLVER, RESOURCE_METADATA, SERVER_METADATA, newDid, serverMetadata } = kit
+export { ISSUER, PDS, PLC, RESOLVER }
+export const { newDid, serverMetadata } = kit
+export const RESOURCE_METADATA = PDS + kit.RESOURCE_METADATA_PATH
+export const SERVER_METADATA = ISSUER + kit.SERVER_METADATA_PATH
 export const HANDLE = 'kim.example.com'
 
 export const didDocument = (did: string, handle = HANDLE, pds = PDS): any => kit.didDocument(did, handle, pds)
@@ -25,16 +29,17 @@ export function fakeNetwork(dialect: keyof typeof DIALECTS = 'reference', change
   /** By URL: JSON to serve, or a function that gives the Response. */
   const documents: Map<string, any> = directory.documents
 
+  function serve(request: Request) {
+    const found = directory.answer(new URL(request.url))
+    if (found || request.headers.has('dpop')) return found ?? server.handle(request)
+    return Response.json({ message: 'Not found' }, { status: 404 })
+  }
   // Every origin exists, and serves as a PDS.
   class OpenTransport extends Transport {
     date = (origin: string) => (server.dialect.showsDate ? super.date(origin) : undefined)
-    async route(request: Request) {
-      const found = directory.answer(new URL(request.url))
-      if (found || request.headers.has('dpop')) return found ?? server.handle(request)
-      return Response.json({ message: 'Not found' }, { status: 404 })
-    }
+    route = async (request: Request) => serve(request)
   }
-  const transport = new OpenTransport(directory, server)
+  const transport = new OpenTransport(server, serve)
   async function fetch(input: string | URL | Request, init?: RequestInit): Promise<Response> {
     const document = documents.get(String(input))
     return typeof document === 'function' ? document() : transport.fetch(input, init)

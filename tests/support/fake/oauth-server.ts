@@ -1,5 +1,5 @@
 // The server of `/testing`, with the quirks of other servers, and with nothing to register.
-import { ISSUER, PDS } from '../../../src/kits/testing/directory.ts'
+import { ISSUER, PDS } from '../../../src/kits/testing/addresses.ts'
 import { need, oauthError, type Refusal, type Reply } from '../../../src/kits/testing/replies.ts'
 import { OAuthServer } from '../../../src/kits/testing/server.ts'
 import { SYNC_CRYPTOGRAPHY } from './cryptography.ts'
