@@ -155,7 +155,13 @@ test('prompt and ui_locales reach the server', async () => {
   expect((await visitor.beginFromApp({ prompt: 'login', ui_locales: 'de en' })).status).toBe(303)
   expect(Object.fromEntries(pushed.at(-1)!)).toMatchObject({ prompt: 'login', ui_locales: 'de en' })
 
-  const sentFor = { 'zh-Hans-CN es-419': 'zh-CN es', 'de-de,de;q=0.9, pt_BR, *;q=0.5': 'de-DE de pt-BR', english: null }
+  const manyLanguages = 'ar ca cs da de el en es et fi fr he hu it'.split(' ')
+  const sentFor = {
+    'zh-Hans-CN es-419': 'zh-CN es',
+    'de-de,de;q=0.9, pt_BR, *;q=0.5': 'de-DE de pt-BR',
+    [manyLanguages.map((language) => `${language};q=0.5`).join()]: manyLanguages.slice(0, 10).join(' '),
+    english: null,
+  }
   for (const [ui_locales, sent] of Object.entries(sentFor)) {
     expect((await visitor.beginFromApp({ ui_locales })).status).toBe(303)
     expect(pushed.at(-1)!.get('ui_locales')).toBe(sent)

@@ -3,11 +3,12 @@
 
 /** RFC 5646 §2.1: a language, perhaps a script, and perhaps a country. */
 const LANGUAGE_TAG = /^([a-z]{2,3})(?:-[a-z]{4})?(?:-([a-z]{2}))?(?:$|[-;])/i
+const MAX_LOCALES = 10
 
 /** Takes a list with spaces, or an `Accept-Language` header. Nothing if no tag is left. */
 export function asUiLocales(languages: string): string | undefined {
   const locales = languages.split(/[\s,]+/).flatMap(languageAndCountry)
-  return [...new Set(locales)].join(' ') || undefined
+  return [...new Set(locales)].slice(0, MAX_LOCALES).join(' ') || undefined
 }
 
 function languageAndCountry(tag: string): string[] {

@@ -27,7 +27,6 @@ export interface SignInOptions {
 type Rule = [isValid: (value: unknown) => boolean, expected: string]
 
 const MAX_DATA_BYTES = 4096
-const MAX_LOCALES = 100
 const PROMPTS = [...FORM_PROMPTS, 'none']
 
 const isText = (value: unknown): value is string => typeof value === 'string'
@@ -40,7 +39,7 @@ const RULES: Record<keyof SignInOptions, Rule> = {
   handle: TEXT,
   scope: TEXTS,
   prompt: [(value) => [value].flat().every(isPrompt), `one of ${PROMPTS.join(', ')}, or a list`],
-  ui_locales: [(value) => isText(value) && value.length <= MAX_LOCALES, 'a short string'],
+  ui_locales: TEXT,
   data: [isSmallJson, `JSON of ${MAX_DATA_BYTES} bytes at most`],
   returnTo: TEXT,
   login: BOOLEAN,
