@@ -24,9 +24,22 @@ export function whyServersDrop(scope: string): string | undefined {
   if (!parsed) return undefined
   const { kind, parameters } = parsed
   const unknown = [...parameters.keys()].find((name) => !PARAMETERS[kind].includes(name))
-  if (unknown) return `It has no parameter "${unknown}".`
+  if (unknown !== undefined) return `It has no parameter "${unknown}".`
+  const [first] = PARAMETERS[kind]
+  if (scope.startsWith(`${kind}:`) && parameters.getAll(first).length > 1) {
+    return `It has "${first}" both after the colon and as a parameter.`
+  }
 
   const values = PARAMETERS[kind].map((name) => parameters.getAll(name))
+  // Servers take several actions here, and the builder takes one.
+  const [attributes = [], actions = []] = values
+  if (kind === 'account' && actions.length > 1) {
+    return actions.map((action) => whyBuilderRefuses(kind, [attributes, [action]])).find(Boolean)
+  }
+  return whyBuilderRefuses(kind, values)
+}
+
+function whyBuilderRefuses(kind: Kind, values: string[][]): string | undefined {
   const build = scopes[kind] as (...values: unknown[]) => string
   try {
     build(...values.map((list) => (list.length > 1 ? list : list[0])))
