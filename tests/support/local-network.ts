@@ -58,6 +58,8 @@ export async function startNetwork(env: object = {}, importer = import.meta.url)
     setDirectoryRunning: (running: boolean): Promise<void> => call('setDirectoryRunning', running),
     /** URLs outside loopback that the PDS asked for. None was contacted. */
     blockedFetches: (): Promise<string[]> => call('blockedFetches'),
+    /** Sends the PDS's fetches of unregistered URLs to servers on loopback. See `reroute.mjs`. */
+    setRoutes: (routes: Record<string, string>): Promise<void> => call('setRoutes', routes),
     /** Stops the process of the PDS and the directory, or lets it go on. */
     setFrozen,
     close,

@@ -7,6 +7,7 @@ import { tmpdir } from 'node:os'
 import { join } from 'node:path'
 import { setTimeout } from 'node:timers/promises'
 import { freePort } from './ports.ts'
+import { reroute } from './reroute.mjs'
 import { shiftClock, takeCommands } from './test-process.ts'
 
 const clock = shiftClock()
@@ -16,6 +17,7 @@ const clock = shiftClock()
 const documents = new Map<string, unknown>()
 const blocked: string[] = []
 const realFetch = globalThis.fetch
+let routes: Record<string, string> | undefined
 globalThis.fetch = async (input, init) => {
   const url = new URL(input instanceof Request ? input.url : input)
   const document = documents.get(url.href)
@@ -23,6 +25,7 @@ globalThis.fetch = async (input, init) => {
   if (typeof document === 'string') return new Response('Service Unavailable', { status: 503 })
   if (document) return Response.json(document)
   if (['localhost', '127.0.0.1'].includes(url.hostname)) return realFetch(input, init)
+  if (routes) return reroute(realFetch, routes, input, init)
   blocked.push(url.href)
   throw new TypeError(`${url.href} is neither registered nor loopback`)
 }
@@ -101,6 +104,9 @@ const commands = {
     else plcServer.close().closeAllConnections()
   },
   blockedFetches: () => blocked,
+  setRoutes(given: Record<string, string>) {
+    routes = given
+  },
 }
 await takeCommands(commands, { pdsUrl: `http://localhost:${port}`, plcUrl }, async () => {
   await Promise.allSettled([pds.destroy(), plc.destroy()])

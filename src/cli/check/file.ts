@@ -1,0 +1,66 @@
+// Checks a file, without the network.
+import { createReadStream } from 'node:fs'
+import { checkDevelopmentClientId, isDevelopmentClientId } from './development.js'
+import { type Finding, note, problem, type Report, show } from './findings.js'
+import { decode, encodingOf, type JsonObject, parseObject, readLimited, TOO_LARGE } from './json.js'
+import { checkNoPrivateKey } from './keys.js'
+import { checkMetadata, isMetadata, NOT_METADATA, summarize } from './metadata.js'
+import { holdsPrivateKey, textHoldsPrivateKey } from './private-keys.js'
+
+const A_PRIVATE_KEY = problem(
+  'The file holds a private key, and no readable client metadata.',
+  'Keep it secret. Check the JSON document that has your client_id, with public keys only.',
+)
+const UTF_16 = note(
+  "The file is UTF-16, as Windows PowerShell's > writes it. A PDS reads only UTF-8, so save it " +
+    'as UTF-8 before you serve it.',
+)
+
+export async function checkFile(path: string): Promise<Report> {
+  const checked = [path]
+  let bytes: Buffer | undefined
+  try {
+    bytes = await readLimited(createReadStream(path))
+  } catch (error) {
+    return { checked, findings: [unreadable(error)] }
+  }
+  if (!bytes) return { checked, findings: [TOO_LARGE] }
+
+  const report = checkText(decode(bytes))
+  const onEncoding = encodingOf(bytes) === 'utf-8' ? [] : [UTF_16]
+  return { ...report, checked, findings: [...report.findings, ...onEncoding] }
+}
+
+function checkText(text: string): Omit<Report, 'checked'> {
+  const { json, findings } = parseObject(text)
+  if (!json) {
+    return { findings: textHoldsPrivateKey(text) ? [A_PRIVATE_KEY, ...findings] : findings }
+  }
+  if (!isMetadata(json)) return { findings: [holdsPrivateKey(json) ? A_PRIVATE_KEY : NOT_METADATA] }
+  if (isDevelopmentClientId(json.client_id)) {
+    const report = checkDevelopmentClientId(json.client_id)
+    const ignored = note('Only the client_id was checked, as a PDS never sees the other fields.')
+    return { ...report, findings: [...checkNoPrivateKey(json), ...report.findings, ignored] }
+  }
+  return { findings: [...checkMetadata(json), notFetched(json)], client: summarize(json) }
+}
+
+function notFetched(metadata: JsonObject): Finding {
+  const keys = metadata.jwks_uri ? ' The keys at jwks_uri were not checked.' : ''
+  return note(`Nothing was fetched.${keys} Once the file is served, check its client_id too.`)
+}
+
+function unreadable(error: unknown): Finding {
+  const { code } = error as NodeJS.ErrnoException
+  if (code === 'EISDIR') {
+    return problem(
+      'That is a folder.',
+      'Name the file in it, such as oauth-client-metadata.json. Begin a URL with https://.',
+    )
+  }
+  if (code === 'ENOENT' || code === 'ENOTDIR') {
+    return problem('There is no such file.', 'Correct the path. Begin a URL with https://.')
+  }
+  const cause = `The file cannot be read (${show(String(code))}).`
+  return problem(cause, 'Check its path and its permissions.')
+}

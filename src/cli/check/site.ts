@@ -1,0 +1,99 @@
+// Finds an app's client metadata, and checks it and the keys that it points to.
+import { checkClientId } from './client-id.js'
+import { fetchJson } from './fetch-json.js'
+import { type Finding, note, problem, type Report, show } from './findings.js'
+import type { JsonObject, Loaded } from './json.js'
+import { checkKeySet, checkNoPrivateKey, fetchableJwksUri } from './keys.js'
+import { checkMetadata, isConfidential, isMetadata, NOT_METADATA, summarize } from './metadata.js'
+import { A_WEB_PAGE } from './responses.js'
+
+// The default of createAuth(), and the name that older guides use.
+const DEFAULT_NAME = 'oauth-client-metadata.json'
+const OLDER_NAME = 'client-metadata.json'
+
+type Attempt = Loaded & { url: string }
+type Found = Attempt & { json: JsonObject }
+
+export async function checkSite(given: URL): Promise<Report> {
+  const urls = candidatesFor(given)
+  // They share their scheme and host, so the first speaks for all.
+  const refusals = checkClientId(urls[0])
+  if (refusals.length > 0) return { checked: [urls[0]], findings: refusals }
+
+  // Side by side, so that a silent server costs one wait.
+  const attempts = await Promise.all(urls.map(attempt))
+  const documents = attempts.filter(foundMetadata)
+  const chosen = documents.find(namesItself) ?? documents[0]
+  if (!chosen) return explainMisses(attempts.filter((tried) => !isHomePage(tried)))
+
+  const others = documents.filter((other) => other !== chosen && namesItself(other))
+  const findings = [
+    ...chosen.findings,
+    ...checkMetadata(chosen.json, chosen.url),
+    ...(await checkRemoteKeys(chosen.json)),
+    ...others.map(({ url }) => note(`${show(url)} is another client, and was not checked.`)),
+  ]
+  return { checked: [chosen.url], findings, client: summarize(chosen.json) }
+}
+
+/** A path without ".json" may be an app's base path, or a client_id. */
+function candidatesFor(given: URL): [string, ...string[]] {
+  if (namesJsonFile(given)) return [given.href]
+  const base = new URL(given)
+  base.pathname = given.pathname.replace(/\/?$/, '/')
+  const usual = new URL(DEFAULT_NAME, base).href
+  const older = new URL(OLDER_NAME, base).href
+  const mayBeClientId = !given.pathname.endsWith('/') && !given.hash
+  return mayBeClientId ? [usual, older, given.href] : [usual, older]
+}
+
+function namesJsonFile({ pathname }: URL): boolean {
+  return /\.json\/?$/i.test(pathname)
+}
+
+async function attempt(url: string): Promise<Attempt> {
+  const loaded = await fetchJson(new URL(url), 'metadata')
+  if (!loaded.json || isMetadata(loaded.json)) return { ...loaded, url }
+  return { url, findings: [...loaded.findings, ...checkNoPrivateKey(loaded.json), NOT_METADATA] }
+}
+
+function foundMetadata(tried: Attempt): tried is Found {
+  return tried.json !== undefined
+}
+
+function namesItself({ json, url }: Found): boolean {
+  return json.client_id === url
+}
+
+/** A page at an app's base path is as it should be. */
+function isHomePage({ url, findings }: Attempt): boolean {
+  return findings.includes(A_WEB_PAGE) && !namesJsonFile(new URL(url))
+}
+
+/** Says once what went wrong everywhere, and otherwise names each URL. */
+function explainMisses(attempts: Attempt[]): Report {
+  const checked = attempts.map(({ url }) => url)
+  const distinct = new Set(attempts.map(({ findings }) => JSON.stringify(findings)))
+  const [first] = attempts
+  if (first && distinct.size === 1) return { checked, findings: first.findings }
+  const each = attempts.flatMap(({ url, findings }) => located(`At ${show(url)}`, findings))
+  return { checked, findings: each }
+}
+
+/** A PDS fetches `jwks_uri` for a public client too. */
+async function checkRemoteKeys(metadata: JsonObject): Promise<Finding[]> {
+  const url = fetchableJwksUri(metadata)
+  if (!url) return []
+  const { json, findings } = await fetchJson(url, 'keys')
+  const onKeys = json
+    ? [...checkNoPrivateKey(json), ...checkKeySet(json, isConfidential(metadata))]
+    : []
+  return located(`At jwks_uri ${show(url.href)}`, [...findings, ...onKeys])
+}
+
+function located(place: string, findings: Finding[]): Finding[] {
+  return findings.map((finding) => {
+    if (finding.kind === 'note') return note(`${place}: ${finding.text}`)
+    return problem(`${place}: ${finding.cause}`, finding.remedy)
+  })
+}

@@ -1,0 +1,56 @@
+// Works out what the person meant by the argument.
+import { existsSync } from 'node:fs'
+import { fileURLToPath } from 'node:url'
+import { isLoopbackHost } from '@atproto/oauth-types'
+import { UsageError } from '../command.js'
+import { quote } from './findings.js'
+
+export type Target =
+  | { kind: 'file'; path: string }
+  | { kind: 'site'; url: URL }
+  | { kind: 'development client_id'; clientId: string }
+  | { kind: 'development app'; url: URL }
+
+// Two letters at least, as one is a Windows drive.
+const SCHEME = /^[a-z][a-z\d+-]+:\//i
+const HOST = /^(?:localhost|\[[\da-f:]+\]|[\p{L}\d-]+(?:\.[\p{L}\d-]+)+)(?::\d+)?$/iu
+const FILE_EXTENSION = /\.(?:json[c5]?|[cm]?[jt]s|txt|ya?ml|html?|pem|key|jwks?|env|bak)$/i
+const DEVELOPMENT_CLIENT_ID = /^http:\/\/localhost(?:\/?$|[^?]*\?.*\b(?:scope|redirect_uri)=|\/?\?)/
+
+export function readTarget(given: string): Target {
+  if (existsSync(given)) return { kind: 'file', path: given }
+  const text = unquote(given.trim())
+  if (/^file:\//i.test(text)) return { kind: 'file', path: pathOf(text) }
+  if (SCHEME.test(text)) return urlTarget(text)
+  if (!existsSync(text) && beginsWithHost(text)) return urlTarget(`https://${text}`)
+  return { kind: 'file', path: text }
+}
+
+/** cmd.exe passes single quotes on. */
+function unquote(text: string): string {
+  return /^(['"])(.+)\1$/.exec(text)?.[2] ?? text
+}
+
+/** A mistyped file name must not be sent to the DNS. */
+function beginsWithHost(text: string): boolean {
+  const [first = ''] = text.split(/[/?#]/, 1)
+  return HOST.test(first) && !FILE_EXTENSION.test(first)
+}
+
+function pathOf(fileUrl: string): string {
+  try {
+    return fileURLToPath(fileUrl)
+  } catch {
+    throw new UsageError(`${quote(fileUrl)} names no file on this machine.`)
+  }
+}
+
+function urlTarget(text: string): Target {
+  if (!/^https?:/i.test(text) || !URL.canParse(text)) {
+    throw new UsageError(`${quote(text)} is no URL such as https://app.example.com.`)
+  }
+  if (DEVELOPMENT_CLIENT_ID.test(text)) return { kind: 'development client_id', clientId: text }
+  const url = new URL(text)
+  const isThisMachine = isLoopbackHost(url.hostname) || url.hostname === '0.0.0.0'
+  return { kind: isThisMachine ? 'development app' : 'site', url }
+}
