@@ -8,6 +8,7 @@ import { isUnicastIpHostname } from '@atproto-labs/fetch-node'
 import { describe, expect, test } from 'vitest'
 import { causesIn, useCli } from '../support/cli.ts'
 import { CONFIDENTIAL, json, PUBLIC_ADDRESS, page, publicClient, reply, useSites } from '../support/client-sites.ts'
+import { freePort } from '../support/ports.ts'
 
 const cli = useCli()
 const sites = useSites()
@@ -106,13 +107,36 @@ describe.concurrent('a URL', () => {
     expect([status, stdout]).toEqual([1, expect.stringMatching(/\nFailed: 9 problems\.\n$/)])
   })
 
-  test.each(['http://127.0.0.1:3000', 'localhost:3000', 'http://localhost:5173/client.json', 'http://[::1]:3000'])(
-    '%s is a development app, and is not fetched',
-    async (target) => {
+  test.each([
+    ['http://127.0.0.1:3000', 'http://127.0.0.1:3000/oauth-client-metadata.json'],
+    ['localhost:3001/notes/', 'http://localhost:3001/notes/client-metadata.json'],
+    ['http://[::1]:3002/client.json', 'http://[::1]:3002/client.json'],
+  ])('%s is a local app, whose document is judged like a file', async (target, url) => {
+    const deployed = { ...publicClient(sites.newOrigin()), jwks_uri: 'https://keys.lab.internal/jwks.json' }
+    const development = (scope: string) => ({ client_id: `http://localhost?${new URLSearchParams({ scope })}` })
+    for (const [reply, causes] of [
+      [json(deployed), []],
+      [json(development('atproto')), []],
+      [json(development('atproto repo:com.example.*')), containing('is malformed')],
+      [
+        json({ ...deployed, scope: 'blob:*/*' }, { 'content-type': 'text/plain' }),
+        containing('content type', 'lacks "atproto"'),
+      ],
+      [json({ ...publicClient('https://a.lab.internal'), client_id: 'https://127.0.0.1/a' }), containing('IP address')],
+    ] as const) {
+      sites.serve(url, reply)
       const { status, stdout, network } = await check(target)
-      expect([status, causesIn(stdout), network]).toEqual([1, containing('is this machine'), []])
-    },
-  )
+      expect([status, causesIn(stdout)]).toEqual([causes.length > 0 ? 1 : 0, causes])
+      expect(network.filter((line) => !line.startsWith(`fetch ${new URL(url).origin}/`))).toEqual([])
+    }
+  })
+
+  test('a local app that does not run', async () => {
+    const { status, stdout } = await cli.run(['check', '127.0.0.1:3000'], {
+      routes: { '*': `http://127.0.0.1:${await freePort()}` },
+    })
+    expect([status, causesIn(stdout)]).toEqual([1, ['The connection to http://127.0.0.1:3000 failed (ECONNREFUSED).']])
+  })
 
   test('the docs show real output', async () => {
     const origin = 'https://notes.example.dev'

@@ -1,7 +1,7 @@
 // Where the reference PDS refuses to fetch from, unless it runs in development mode.
 import { lookup } from 'node:dns/promises'
 import { BlockList, isIPv6 } from 'node:net'
-import { isHostnameIP, isLocalHostname } from '@atproto/oauth-types'
+import { isHostnameIP, isLocalHostname, isLoopbackHost } from '@atproto/oauth-types'
 import { isPrivateHost } from '../../util/private-host.js'
 import { type Finding, problem, show } from './findings.js'
 
@@ -13,6 +13,11 @@ FOR_DOCUMENTATION.addSubnet('192.0.2.0', 24)
 FOR_DOCUMENTATION.addSubnet('198.51.100.0', 24)
 FOR_DOCUMENTATION.addSubnet('203.0.113.0', 24)
 FOR_DOCUMENTATION.addSubnet('2001:db8::', 32, 'ipv6')
+
+/** Servers that listen on every address print 0.0.0.0. */
+export function isThisMachine({ hostname }: URL): boolean {
+  return isLoopbackHost(hostname) || hostname === '0.0.0.0'
+}
 
 /** What can be told from the URL alone. */
 export function checkFetchable(field: string, url: URL): Finding[] {

@@ -1,10 +1,10 @@
 import { parseArgs } from 'node:util'
 import { type Command, EXIT, UsageError } from '../command.js'
-import { checkDevelopmentClientId, explainDevelopmentApp } from './development.js'
+import { checkDevelopmentClientId } from './development.js'
 import { checkFile } from './file.js'
 import { isProblem, type Report } from './findings.js'
 import { formatReport } from './print.js'
-import { checkSite } from './site.js'
+import { checkLocalApp, checkSite } from './site.js'
 import { readTarget, type Target } from './target.js'
 
 const HELP = `Usage: atproto-oauth-core check <url|file>
@@ -14,6 +14,7 @@ Says whether a PDS would accept this client. It names each problem and its fix.
   An app's URL  https://app.example.com or app.example.com/notes. Looks under it for
                 oauth-client-metadata.json and client-metadata.json.
   A client_id   Fetches it and its jwks_uri as a PDS would. Quote one that holds ? or &.
+  A local app   http://127.0.0.1:3000. Checks the document that it serves, like a file.
   A file        Reads the client metadata in it. Nothing is fetched.
 
 Also fails for a published private key, and for a scope that a PDS would drop.
@@ -46,7 +47,7 @@ async function checkTarget(target: Target): Promise<Report> {
       return checkSite(target.url)
     case 'development client_id':
       return checkDevelopmentClientId(target.clientId)
-    case 'development app':
-      return explainDevelopmentApp(target.url)
+    case 'local app':
+      return checkLocalApp(target.url)
   }
 }

@@ -1,4 +1,5 @@
 // Explains why no response came.
+import { isThisMachine } from './addresses.js'
 import { type Finding, problem, show } from './findings.js'
 
 const CERTIFICATE_CODE = /CERT|SELF_SIGNED|UNABLE_TO_VERIFY|INVALID_CA/
@@ -7,6 +8,10 @@ const TLS_CODE = /^ERR_(?:SSL|TLS)_|^EPROTO$/
 export function explainConnectionError(url: URL, error: unknown): Finding {
   const host = show(url.hostname)
   const code = show(codeOf(error))
+  if (isThisMachine(url)) {
+    const cause = `The connection to ${url.origin} failed (${code}).`
+    return problem(cause, 'Start the app, and give the address that it listens on.')
+  }
   if (code === 'ENOTFOUND' || code === 'ENODATA') {
     return problem(
       `The name ${host} does not resolve.`,

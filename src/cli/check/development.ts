@@ -23,15 +23,6 @@ export function checkDevelopmentClientId(clientId: string): Report {
   return { checked, findings, client: summarize(metadata) }
 }
 
-export function explainDevelopmentApp(url: URL): Report {
-  const finding = problem(
-    `${url.host} is this machine, and no PDS can fetch from it. Nothing was fetched.`,
-    'In development that is fine: the client_id is http://localhost?..., which needs no ' +
-      "document. Check that client_id, your deployed app's https:// URL, or a file.",
-  )
-  return { checked: [url.host], findings: [finding] }
-}
-
 function metadataOf(clientId: string): Record<string, unknown> | undefined {
   try {
     return atprotoLoopbackClientMetadata(clientId)

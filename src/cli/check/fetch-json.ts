@@ -1,6 +1,6 @@
 // Fetches a document within the reference PDS's limits.
 import { abortable, ignore } from '../../util/waiting.js'
-import { findPrivateAddress } from './addresses.js'
+import { findPrivateAddress, isThisMachine } from './addresses.js'
 import { explainConnectionError } from './connection-errors.js'
 import { type Finding, note, problem, quote, show } from './findings.js'
 import { decode, encodingOf, type Loaded, parseObject, readLimited, TOO_LARGE } from './json.js'
@@ -20,7 +20,7 @@ const TOO_SLOW = problem(
 )
 const UTF_16 = problem('The document is UTF-16, which a PDS cannot read.', 'Save it as UTF-8.')
 
-/** `url` has passed `checkFetchable()`. */
+/** `url` has passed `checkFetchable()`, or is the local app that the command line named. */
 export async function fetchJson(url: URL, kind: DocumentKind): Promise<Loaded> {
   const deadline = new AbortController()
   const timer = setTimeout(() => deadline.abort(), DEADLINE_MS)
@@ -34,7 +34,7 @@ export async function fetchJson(url: URL, kind: DocumentKind): Promise<Loaded> {
 }
 
 async function request(url: URL, kind: DocumentKind, signal: AbortSignal): Promise<Loaded> {
-  const privateAddress = await findPrivateAddress(url.hostname)
+  const privateAddress = isThisMachine(url) ? undefined : await findPrivateAddress(url.hostname)
   if (privateAddress) return { findings: [leadsToPrivateAddress(url, privateAddress)] }
 
   const headers = { accept: 'application/json' }

@@ -1,11 +1,10 @@
 // Checks a file, without the network.
 import { createReadStream } from 'node:fs'
-import { checkDevelopmentClientId, isDevelopmentClientId } from './development.js'
 import { type Finding, note, problem, type Report, show } from './findings.js'
-import { decode, encodingOf, type JsonObject, parseObject, readLimited, TOO_LARGE } from './json.js'
-import { checkNoPrivateKey } from './keys.js'
-import { checkMetadata, isMetadata, NOT_METADATA, summarize } from './metadata.js'
+import { decode, encodingOf, parseObject, readLimited, TOO_LARGE } from './json.js'
+import { isMetadata, NOT_METADATA } from './metadata.js'
 import { holdsPrivateKey, textHoldsPrivateKey } from './private-keys.js'
+import { checkUndeployed } from './undeployed.js'
 
 const A_PRIVATE_KEY = problem(
   'The file holds a private key, and no readable client metadata.',
@@ -37,17 +36,7 @@ function checkText(text: string): Omit<Report, 'checked'> {
     return { findings: textHoldsPrivateKey(text) ? [A_PRIVATE_KEY, ...findings] : findings }
   }
   if (!isMetadata(json)) return { findings: [holdsPrivateKey(json) ? A_PRIVATE_KEY : NOT_METADATA] }
-  if (isDevelopmentClientId(json.client_id)) {
-    const report = checkDevelopmentClientId(json.client_id)
-    const ignored = note('Only the client_id was checked, as a PDS never sees the other fields.')
-    return { ...report, findings: [...checkNoPrivateKey(json), ...report.findings, ignored] }
-  }
-  return { findings: [...checkMetadata(json), notFetched(json)], client: summarize(json) }
-}
-
-function notFetched(metadata: JsonObject): Finding {
-  const keys = metadata.jwks_uri ? ' The keys at jwks_uri were not checked.' : ''
-  return note(`Nothing was fetched.${keys} Once the file is served, check its client_id too.`)
+  return checkUndeployed(json)
 }
 
 function unreadable(error: unknown): Finding {

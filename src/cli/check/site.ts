@@ -6,6 +6,7 @@ import type { JsonObject, Loaded } from './json.js'
 import { checkKeySet, checkNoPrivateKey, fetchableJwksUri } from './keys.js'
 import { checkMetadata, isConfidential, isMetadata, NOT_METADATA, summarize } from './metadata.js'
 import { A_WEB_PAGE } from './responses.js'
+import { checkUndeployed } from './undeployed.js'
 
 // The default of createAuth(), and the name that older guides use.
 const DEFAULT_NAME = 'oauth-client-metadata.json'
@@ -24,7 +25,7 @@ export async function checkSite(given: URL): Promise<Report> {
   const attempts = await Promise.all(urls.map(attempt))
   const documents = attempts.filter(foundMetadata)
   const chosen = documents.find(namesItself) ?? documents[0]
-  if (!chosen) return explainMisses(attempts.filter((tried) => !isHomePage(tried)))
+  if (!chosen) return explainMisses(attempts)
 
   const others = documents.filter((other) => other !== chosen && namesItself(other))
   const findings = [
@@ -34,6 +35,15 @@ export async function checkSite(given: URL): Promise<Report> {
     ...others.map(({ url }) => note(`${show(url)} is another client, and was not checked.`)),
   ]
   return { checked: [chosen.url], findings, client: summarize(chosen.json) }
+}
+
+/** No PDS can fetch from this machine, so the app's document is judged as a file would be. */
+export async function checkLocalApp(given: URL): Promise<Report> {
+  const attempts = await Promise.all(candidatesFor(given).map(attempt))
+  const found = attempts.find(foundMetadata)
+  if (!found) return explainMisses(attempts)
+  const { findings, client } = checkUndeployed(found.json)
+  return { checked: [found.url], findings: [...found.findings, ...findings], client }
 }
 
 /** A path without ".json" may be an app's base path, or a client_id. */
@@ -71,7 +81,8 @@ function isHomePage({ url, findings }: Attempt): boolean {
 }
 
 /** Says once what went wrong everywhere, and otherwise names each URL. */
-function explainMisses(attempts: Attempt[]): Report {
+function explainMisses(all: Attempt[]): Report {
+  const attempts = all.filter((tried) => !isHomePage(tried))
   const checked = attempts.map(({ url }) => url)
   const distinct = new Set(attempts.map(({ findings }) => JSON.stringify(findings)))
   const [first] = attempts

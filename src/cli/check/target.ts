@@ -1,15 +1,15 @@
 // Works out what the person meant by the argument.
 import { existsSync } from 'node:fs'
 import { fileURLToPath } from 'node:url'
-import { isLoopbackHost } from '@atproto/oauth-types'
 import { UsageError } from '../command.js'
+import { isThisMachine } from './addresses.js'
 import { quote } from './findings.js'
 
 export type Target =
   | { kind: 'file'; path: string }
   | { kind: 'site'; url: URL }
   | { kind: 'development client_id'; clientId: string }
-  | { kind: 'development app'; url: URL }
+  | { kind: 'local app'; url: URL }
 
 // Two letters at least, as one is a Windows drive.
 const SCHEME = /^[a-z][a-z\d+-]+:\//i
@@ -22,7 +22,7 @@ export function readTarget(given: string): Target {
   const text = unquote(given.trim())
   if (/^file:\//i.test(text)) return { kind: 'file', path: pathOf(text) }
   if (SCHEME.test(text)) return urlTarget(text)
-  if (!existsSync(text) && beginsWithHost(text)) return urlTarget(`https://${text}`)
+  if (!existsSync(text) && beginsWithHost(text)) return urlTarget(withScheme(text))
   return { kind: 'file', path: text }
 }
 
@@ -35,6 +35,11 @@ function unquote(text: string): string {
 function beginsWithHost(text: string): boolean {
   const [first = ''] = text.split(/[/?#]/, 1)
   return HOST.test(first) && !FILE_EXTENSION.test(first)
+}
+
+function withScheme(text: string): string {
+  const secure = `https://${text}`
+  return URL.canParse(secure) && isThisMachine(new URL(secure)) ? `http://${text}` : secure
 }
 
 function pathOf(fileUrl: string): string {
@@ -51,6 +56,5 @@ function urlTarget(text: string): Target {
   }
   if (DEVELOPMENT_CLIENT_ID.test(text)) return { kind: 'development client_id', clientId: text }
   const url = new URL(text)
-  const isThisMachine = isLoopbackHost(url.hostname) || url.hostname === '0.0.0.0'
-  return { kind: isThisMachine ? 'development app' : 'site', url }
+  return { kind: isThisMachine(url) ? 'local app' : 'site', url }
 }
