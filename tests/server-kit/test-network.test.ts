@@ -2,6 +2,7 @@
 import { readFileSync } from 'node:fs'
 import { join } from 'node:path'
 import { text } from 'node:stream/consumers'
+import { setTimeout } from 'node:timers/promises'
 import { buildAtprotoLoopbackClientMetadata } from 'atproto-oauth-core'
 import { startTestNetwork } from 'atproto-oauth-core/testing'
 import { expect, onTestFinished, test } from 'vitest'
@@ -43,6 +44,22 @@ test('/server: a denial, then a new account with the keyboard alone and a scope 
   for (const key of ['Tab', 'Space', 'Tab', 'Tab', 'Enter']) await page.keyboard.press(key)
   expect(await who(page)).toMatch(/^did:plc:test/)
   expect(admitted).toEqual([{ handle: 'pat.test', scope: 'atproto blob:*/*' }])
+})
+
+test('a second click on Approve is ignored, and picking an account drops a typed handle', async () => {
+  const [{ network, kim }, page] = [await start(), await newPage()]
+  // The callback is slow, so that the second click comes while the consent page still shows.
+  const auth = await startApp({ ...network.clientOptions, onSignIn: () => setTimeout(1000) })
+  await page.goto(`${auth.origin}/oauth/sign-in`)
+  await submit(page, network.pdsUrl)
+  await page.getByLabel('Handle for a new account').fill('pat')
+  expect(await page.getByLabel('kim.test').isChecked()).toBe(false)
+  await page.getByLabel('kim.test').check()
+  await page.getByRole('button', { name: 'Approve' }).evaluate((button: HTMLElement) => {
+    button.click()
+    window.setTimeout(() => button.click(), 300)
+  })
+  expect(await who(page)).toBe(kim.did)
 })
 
 test('/server: a restart in the middle of a second sign-in leaves a way on', async () => {

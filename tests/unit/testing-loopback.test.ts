@@ -58,10 +58,12 @@ test('it has every member of the network in memory, and options that are plain J
   })
 })
 
-test('the network in memory still keeps no records', async () => {
+test('the network in memory still keeps no records, and rejects in an outage as fetch does', async () => {
   const network = createTestNetwork()
   const session = await network.signIn(createApp(network.clientOptions).client, await network.createAccount())
   expect((await failureOf(new Agent(session).post({ text: 'Hello' }))).status).toBe(501)
+  network.startOutage()
+  expect(await failureOf(network.clientOptions.fetch(network.pdsUrl))).toStrictEqual(new TypeError('fetch failed'))
 })
 
 test('it listens on 127.0.0.1 alone, until it is closed', async () => {
@@ -148,7 +150,10 @@ test("a handler takes a method's place, may pass a response on, and its throw is
   const call = (method: string) => session.fetchHandler(`/xrpc/${method}`)
   expect(await (await call('com.atproto.repo.getRecord')).json()).toEqual({ handle: kim.handle })
   expect(await (await call('com.example.pass')).text()).toBe('passed on')
+  const logged = vi.spyOn(console, 'error').mockImplementation(() => {})
+  onTestFinished(() => logged.mockRestore())
   const failed = await call('com.example.fail')
+  expect(logged.mock.calls).toEqual([[new TypeError('My own bug')]])
   expect([failed.status, (await failed.json()).message]).toEqual([500, 'TypeError: My own bug'])
   expect((await call('com.example.unknown')).status).toBe(501)
 })

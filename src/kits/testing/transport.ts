@@ -8,9 +8,6 @@ import type { OAuthServer } from './server.js'
 
 export type Serve = (request: Request) => Response | Promise<Response>
 
-/** An outage without a status. A `TypeError`, as from a `fetch` that is offline. */
-export class NoResponse extends TypeError {}
-
 /** Carries requests to the network's services, unless there is an outage. */
 export class Transport {
   readonly #server: OAuthServer
@@ -61,7 +58,7 @@ export class Transport {
     if (outage?.status) {
       return new Response('The test network has an outage.', { status: outage.status })
     }
-    if (outage) throw new NoResponse('fetch failed')
+    if (outage) throw new TypeError('fetch failed')
     return this.#serve(request)
   }
 }

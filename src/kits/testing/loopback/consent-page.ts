@@ -17,6 +17,22 @@ export interface ConsentView {
   problem?: string
 }
 
+// A second click would cancel the first one's redirect, and find the sign-in over. And the form
+// should never show both a picked account and a new one.
+const SCRIPT = html`
+const form = document.forms[0]
+let isSent = false
+form.addEventListener('submit', (event) => {
+  if (isSent) event.preventDefault()
+  isSent = true
+})
+form.addEventListener('input', ({ target }) => {
+  if (target.name === 'account' && form.handle) form.handle.value = ''
+  if (target.name !== 'handle') return
+  for (const radio of form.querySelectorAll('[name=account]')) radio.checked = false
+})
+`
+
 export function consentPage(view: ConsentView): Response {
   const content = html`<p><b>${view.app}</b> asks to use an account. None of these is real.</p>
 ${view.problem && html`<p role="alert">${view.problem}</p>`}
@@ -33,11 +49,12 @@ ${joined(view.scopes.map((scope) => scopeChoice(scope, view)))}
 <button>Approve</button>
 <button name="deny" class="secondary">Deny</button>
 </form>`
-  return page('Sign in to the test network', content, { status: view.problem ? 400 : 200 })
+  const status = view.problem ? 400 : 200
+  return page('Sign in to the test network', content, { status, script: SCRIPT })
 }
 
-function accountChoice({ did, handle }: TestAccount, { picked }: ConsentView): Html {
-  const checked = did === picked && 'checked'
+function accountChoice({ did, handle }: TestAccount, view: ConsentView): Html {
+  const checked = did === view.picked && !view.newHandle && 'checked'
   return html`<label><input type="radio" name="account" value="${did}" ${checked}>${handle}</label>`
 }
 

@@ -26,11 +26,10 @@ interface Server {
   closeAllConnections(): void
 }
 
-/** Gives nothing to cut the connection. */
 export type Respond = (
   request: Request,
   body: { isTooLarge: boolean },
-) => Promise<Response | undefined>
+) => Promise<Response | 'hang up'>
 
 export interface Listener {
   origin: string
@@ -86,23 +85,24 @@ async function exchange(
 ): Promise<void> {
   const { method, url, headers } = incoming
   const received = await receive(incoming)
-  const body = method === 'GET' || method === 'HEAD' ? undefined : received
+  const isTooLarge = received === 'too large'
+  const body = isTooLarge || method === 'GET' || method === 'HEAD' ? undefined : received
   // On our own origin, whichever name the client used for it.
   const request = new Request(origin + url, { method, headers, body })
-  const response = await respond(request, { isTooLarge: !received })
-  if (response) await send(response, outgoing)
-  else outgoing.destroy()
+  const response = await respond(request, { isTooLarge })
+  if (response === 'hang up') outgoing.destroy()
+  else await send(response, outgoing)
 }
 
-/** Nothing for a body over the limit. It is read to its end, or the response would be lost. */
-async function receive(incoming: IncomingMessage): Promise<Uint8Array<ArrayBuffer> | undefined> {
+/** A body over the limit is still read to its end, or the response would be lost. */
+async function receive(incoming: IncomingMessage): Promise<Uint8Array<ArrayBuffer> | 'too large'> {
   const chunks: { chunk: Uint8Array; offset: number }[] = []
   let length = 0
   for await (const chunk of incoming) {
     if (length <= MAX_BODY_BYTES) chunks.push({ chunk, offset: length })
     length += chunk.length
   }
-  if (length > MAX_BODY_BYTES) return undefined
+  if (length > MAX_BODY_BYTES) return 'too large'
   const body = new Uint8Array(length)
   for (const { chunk, offset } of chunks) body.set(chunk, offset)
   return body

@@ -10,7 +10,7 @@ import { checkTokenLifetime, createServices } from '../services.js'
 import { Transport } from '../transport.js'
 import { LastingDirectory } from './lasting-directory.js'
 import { listen } from './listen.js'
-import { overHttp, route } from './routes.js'
+import { frontDoor, router } from './routes.js'
 
 /**
  * The test network on 127.0.0.1, for a browser or another process. It needs Node.
@@ -34,8 +34,8 @@ export async function startTestNetwork(
   for (const [method, write] of WRITES) {
     services.pds.handlers.set(method, (request, caller) => write(repos, request, caller))
   }
-  const transport = new Transport(services.server, (request) => route(services, repos, request))
-  serve(overHttp(services, transport))
+  const transport = new Transport(services.server, router(services, repos))
+  serve(frontDoor(services, transport))
 
   const clientOptions = {
     allowHttp: true,

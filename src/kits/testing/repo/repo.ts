@@ -1,4 +1,4 @@
-import { need, xrpcError } from '../replies.js'
+import { need, Refusal, xrpcError } from '../replies.js'
 import { newCommitCid, TidClock } from './identifiers.js'
 import type { BlobRef, StoredRecord } from './records.js'
 
@@ -99,6 +99,7 @@ export class Repo {
 
 /** The reference PDS gives 500 for these, and an app that retries a write has to cope with that. */
 function checkPresence({ path, mustExist }: Write, exists: boolean): void {
+  if (mustExist === undefined || mustExist === exists) return
   const problem = exists ? `There is a record at ${path} already` : `There is no record at ${path}`
-  need((mustExist ?? exists) === exists, xrpcError(problem, 'InternalServerError', 500))
+  throw new Refusal(xrpcError(problem, 'InternalServerError', 500))
 }
