@@ -16,13 +16,16 @@ async function writeRequireEntry(): Promise<void> {
 // Not tsup's `clean`, which would also delete index.d.cts when the declarations are built.
 rmSync('dist', { recursive: true, force: true })
 
+const LIBRARY = { ...ENTRIES, ecosystem: 'src/ecosystem.ts' }
+
 export default defineConfig({
-  entry: { ...ENTRIES, ecosystem: 'src/ecosystem.ts' },
+  entry: { ...LIBRARY, cli: 'src/cli/main.ts' },
   // Left as an import, so that an app's bundler can drop the re-exports that it does not use.
-  external: ['./ecosystem.js'],
+  external: ['./ecosystem.js', /^node:/],
+  removeNodeProtocol: false,
   format: 'esm',
   platform: 'neutral',
   target: 'es2022',
-  dts: true,
+  dts: { entry: LIBRARY },
   onSuccess: writeRequireEntry,
 })

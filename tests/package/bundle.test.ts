@@ -50,6 +50,18 @@ test('the core holds nothing of the adapters', async () => {
   }
 })
 
+test('no entry but /testing holds the network on loopback, and none holds the command line', async () => {
+  const marks = ['closeAllConnections', 'com.atproto.repo.listRecords', 'Usage: ']
+  for (const entry of ENTRIES) {
+    const { text } = await bundleOf(`export * from '${entry}'`)
+    const expected = entry.endsWith('/testing') ? marks.slice(0, 2) : []
+    expect(
+      marks.filter((mark) => text.includes(mark)),
+      entry,
+    ).toEqual(expected)
+  }
+})
+
 test.each(ENTRIES)('%s adds nothing when none of its names is used', async (entry) => {
   expect((await bundleOf(`import * as unused from '${entry}'`)).text).toBe('')
 })

@@ -9,6 +9,7 @@ import { afterAll, beforeAll, describe, expect, test } from 'vitest'
 import { nodePath } from '../../.ci/node.mjs'
 import { approve } from '../support/approve.ts'
 import { useReferencePds } from '../support/reference-pds.ts'
+import { testCommandLine } from './command-line.ts'
 import { commit, installInNewApp, pack, ROOT, run } from './npm.ts'
 
 const INSTALL_MS = 600_000
@@ -55,6 +56,8 @@ describe('the tarball', () => {
 
   test('signs in through import', () => expectSignIn(app, 'import'))
 
+  describe('has a command line that', () => testCommandLine(() => app))
+
   test(
     'loads through require() on the oldest minor version of Node that "engines" allows, and signs in',
     async () => {
@@ -83,6 +86,8 @@ describe('a git install', () => {
   }, INSTALL_MS)
 
   test('signs in', () => expectSignIn(app, 'import'))
+
+  describe('has a command line that', () => testCommandLine(() => app))
 
   test('downloads no PDS, browser, runtime or database driver', async () => {
     const downloads = decodeURIComponent(await run(app, 'npm', 'cache', 'ls', '--cache', cache))

@@ -7,6 +7,7 @@ import { ENTRIES } from '../../entries.ts'
 
 /** Imports point down this list. */
 const LAYERS = [
+  'cli',
   'index.ts',
   'web.ts',
   'ecosystem.ts',
@@ -27,7 +28,7 @@ const LAYERS = [
 
 /** The core takes its cryptography and storage from the host, so only entries and kits use these. */
 const BESIDE_THE_CORE = ['stores', 'webcrypto']
-const MAY_USE_THEM = ['web.ts', 'kits', ...BESIDE_THE_CORE]
+const MAY_USE_THEM = ['cli', 'web.ts', 'kits', ...BESIDE_THE_CORE]
 
 const ROOT = fileURLToPath(new URL('../..', import.meta.url))
 const read = (file: string) => readFileSync(ROOT + file, 'utf8')
@@ -59,7 +60,7 @@ function faultsOf(file: string, text: string): string[] {
   const from = layerOf(file)
   if (!LAYERS.includes(from)) return [`${from} is no layer`]
   return linksOf(file, text).flatMap(({ specifier, names, target }) => {
-    if (specifier.startsWith('node:')) return `${specifier} is Node's alone`
+    if (specifier.startsWith('node:')) return from === 'cli' ? [] : `${specifier} is Node's alone`
     if (!target)
       return /^(jose|@noble)/.test(specifier) && !MAY_USE_THEM.includes(from) ? `${specifier} in the core` : []
     const to = layerOf(target)
