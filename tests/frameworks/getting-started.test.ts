@@ -5,7 +5,9 @@ import { join } from 'node:path'
 import { afterAll, beforeAll, expect, onTestFinished, test } from 'vitest'
 import { ROOT } from '../package/npm.ts'
 import { busyConnection } from '../support/busy-connection.ts'
-import { freePort } from '../support/ports.ts'
+import { PUBLIC_ADDRESS } from '../support/client-sites.ts'
+import { consent } from '../support/consent.ts'
+import { freePort, serve as serveHttp } from '../support/ports.ts'
 import { useReferencePds } from '../support/reference-pds.ts'
 import { type App, createApp, SLOW_MS } from './support/app.ts'
 import { createVisitor } from './support/visitor.ts'
@@ -13,6 +15,7 @@ import { createVisitor } from './support/visitor.ts'
 const pds = useReferencePds()
 const [readme, guide] = ['README.md', 'docs/getting-started.md'].map((page) => readFileSync(join(ROOT, page), 'utf8'))
 const commandOf = (start: string) => guide.match(new RegExp(`^${start}.*`, 'm'))![0]
+const EXAMPLE_ORIGIN = 'https://app.example.com'
 const TSC = 'tsc --noEmit --strict --checkJs --module nodenext --types node'
 
 let app: App
@@ -23,19 +26,25 @@ beforeAll(async () => {
 }, SLOW_MS)
 afterAll(() => app.remove())
 
-/** The two edits: a free port, and the local network for a server. Gives the files' names. */
-async function typeIn(page: string, port: number): Promise<string[]> {
+/** The edits: free ports, and `clientOptions` in place of the real network. Gives the files' names. */
+async function typeIn(
+  page: string,
+  port: number,
+  { clientOptions = pds.clientOptions as object, networkPort = 2599 } = {},
+): Promise<string[]> {
   const blocks = [...page.matchAll(/^```js\n\/\/ (\S+)\n([\s\S]*?)^```$/gm)]
   for (const [, name, code] of blocks) {
-    const local =
-      name === 'server.js' ? code.replace('createAuth({', `$& ...${JSON.stringify(pds.clientOptions)},`) : code
-    await writeFile(join(app.folder, name), local.replaceAll(/\b300[01]\b/g, `${port}`))
+    const local = name === 'server.js' ? code.replace('createAuth({', `$& ...${JSON.stringify(clientOptions)},`) : code
+    await writeFile(
+      join(app.folder, name),
+      local.replaceAll(/\b300[01]\b/g, `${port}`).replaceAll('2599', `${networkPort}`),
+    )
   }
   return blocks.map(([, name]) => name)
 }
 
-async function serve(command: string) {
-  const server = await app.start(command, /Open http/)
+async function serve(command: string, ready = /Open http/) {
+  const server = await app.start(command, ready)
   onTestFinished(() => server.stop('SIGKILL'))
   return server
 }
@@ -52,6 +61,47 @@ test("the README's app is ten lines, and signs in", { timeout: SLOW_MS }, async 
   await expect(app.run('node server.js')).rejects.toThrow('EADDRINUSE')
 })
 
+test("the guide's app posts on the test network, across its restart, and passes check", {
+  timeout: SLOW_MS,
+}, async () => {
+  const [port, networkPort] = [await freePort(), await freePort()]
+  const [url, networkUrl] = [`http://127.0.0.1:${port}`, `http://127.0.0.1:${networkPort}`]
+  await typeIn(guide, port, { clientOptions: {}, networkPort })
+  // Without npx in between, which would not pass a signal on.
+  const command = `${commandOf('npx atproto-oauth-core network').slice('npx '.length)} --port ${networkPort}`
+  await serve('node server.js')
+  const visitor = createVisitor(url)
+  const begin = () => visitor.post('/oauth/sign-in', { handle: 'kim.test' })
+  expect((await begin()).text).toContain('again in a moment')
+
+  for (let run = 0; run < 2; run++) {
+    const network = await serve(command, /Ctrl-C/)
+    expect((await visitor.post('/post')).headers.get('location')).toBe('/oauth/sign-in')
+    await visitor.get(`/oauth/callback?${await consent((await begin()).headers.get('location')!)}`)
+    expect((await visitor.get('/')).text).toContain('Hello, kim.test')
+    expect((await visitor.post('/post')).text).toBe('Posted.')
+    expect(await (await fetch(networkUrl)).text()).toContain('>app.bsky.feed.post</a>')
+    await network.stop('SIGINT')
+  }
+  expect(await app.run(`npx atproto-oauth-core check ${url}`)).toContain('OK: a PDS would accept this public client')
+})
+
+/** Runs the guide's `check`. A made-up DNS and a proxy on loopback lead `origin` to the app. */
+async function checkDeployed(origin: string, port: number): Promise<string> {
+  const proxy = await serveHttp(async (request, response) => {
+    const { pathname } = new URL(decodeURIComponent(request.url!.slice(1)))
+    const served = await fetch(`http://127.0.0.1:${port}${pathname}`)
+    response.writeHead(served.status, { 'content-type': served.headers.get('content-type')! }).end(await served.text())
+  })
+  onTestFinished(proxy.close)
+  const command = commandOf('npx atproto-oauth-core check').slice('npx '.length).replace(EXAMPLE_ORIGIN, origin)
+  // The preload records to descriptor 3.
+  return app.run(`${command} 3>/dev/null`, {
+    NODE_OPTIONS: `--import ${new URL('../support/cli-preload.mjs', import.meta.url)}`,
+    TEST_SURROUNDINGS: JSON.stringify({ routes: { '*': proxy.url }, names: { '*': [PUBLIC_ADDRESS] } }),
+  })
+}
+
 test('the guide compiles, passes its test, and posts as a confidential client after a restart', {
   timeout: SLOW_MS,
 }, async () => {
@@ -60,9 +110,12 @@ test('the guide compiles, passes its test, and posts as a confidential client af
   expect(await app.run(`${TSC} ${files.join(' ')}`)).toBe('')
   expect(await app.run('node --test')).toMatch(/pass 1\n.*fail 0/)
 
-  await app.run(commandOf('openssl'))
-  const deploy = `env ${commandOf('PUBLIC_URL').replace('https://app.example.com', origin)}`
+  const key = await app.run(commandOf('npx atproto-oauth-core key'))
+  const variables = guide.match(/^```ini\n([^`]*)/m)![1]
+  await writeFile(join(app.folder, '.env'), variables.replace(EXAMPLE_ORIGIN, origin).replace('<key>', key.trim()))
+  const deploy = commandOf('node --env-file')
   const first = await serve(deploy)
+  expect(await checkDeployed(origin, port)).toContain('OK: a PDS would accept this confidential client')
   const visitor = createVisitor(`http://127.0.0.1:${port}`, origin)
   const metadata = JSON.parse((await visitor.get('/oauth-client-metadata.json')).text)
   expect(metadata.token_endpoint_auth_method).toBe('private_key_jwt')

@@ -3,11 +3,10 @@ import { mkdir, writeFile } from 'node:fs/promises'
 import { dirname, join } from 'node:path'
 import { ROOT } from '../../package/npm.ts'
 
-const page = readFileSync(join(ROOT, 'docs/frameworks.md'), 'utf8').replaceAll('\r\n', '\n')
-
-/** The code blocks under one heading of docs/frameworks.md, each by the path that its first comment names. */
-export function filesUnder(heading: string): Map<string, string> {
-  const section = page.split(/^## /m).find((text) => text.startsWith(`${heading}\n`))!
+/** The code blocks under one heading of a page of docs/, each by the path that its first comment names. */
+export function filesUnder(heading: string, name = 'frameworks.md'): Map<string, string> {
+  const page = readFileSync(join(ROOT, 'docs', name), 'utf8').replaceAll('\r\n', '\n')
+  const section = page.split(/^###? /m).find((text) => text.startsWith(`${heading}\n`))!
   const blocks = [...section.matchAll(/^```\w+\n(---\n)?(?:\/\/|<!--) (\S+).*\n([\s\S]*?)^```$/gm)]
   if (blocks.length === 0 || blocks.length * 2 !== section.match(/^```/gm)!.length) {
     throw new Error(`Each block under "${heading}" must begin with its path`)

@@ -15,13 +15,17 @@ function findChromium(): string {
   return found
 }
 
+export const launchOptions = () => ({
+  executablePath: findChromium(),
+  args: ['--disable-background-networking', LOOPBACK_ONLY],
+})
+
 /** Starts Chromium for one test file. Gives the function that opens a page in a new, empty profile. */
 export function useChromium({ backForwardCache = false } = {}): () => Promise<Page> {
   let browser: Browser
   beforeAll(async () => {
-    const args = ['--disable-background-networking', LOOPBACK_ONLY]
     const ignoreDefaultArgs = backForwardCache ? ['--disable-back-forward-cache'] : []
-    browser = await chromium.launch({ executablePath: findChromium(), args, ignoreDefaultArgs })
+    browser = await chromium.launch({ ...launchOptions(), ignoreDefaultArgs })
   })
   afterEach(() => Promise.all(browser.contexts().map((context) => context.close())))
   afterAll(() => browser?.close())
