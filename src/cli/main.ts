@@ -1,9 +1,9 @@
 #!/usr/bin/env node
-import { printable } from '../errors.js'
 import { check } from './check/command.js'
 import { type Command, EXIT, UsageError } from './command.js'
 import { key } from './key.js'
 import { network } from './network.js'
+import { quote } from './show.js'
 
 const PROGRAM = 'atproto-oauth-core'
 const COMMANDS = new Map<string, Command>(Object.entries({ network, key, check }))
@@ -16,10 +16,15 @@ function overview(): string {
   return [`Usage: ${PROGRAM} <command>`, '', ...lines, '', more].join('\n')
 }
 
-/** Ours, or one of `parseArgs()`. */
-function isUsageError(error: unknown): error is Error {
-  const { code } = Object(error) as { code?: unknown }
-  return error instanceof UsageError || String(code).startsWith('ERR_PARSE_ARGS_')
+/** Nothing for an error of another kind. */
+function describeMisuse(error: unknown): string | undefined {
+  if (error instanceof UsageError) return error.message
+  // The message of parseArgs() is not passed on: it quotes the argument, which may be a PEM.
+  const { code, message } = Object(error) as NodeJS.ErrnoException
+  const option = quote(/'(-[^']*)'/.exec(message)?.[1] ?? '')
+  if (code === 'ERR_PARSE_ARGS_UNKNOWN_OPTION') return `There is no option ${option}.`
+  if (code === 'ERR_PARSE_ARGS_INVALID_OPTION_VALUE') return `${option} needs a value.`
+  return undefined
 }
 
 async function runCommand(name: string, command: Command, args: string[]): Promise<number> {
@@ -30,8 +35,9 @@ async function runCommand(name: string, command: Command, args: string[]): Promi
   try {
     return await command.run(args)
   } catch (error) {
-    if (!isUsageError(error)) throw error
-    console.error(`${error.message}\nSee ${PROGRAM} ${name} --help.`)
+    const misuse = describeMisuse(error)
+    if (!misuse) throw error
+    console.error(`${misuse}\nSee ${PROGRAM} ${name} --help.`)
     return EXIT.misused
   }
 }
@@ -40,12 +46,18 @@ async function main([name = '', ...args]: string[]): Promise<number> {
   const command = COMMANDS.get(name)
   if (command) return runCommand(name, command, args)
   if (isHelpFlag(name) || name === 'help') {
-    console.log(overview())
+    console.log(COMMANDS.get(args[0] ?? '')?.help ?? overview())
     return EXIT.ok
   }
-  if (name) console.error(`There is no command "${printable(name)}".\n`)
+  if (name) console.error(`There is no command ${quote(name)}.\n`)
   console.error(overview())
   return EXIT.misused
 }
+
+// console.log() hides a failed write, and a key that a full disk lost must not pass for saved.
+process.stdout.on('error', ({ code }: NodeJS.ErrnoException) => {
+  console.error(`The output could not be written (${code}).`)
+  process.exit(EXIT.failed)
+})
 
 process.exitCode = await main(process.argv.slice(2))

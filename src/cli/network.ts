@@ -1,8 +1,9 @@
 import { parseArgs } from 'node:util'
-import { hasCode, printable } from '../errors.js'
+import { hasCode } from '../errors.js'
 import type { TestAccount } from '../kits/testing/directory.js'
 import { type StartedTestNetwork, startTestNetwork } from '../kits/testing/index.js'
 import { type Command, EXIT, UsageError } from './command.js'
+import { quote } from './show.js'
 
 // Fixed, as an app's options and its stored sessions name it.
 const DEFAULT_PORT = 2599
@@ -45,7 +46,7 @@ export const network: Command = {
 function parsePort(text: string | undefined): number {
   if (text === undefined) return DEFAULT_PORT
   if (/^\d+$/.test(text) && Number(text) <= 65_535) return Number(text)
-  throw new UsageError(`--port takes a number from 0 to 65535, not "${printable(text)}".`)
+  throw new UsageError(`--port takes a number from 0 to 65535, not ${quote(text)}.`)
 }
 
 async function startOrExplain(port: number): Promise<StartedTestNetwork | undefined> {
@@ -73,13 +74,15 @@ async function createAccounts(
   handles: string[],
 ): Promise<TestAccount[]> {
   const accounts: TestAccount[] = []
-  for (const handle of new Set(handles.map((text) => text.toLowerCase()))) {
+  for (const handle of handles) {
+    const isRepeat = accounts.some((account) => account.handle === handle.toLowerCase())
+    if (isRepeat) continue
     try {
       accounts.push(await started.createAccount(handle))
     } catch (error) {
       if (!hasCode(error, 'argument_invalid')) throw error
       const advice = 'Use a name such as pat.test. A port goes after --port.'
-      throw new UsageError(`"${printable(handle)}" is no handle. ${advice}`)
+      throw new UsageError(`${quote(handle)} is no handle. ${advice}`)
     }
   }
   return accounts

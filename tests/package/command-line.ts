@@ -66,6 +66,13 @@ export function testCommandLine(folderOf: () => string): void {
     expect((await WebKey.importAll(out)).map(({ alg }) => alg)).toEqual(['ES256'])
   })
 
+  test('fails when its output cannot be written', async () => {
+    const child = launch(bin(), ['key'])
+    child.stdout.destroy()
+    const [errors, [status]] = await Promise.all([text(child.stderr), once(child, 'exit')])
+    expect([status, errors]).toEqual([1, expect.stringContaining('could not be written')])
+  })
+
   test('stops the network when npx is stopped', async () => {
     const port = String(await freePort())
     const npx = launch('npx', ['--no', '--offline', NAME, 'network', '--port', port])

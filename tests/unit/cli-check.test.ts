@@ -61,6 +61,26 @@ describe.concurrent('a URL', () => {
     expect((await check(origin)).stdout).toContain(`Note: ${origin}/client-metadata.json is another client`)
   })
 
+  test('a stale document that passes hides no broken one under the usual name', async () => {
+    const origin = sites.newOrigin()
+    const usual = `${origin}/oauth-client-metadata.json`
+    const jwks = { keys: [privateKey.export({ format: 'jwk' })] }
+    sites.serve(`${origin}/client-metadata.json`, json(publicClient(origin, '/client-metadata.json')))
+    expect((await check(origin)).stdout).not.toContain(usual)
+    sites.serve(usual, reply(500))
+    expect((await check(origin)).stdout).toContain(`Note: At ${usual}: The server responded with the status 500.`)
+    sites.serve(usual, json({ ...GOOD, jwks }))
+    expect(causesIn((await check(origin)).stdout)).toEqual(containing('holds a private key', 'differs from the URL'))
+    sites.serve(usual, json(jwks))
+    expect(causesIn((await check(origin)).stdout)).toEqual(containing('holds a private key'))
+  })
+
+  test('a body that cannot be read is not blamed on the connection', async () => {
+    const document = publicClient(sites.newOrigin())
+    sites.serve(document.client_id, json(document, { 'content-type': 'application/json', 'content-encoding': 'gzip' }))
+    expect(causesIn((await check(document.client_id)).stdout)).toEqual(containing('could not be decompressed'))
+  })
+
   test('what fails at every URL is said once, and otherwise for each', async () => {
     const origin = sites.newOrigin()
     const urls = [`${origin}/oauth-client-metadata.json`, `${origin}/client-metadata.json`]
@@ -265,6 +285,7 @@ describe('the output', () => {
   test.each([
     ['a JWK', async () => [jwk, JSON.parse(jwk).d]],
     ['a JWK in base64', async () => [base64, base64.slice(-60, -20)]],
+    ['a PEM in base64', async () => [btoa(pem), btoa(pem).slice(100, 140)]],
     ['a PEM', async () => [pem, pem.split('\n')[1]]],
     ['what `key` prints', async () => Array(2).fill((await cli.run(['key'])).stdout.trim())],
   ])('names %s and never shows it, as a file or in any field', async (_name, make) => {
@@ -274,6 +295,26 @@ describe('the output', () => {
       expect([status, stderr, causesIn(stdout)[0]]).toEqual([1, '', expect.stringContaining('holds a private key')])
       expect(stdout).not.toContain(secret)
     }
+    for (const args of [[key], ['check', key], ['key', key], ['network', '--port', '0', key]]) {
+      const { status, stdout, stderr } = await cli.run(args)
+      expect([status > 0, (stdout + stderr).includes(secret)], args[0]).toEqual([true, false])
+    }
+  })
+
+  test('spells out what cannot be seen', async () => {
+    expect((await checkFields({ client_id: `${GOOD.client_id}\n` })).status).toBe(1)
+    expect((await checkFields({ scope: 'atproto\u200b' })).stdout).toContain('The scope "atproto\\u{200b}" is unknown')
+    expect((await cli.run(['check', '--\u001b[2J'])).stderr).toContain('There is no option "--\\u{1b}[2J"')
+  })
+
+  test.each([
+    ['rpc:app.bsky.actor.getProfile', '?aud=did:web:api.bsky.app%23bsky_appview'],
+    ['atproto,transition:generic', 'a space and no comma'],
+    ['repo:app.bsky.feed.post?action=create,update', 'action=create&action=update'],
+    ['repo', 'repo:app.bsky.feed.post'],
+  ])('leads from the scope %s to %s', async (scope, remedy) => {
+    const { stdout } = await checkFields({ scope: `atproto ${scope}` })
+    expect(stdout.match(/Fix: .*/g)).toEqual(containing(remedy))
   })
 
   test("has none of a stranger's control characters", async () => {

@@ -3,7 +3,8 @@ import { lookup } from 'node:dns/promises'
 import { BlockList, isIPv6 } from 'node:net'
 import { isHostnameIP, isLocalHostname, isLoopbackHost } from '@atproto/oauth-types'
 import { isPrivateHost } from '../../util/private-host.js'
-import { type Finding, problem, show } from './findings.js'
+import { show } from '../show.js'
+import { type Finding, problem } from './findings.js'
 
 const REFUSED_DOMAIN = /(?:^|\.)(?:example\.(?:com|net|org)|googleusercontent\.com)$/
 

@@ -1,7 +1,8 @@
 // The rules for client_id, and for client_uri, which must go with it.
 import { isLocalHostname, webUriSchema } from '@atproto/oauth-types'
+import { quote } from '../show.js'
 import { checkFetchable } from './addresses.js'
-import { type Finding, problem, quote } from './findings.js'
+import { type Finding, problem } from './findings.js'
 import type { JsonObject } from './json.js'
 
 export function clientIdUrlOf({ client_id: clientId }: JsonObject): URL | undefined {

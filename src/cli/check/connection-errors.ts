@@ -1,6 +1,8 @@
 // Explains why no response came.
+
+import { show } from '../show.js'
 import { isThisMachine } from './addresses.js'
-import { type Finding, problem, show } from './findings.js'
+import { type Finding, problem } from './findings.js'
 
 const CERTIFICATE_CODE = /CERT|SELF_SIGNED|UNABLE_TO_VERIFY|INVALID_CA/
 const TLS_CODE = /^ERR_(?:SSL|TLS)_|^EPROTO$/
@@ -10,7 +12,7 @@ export function explainConnectionError(url: URL, error: unknown): Finding {
   const code = show(codeOf(error))
   if (isThisMachine(url)) {
     const cause = `The connection to ${url.origin} failed (${code}).`
-    return problem(cause, 'Start the app, and give the address that it listens on.')
+    return problem(cause, 'Start the app, and give the scheme and port that it listens on.')
   }
   if (code === 'ENOTFOUND' || code === 'ENODATA') {
     return problem(

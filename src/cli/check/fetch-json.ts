@@ -1,11 +1,12 @@
 // Fetches a document within the reference PDS's limits.
 import { abortable, ignore } from '../../util/waiting.js'
+import { textHoldsPrivateKey } from '../private-keys.js'
+import { quote, show } from '../show.js'
 import { findPrivateAddress, isThisMachine } from './addresses.js'
 import { explainConnectionError } from './connection-errors.js'
-import { type Finding, note, problem, quote, show } from './findings.js'
+import { type Finding, note, problem } from './findings.js'
 import { decode, encodingOf, type Loaded, parseObject, readLimited, TOO_LARGE } from './json.js'
 import { PRIVATE_KEY } from './keys.js'
-import { textHoldsPrivateKey } from './private-keys.js'
 import { explainChallenge, explainPage, explainStatus } from './responses.js'
 
 type DocumentKind = 'metadata' | 'keys'
@@ -18,7 +19,14 @@ const TOO_SLOW = problem(
   'Check that the server is up and open to the internet. If it starts slowly, serve the ' +
     'document as a static file.',
 )
-const UTF_16 = problem('The document is UTF-16, which a PDS cannot read.', 'Save it as UTF-8.')
+const BROKEN_BODY = problem(
+  'The body of the response broke off, or could not be decompressed.',
+  'Check the Content-Length and Content-Encoding that your app or its proxy sends.',
+)
+const SERVED_AS_UTF_16 = problem(
+  'The document is UTF-16, which a PDS cannot read.',
+  'Save it as UTF-8.',
+)
 
 /** `url` has passed `checkFetchable()`, or is the local app that the command line named. */
 export async function fetchJson(url: URL, kind: DocumentKind): Promise<Loaded> {
@@ -43,7 +51,12 @@ async function request(url: URL, kind: DocumentKind, signal: AbortSignal): Promi
     response.body?.cancel().catch(ignore)
     return { findings: [explainChallenge(response) ?? explainStatus(url, response)] }
   }
-  const bytes = await readLimited(bodyOf(response))
+  let bytes: Uint8Array | undefined
+  try {
+    bytes = await readLimited(bodyOf(response))
+  } catch {
+    return { findings: [signal.aborted ? TOO_SLOW : BROKEN_BODY] }
+  }
   if (!bytes) return { findings: [TOO_LARGE] }
   return readDocument(response, bytes, kind)
 }
@@ -62,7 +75,7 @@ function readDocument(response: Response, bytes: Uint8Array, kind: DocumentKind)
 
   const findings = [...checkContentType(response, kind), ...parsed.findings]
   if (!parsed.json && textHoldsPrivateKey(text)) findings.push(PRIVATE_KEY)
-  if (encodingOf(bytes) !== 'utf-8') findings.push(UTF_16)
+  if (encodingOf(bytes) !== 'utf-8') findings.push(SERVED_AS_UTF_16)
   if (response.status !== 200) {
     const risk = 'The reference PDS takes that, but the specification asks for 200.'
     findings.push(note(`The response has the status ${response.status}. ${risk}`))

@@ -25,15 +25,15 @@ const EXPECTED: [Field, string][] = [
   ['authorization_encrypted_response_alg', TEXT],
 ]
 
-const never = (): boolean => false
+const noValue = (): boolean => false
 
 /** Each with a test for the value that leaves the feature off. */
 const UNSUPPORTED: [Field, (value: unknown) => boolean][] = [
-  ['default_max_age', never],
-  ['id_token_signed_response_alg', never],
-  ['userinfo_signed_response_alg', never],
-  ['userinfo_encrypted_response_alg', never],
-  ['authorization_encrypted_response_enc', never],
+  ['default_max_age', noValue],
+  ['id_token_signed_response_alg', noValue],
+  ['userinfo_signed_response_alg', noValue],
+  ['userinfo_encrypted_response_alg', noValue],
+  ['authorization_encrypted_response_enc', noValue],
   ['subject_type', (value) => value === 'public'],
   ['tls_client_certificate_bound_access_tokens', (value) => value === false],
   ['authorization_details_types', (value) => Array.isArray(value) && value.length === 0],

@@ -1,16 +1,17 @@
 // Checks a file, without the network.
 import { createReadStream } from 'node:fs'
-import { type Finding, note, problem, type Report, show } from './findings.js'
+import { holdsPrivateKey, textHoldsPrivateKey } from '../private-keys.js'
+import { show } from '../show.js'
+import { type Finding, note, problem, type Report } from './findings.js'
 import { decode, encodingOf, parseObject, readLimited, TOO_LARGE } from './json.js'
 import { isMetadata, NOT_METADATA } from './metadata.js'
-import { holdsPrivateKey, textHoldsPrivateKey } from './private-keys.js'
 import { checkUndeployed } from './undeployed.js'
 
-const A_PRIVATE_KEY = problem(
+const A_KEY_FILE = problem(
   'The file holds a private key, and no readable client metadata.',
   'Keep it secret. Check the JSON document that has your client_id, with public keys only.',
 )
-const UTF_16 = note(
+const SAVED_AS_UTF_16 = note(
   "The file is UTF-16, as Windows PowerShell's > writes it. A PDS reads only UTF-8, so save it " +
     'as UTF-8 before you serve it.',
 )
@@ -26,16 +27,16 @@ export async function checkFile(path: string): Promise<Report> {
   if (!bytes) return { checked, findings: [TOO_LARGE] }
 
   const report = checkText(decode(bytes))
-  const onEncoding = encodingOf(bytes) === 'utf-8' ? [] : [UTF_16]
+  const onEncoding = encodingOf(bytes) === 'utf-8' ? [] : [SAVED_AS_UTF_16]
   return { ...report, checked, findings: [...report.findings, ...onEncoding] }
 }
 
 function checkText(text: string): Omit<Report, 'checked'> {
   const { json, findings } = parseObject(text)
   if (!json) {
-    return { findings: textHoldsPrivateKey(text) ? [A_PRIVATE_KEY, ...findings] : findings }
+    return { findings: textHoldsPrivateKey(text) ? [A_KEY_FILE] : findings }
   }
-  if (!isMetadata(json)) return { findings: [holdsPrivateKey(json) ? A_PRIVATE_KEY : NOT_METADATA] }
+  if (!isMetadata(json)) return { findings: [holdsPrivateKey(json) ? A_KEY_FILE : NOT_METADATA] }
   return checkUndeployed(json)
 }
 

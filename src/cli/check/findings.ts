@@ -1,6 +1,3 @@
-import { printable } from '../../errors.js'
-import { textHoldsPrivateKey } from './private-keys.js'
-
 /** A problem fails the check. A note does not. */
 export type Finding =
   { kind: 'problem'; cause: string; remedy: string } | { kind: 'note'; text: string }
@@ -30,18 +27,4 @@ export function note(text: string): Finding {
 
 export function isProblem(finding: Finding): boolean {
   return finding.kind === 'problem'
-}
-
-/** Every text that is not ours goes through here, or through `quote()`, before it is printed. */
-export function show(text: string): string {
-  if (textHoldsPrivateKey(text)) return '(a private key, not shown)'
-  return withoutCredentials(printable(text))
-}
-
-export function quote(text: string): string {
-  return `"${show(text)}"`
-}
-
-function withoutCredentials(text: string): string {
-  return text.replace(/\/\/[^/?#]*@/, '//...@')
 }

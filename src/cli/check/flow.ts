@@ -1,6 +1,7 @@
 // The rules for how a client gets its tokens, and how it proves who it is.
 import { oauthClientMetadataSchema } from '@atproto/oauth-types'
-import { type Finding, note, problem, quote } from './findings.js'
+import { quote } from '../show.js'
+import { type Finding, note, problem } from './findings.js'
 import { isListOfText, type JsonObject, repeatsIn } from './json.js'
 
 const GRANT_TYPES = ['authorization_code', 'refresh_token']

@@ -3,10 +3,10 @@ import { createPublicKey, type JsonWebKey } from 'node:crypto'
 import { jwkPubSchema } from '@atproto/jwk'
 import { webUriSchema } from '@atproto/oauth-types'
 import { isObject } from '../../util/encoding.js'
+import { holdsPrivateKey, isPrivateJwk } from '../private-keys.js'
 import { checkFetchable } from './addresses.js'
 import { type Finding, note, problem } from './findings.js'
 import type { JsonObject } from './json.js'
-import { holdsPrivateKey, isPrivateJwk } from './private-keys.js'
 
 const MIN_RSA_BITS = 2048
 const ALGORITHM_OF_CURVE = new Map<unknown, string>([

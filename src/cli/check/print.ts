@@ -1,4 +1,5 @@
-import { type ClientSummary, type Finding, isProblem, type Report, show } from './findings.js'
+import { show } from '../show.js'
+import { type ClientSummary, type Finding, isProblem, type Report } from './findings.js'
 
 /** Plain text, with the verdict last. */
 export function formatReport({ checked, findings, client }: Report): string {

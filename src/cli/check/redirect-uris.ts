@@ -1,6 +1,7 @@
 // The rules for redirect_uris. https://atproto.com/specs/oauth#authorization-requests
 import { isLocalHostname, isLoopbackHost, oauthRedirectUriSchema } from '@atproto/oauth-types'
-import { type Finding, problem, quote } from './findings.js'
+import { quote } from '../show.js'
+import { type Finding, problem } from './findings.js'
 import { isListOfText, type JsonObject } from './json.js'
 
 interface Client {

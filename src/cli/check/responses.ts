@@ -1,5 +1,6 @@
 // Explains a response that is not the document.
-import { type Finding, problem, show } from './findings.js'
+import { show } from '../show.js'
+import { type Finding, problem } from './findings.js'
 
 const SIGN_IN_WORD = /(?:^|[^a-z])(?:log-?[io]n|sign[-_]?in|sso|auth|authorize)(?:$|[^a-z])/i
 const PASSWORD_FIELD = /\btype=["']?password\b/i
@@ -9,6 +10,11 @@ const CHALLENGE_HEADERS = ['cf-mitigated', 'x-vercel-mitigated', 'x-amzn-waf-act
 const OPEN_THE_WALL =
   "A PDS cannot sign in. Exempt this URL from the login or the preview's protection, or use " +
   'the public production address.'
+
+export const NO_DOCUMENT = problem(
+  'There is no document (status 404).',
+  'Deploy it, and check that its route is reached. If it is elsewhere, check that URL.',
+)
 
 export const A_WEB_PAGE = problem(
   'The response is a web page, not JSON.',
@@ -32,12 +38,7 @@ export function explainStatus(url: URL, { status, headers }: Response): Finding 
     const cause = 'A login wall or a firewall refused the request (status 403).'
     return problem(cause, `${OPEN_THE_WALL} Exempt it from any bot protection too.`)
   }
-  if (status === 404 || status === 410) {
-    return problem(
-      `There is no document (status ${status}).`,
-      'Deploy it, and check that its route is reached. If it is elsewhere, check that URL.',
-    )
-  }
+  if (status === 404) return NO_DOCUMENT
   if (status === 429) {
     return problem('A rate limit refused the request (status 429).', 'Exempt this URL from it.')
   }

@@ -2,9 +2,10 @@
 // that scope out of every grant. That fails here, as the app would learn of it only from a 403.
 import { isOAuthScope } from '@atproto/oauth-types'
 import { whyServersDrop } from '../../kits/server/setup/scope-syntax.js'
-import { type Finding, note, problem, quote, show } from './findings.js'
+import { textHoldsPrivateKey } from '../private-keys.js'
+import { quote, show } from '../show.js'
+import { type Finding, note, problem } from './findings.js'
 import { type JsonObject, repeatsIn } from './json.js'
-import { textHoldsPrivateKey } from './private-keys.js'
 
 const FIXED_SCOPES = ['atproto', 'transition:generic', 'transition:email', 'transition:chat.bsky']
 const PERMISSION = /^(?:repo|rpc|blob|account|identity|include)(?:$|[:?])/
@@ -55,10 +56,24 @@ function checkOne(scope: string): Finding[] {
     const remedy =
       `Correct or remove it. A scope is one of ${FIXED_SCOPES.join(', ')}, or begins with ` +
       'repo:, rpc:, blob:, account:, identity: or include:.'
-    return [problem(`The scope ${quote(scope)} is unknown. ${DROPPED}`, remedy)]
+    const cause = `The scope ${quote(scope)} is unknown. ${DROPPED}`
+    return [problem(cause, remedyForSlip(scope) ?? remedy)]
   }
   const reason = whyServersDrop(scope)
   if (!reason) return []
   const cause = `The scope ${quote(scope)} is malformed. ${DROPPED}`
-  return [problem(cause, `Correct or remove it. ${show(reason)}`)]
+  return [problem(cause, remedyForSlip(scope) ?? `Correct or remove it. ${show(reason)}`)]
+}
+
+/** For the commonest mistakes, where the rule that was broken would not lead to the answer. */
+function remedyForSlip(scope: string): string | undefined {
+  if (/^\w+$/.test(scope) && PERMISSION.test(scope)) {
+    return 'Say what it covers after a colon, as in repo:app.bsky.feed.post or blob:image/*.'
+  }
+  if (/[?&]action=\w+,/.test(scope)) return 'Repeat the parameter: action=create&action=update.'
+  if (scope.includes(',')) return 'Write each scope in full, with a space and no comma between two.'
+  if (scope.startsWith('rpc') && !/[?&]aud=/.test(scope)) {
+    return 'Name the service with aud, as in ?aud=did:web:api.bsky.app%23bsky_appview or ?aud=*.'
+  }
+  return undefined
 }

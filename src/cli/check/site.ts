@@ -1,11 +1,13 @@
 // Finds an app's client metadata, and checks it and the keys that it points to.
-import { checkClientId } from './client-id.js'
+
+import { show } from '../show.js'
+import { checkClientId, checkClientIdMatches } from './client-id.js'
 import { fetchJson } from './fetch-json.js'
-import { type Finding, note, problem, type Report, show } from './findings.js'
+import { type Finding, note, problem, type Report } from './findings.js'
 import type { JsonObject, Loaded } from './json.js'
-import { checkKeySet, checkNoPrivateKey, fetchableJwksUri } from './keys.js'
+import { checkKeySet, checkNoPrivateKey, fetchableJwksUri, PRIVATE_KEY } from './keys.js'
 import { checkMetadata, isConfidential, isMetadata, NOT_METADATA, summarize } from './metadata.js'
-import { A_WEB_PAGE } from './responses.js'
+import { A_WEB_PAGE, NO_DOCUMENT } from './responses.js'
 import { checkUndeployed } from './undeployed.js'
 
 // The default of createAuth(), and the name that older guides use.
@@ -27,12 +29,12 @@ export async function checkSite(given: URL): Promise<Report> {
   const chosen = documents.find(namesItself) ?? documents[0]
   if (!chosen) return explainMisses(attempts)
 
-  const others = documents.filter((other) => other !== chosen && namesItself(other))
+  const others = attempts.filter((other) => other !== chosen)
   const findings = [
     ...chosen.findings,
     ...checkMetadata(chosen.json, chosen.url),
     ...(await checkRemoteKeys(chosen.json)),
-    ...others.map(({ url }) => note(`${show(url)} is another client, and was not checked.`)),
+    ...others.flatMap((other) => checkPassedOver(other, chosen)),
   ]
   return { checked: [chosen.url], findings, client: summarize(chosen.json) }
 }
@@ -73,6 +75,26 @@ function foundMetadata(tried: Attempt): tried is Found {
 
 function namesItself({ json, url }: Found): boolean {
   return json.client_id === url
+}
+
+/** A stale document that passes must not hide a broken one, which may be the one in use. */
+function checkPassedOver(other: Attempt, chosen: Found): Finding[] {
+  const place = `At ${show(other.url)}`
+  if (!foundMetadata(other)) return located(place, other.findings.flatMap(asWarning))
+  const onKeys = located(place, checkNoPrivateKey(other.json))
+  const isCopy = other.json.client_id === chosen.json.client_id
+  if (isCopy) return onKeys
+  if (namesItself(other)) {
+    return [...onKeys, note(`${show(other.url)} is another client, and was not checked.`)]
+  }
+  return [...onKeys, ...located(place, checkClientIdMatches(other.json.client_id, other.url))]
+}
+
+/** At a URL that may be no client_id at all, only a private key is sure to be a problem. */
+function asWarning(finding: Finding): Finding[] {
+  if (finding === NO_DOCUMENT || finding === A_WEB_PAGE) return []
+  if (finding === PRIVATE_KEY || finding.kind === 'note') return [finding]
+  return [note(`${finding.cause} If that URL is your client_id, check it.`)]
 }
 
 /** A page at an app's base path is as it should be. */

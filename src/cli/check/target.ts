@@ -2,8 +2,8 @@
 import { existsSync } from 'node:fs'
 import { fileURLToPath } from 'node:url'
 import { UsageError } from '../command.js'
+import { quote } from '../show.js'
 import { isThisMachine } from './addresses.js'
-import { quote } from './findings.js'
 
 export type Target =
   | { kind: 'file'; path: string }
@@ -15,6 +15,7 @@ export type Target =
 const SCHEME = /^[a-z][a-z\d+-]+:\//i
 const HOST = /^(?:localhost|\[[\da-f:]+\]|[\p{L}\d-]+(?:\.[\p{L}\d-]+)+)(?::\d+)?$/iu
 const FILE_EXTENSION = /\.(?:json[c5]?|[cm]?[jt]s|txt|ya?ml|html?|pem|key|jwks?|env|bak)$/i
+// Bare, or with a query. With a port or a path and no such query, it is a local app's address.
 const DEVELOPMENT_CLIENT_ID = /^http:\/\/localhost(?:\/?$|[^?]*\?.*\b(?:scope|redirect_uri)=|\/?\?)/
 
 export function readTarget(given: string): Target {
@@ -31,7 +32,7 @@ function unquote(text: string): string {
   return /^(['"])(.+)\1$/.exec(text)?.[2] ?? text
 }
 
-/** A mistyped file name must not be sent to the DNS. */
+/** A missing file with one of the usual extensions is not taken for a host. */
 function beginsWithHost(text: string): boolean {
   const [first = ''] = text.split(/[/?#]/, 1)
   return HOST.test(first) && !FILE_EXTENSION.test(first)

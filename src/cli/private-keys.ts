@@ -1,5 +1,5 @@
 // Finds private keys wherever they were put, so that they are reported and never printed.
-import { isObject } from '../../util/encoding.js'
+import { isObject } from '../util/encoding.js'
 
 // RFC 7518 §6.2.2, §6.3.2 and §6.4.1.
 const SECRET_MEMBERS = ['d', 'p', 'q', 'dp', 'dq', 'qi', 'k']
@@ -8,8 +8,8 @@ const MEMBERS_OF_A_KEY = ['kty', 'crv', 'kid']
 const PEM = /-----BEGIN [A-Z ]{0,20}PRIVATE KEY/
 const MULTIBASE = /\bz(?:42|3vL)[1-9A-HJ-NP-Za-km-z]{44,45}\b/
 const JWK_TEXT = /"(?:d|k)\\?"\s*:\s*\\?"[\w+/-]{20}/
-// Base64 of a JSON object begins like this.
-const BASE64_JSON = /\beyJ[\w+/-]{40,}/g
+// Base64 of a JSON object, or of a PEM, begins like this.
+const BASE64 = /\b(?:eyJ|LS0t)[\w+/-]{40,}/g
 
 export function isPrivateJwk(value: unknown): boolean {
   if (!isObject(value)) return false
@@ -19,8 +19,9 @@ export function isPrivateJwk(value: unknown): boolean {
 
 export function textHoldsPrivateKey(text: string): boolean {
   if (PEM.test(text) || MULTIBASE.test(text) || JWK_TEXT.test(text)) return true
-  const encoded = text.match(BASE64_JSON) ?? []
-  return encoded.some((base64) => JWK_TEXT.test(Buffer.from(base64, 'base64').toString()))
+  const encoded = text.match(BASE64) ?? []
+  const decoded = encoded.map((base64) => Buffer.from(base64, 'base64').toString())
+  return decoded.some((inner) => PEM.test(inner) || JWK_TEXT.test(inner))
 }
 
 export function holdsPrivateKey(json: unknown): boolean {
