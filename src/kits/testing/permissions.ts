@@ -44,10 +44,14 @@ function asScope({ resource, target, detail = '*' }: Permission): string {
   return `${resource}:${target}?${detailName}=${detail.replace('#', '%23')}`
 }
 
+/** An upload is stored under the very type that its scope was checked for. */
+export function mediaTypeOf(request: Request): string | undefined {
+  return request.headers.get('content-type')?.split(';')[0]?.trim()
+}
+
 async function neededFor(request: Request, method: string): Promise<Permission[]> {
   if (method === 'com.atproto.repo.uploadBlob') {
-    const mediaType = request.headers.get('content-type')?.split(';')[0]?.trim()
-    return [{ resource: 'blob', target: mediaType || 'application/octet-stream' }]
+    return [{ resource: 'blob', target: mediaTypeOf(request) || 'application/octet-stream' }]
   }
   if (ACTIONS.has(method) || method === 'com.atproto.repo.applyWrites') {
     const body = parseJson(await request.clone().text())

@@ -1,4 +1,5 @@
 // The authorization endpoint: what `approve()` and `deny()` do, for a person in a browser.
+import { isOAuthClientIdLoopback } from '@atproto/oauth-types'
 import { OAuthError } from '../../../errors.js'
 import { callbackUrl, type Pushed, scopesOf } from '../authorizations.js'
 import type { Directory, TestAccount } from '../directory.js'
@@ -22,17 +23,19 @@ export async function serveConsent(services: Services, request: Request): Promis
   if (request.method !== 'POST') return consentPage(view)
   if (form.has('deny')) return sendBack(pushed, authorizations.deny(url, 'access_denied'))
 
-  const choice = readChoice(form)
+  const asSent = { ...view, ...readChoice(form) }
   try {
-    const did = await chosenDid(services.directory, { ...view, ...choice })
-    return sendBack(pushed, authorizations.approve(url, did, choice.ticked.join(' ')))
+    const did = await pickOrCreateAccount(services.directory, asSent)
+    const parameters = authorizations.approve(url, did, asSent.ticked.join(' '))
+    return sendBack(pushed, parameters)
   } catch (error) {
     if (!(error instanceof OAuthError)) throw error
-    return consentPage({ ...view, ...choice, problem: error.message })
+    return consentPage({ ...asSent, problem: error.message })
   }
 }
 
-function firstView(directory: Directory, { form, caller }: Pushed): ConsentView {
+function firstView(directory: Directory, pushed: Pushed): ConsentView {
+  const { form } = pushed
   const all = [...directory.handles].map(([handle, did]) => ({ handle, did }) as TestAccount)
   const hintedDid = directory.findDid(form.get('login_hint') ?? '')
   // A client refuses any account but the one that its sign-in began with.
@@ -42,7 +45,7 @@ function firstView(directory: Directory, { form, caller }: Pushed): ConsentView 
   const beginsWithCreating = mayCreate && form.get('prompt') === 'create'
   const scopes = scopesOf(form.get('scope'))
   return {
-    app: appName({ form, caller }),
+    app: appName(pushed),
     pdsUrl: directory.addresses.pds,
     accounts,
     mayCreate,
@@ -55,8 +58,8 @@ function firstView(directory: Directory, { form, caller }: Pushed): ConsentView 
 }
 
 /** A development client's id is a long URL that names no app. */
-function appName({ form, caller }: Pick<Pushed, 'form' | 'caller'>): string {
-  const isDevelopment = caller.clientId.startsWith('http://localhost')
+function appName({ form, caller }: Pushed): string {
+  const isDevelopment = isOAuthClientIdLoopback(caller.clientId)
   return isDevelopment ? new URL(form.get('redirect_uri') ?? '').origin : caller.clientId
 }
 
@@ -68,7 +71,8 @@ function readChoice(form: URLSearchParams): Pick<ConsentView, 'picked' | 'newHan
   }
 }
 
-async function chosenDid(directory: Directory, view: ConsentView): Promise<string> {
+/** Gives its DID. */
+async function pickOrCreateAccount(directory: Directory, view: ConsentView): Promise<string> {
   if (view.mayCreate && view.newHandle) {
     const name = view.newHandle.replace(/^@/, '')
     const created = await createAccount(directory, name.includes('.') ? name : `${name}.test`)

@@ -1,6 +1,7 @@
 // The methods that change a repository. The token and the scope have been checked.
 import type { z } from 'zod'
 import type { XrpcCaller } from '../pds.js'
+import { mediaTypeOf } from '../permissions.js'
 import { need, xrpcError } from '../replies.js'
 import { blobCid } from './identifiers.js'
 import { INPUTS, needMethod, readJson } from './inputs.js'
@@ -53,7 +54,7 @@ const applyWrites: WriteMethod = async (repos, request, { did }) => {
 
 const uploadBlob: WriteMethod = async (repos, request, { did }) => {
   needMethod(request, 'POST')
-  const mimeType = request.headers.get('content-type')?.split(';')[0]?.trim()
+  const mimeType = mediaTypeOf(request)
   need(mimeType, xrpcError('An upload needs a Content-Type'))
   const bytes = new Uint8Array(await request.arrayBuffer())
   const cid = await blobCid(bytes)
