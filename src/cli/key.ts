@@ -14,7 +14,7 @@ needs no quotes in a .env file, a shell or a dashboard.
 Save it as CLIENT_KEY, and pass it on: createAuth({ keys: [process.env.CLIENT_KEY] })
 Each run makes another key. Sessions are bound to theirs, so make it once and keep it secret.
 
-Exit status: 0, or 2 for a wrong command line.`
+Exit status: 0, 1 if the key could not be written, 2 for a wrong command line.`
 
 const ADVICE = `
 Save this as CLIENT_KEY, in a .env file that is not committed or with your host's secrets.
