@@ -3,6 +3,7 @@ import type { OAuthSession } from '../../session/oauth-session.js'
 import type { Awaitable } from '../../util/key-value.js'
 import type { RequestLike, ResponseLike } from './http/headers.js'
 import type { LoginInfo } from './logins/devices.js'
+import type { GetSessionOptions } from './logins/session-options.js'
 import type { SignInOptions } from './routes/sign-in-options.js'
 import type { AuthPaths } from './setup/paths.js'
 
@@ -13,11 +14,16 @@ export interface Auth {
   /**
    * The session of the browser that sent the request, or `undefined` for nobody. An outage throws a
    * retryable error. With `response`, the cookie is sent again from time to time.
+   *
+   * @example
+   * const session = await auth.getSession(request)
+   * // In a route that calls the PDS with a deadline of its own:
+   * const session = await auth.getSession(request, { refresh: false })
    */
   getSession(
     this: void,
     request: Awaitable<RequestLike>,
-    response?: ResponseLike,
+    responseOrOptions?: ResponseLike | GetSessionOptions,
   ): Promise<OAuthSession | undefined>
   /**
    * Begins a sign-in from a route of the app's own. Send the response as it is: it holds the

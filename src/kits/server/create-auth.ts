@@ -5,6 +5,7 @@ import { Cookies } from './http/cookies.js'
 import { cookieSetterOf, userAgentOf } from './http/headers.js'
 import { createLogin, endLogin, listLogins } from './logins/devices.js'
 import { findSession } from './logins/find-session.js'
+import { readSessionOptions } from './logins/session-options.js'
 import { pageSettings } from './page/settings.js'
 import { signInFromApp } from './routes/app-sign-in.js'
 import type { Context } from './routes/context.js'
@@ -38,12 +39,14 @@ export function createAuth(options: AuthOptions): Auth {
       }
       return hooks.mustFinish(dispatch(context, request, new URL(request.url)))
     },
-    async getSession(request, response) {
+    async getSession(request, responseOrOptions) {
+      const { response, refresh } = readSessionOptions(responseOrOptions)
       const setCookie = response && hooks.unfailing('Renewing the cookie', cookieSetterOf(response))
       const cookie = cookies.login(await request)
       if (!cookie) return undefined
       const resend = setCookie && ((): boolean => setCookie(cookies.setLogin(cookie)))
-      return hooks.mustFinish(backend().then((deps) => findSession(deps, cookie, resend)))
+      const finding = backend().then((deps) => findSession(deps, cookie, { refresh, resend }))
+      return hooks.mustFinish(finding)
     },
     async signIn(request, signInOptions = {}) {
       return hooks.mustFinish(signInFromApp(context, await request, signInOptions))

@@ -8,6 +8,7 @@ export {
   writeResponse,
 } from './http/node-handler.js'
 export type { LoginInfo } from './logins/devices.js'
+export type { GetSessionOptions } from './logins/session-options.js'
 export type { PageMessages } from './page/messages.js'
 export type { PageOptions } from './page/settings.js'
 export type { SignInView } from './page/sign-in-page.js'

@@ -1,4 +1,5 @@
 // What a login cookie is worth.
+import type { RefreshMode } from '../../../session/current.js'
 import type { OAuthSession } from '../../../session/oauth-session.js'
 import type { LoginCookie } from '../http/cookies.js'
 import type { LoginDependencies } from './dependencies.js'
@@ -13,17 +14,20 @@ interface LiveLogins {
   session: OAuthSession
 }
 
-/**
- * `resend` is given where the caller can set a cookie, and is called when that is due. It tells
- * whether it did.
- */
+interface FindOptions {
+  refresh?: RefreshMode
+  /** Given where the caller can set a cookie, and called when that is due. Tells whether it did. */
+  resend?: () => boolean
+}
+
 export async function findSession(
   deps: LoginDependencies,
   { account, secret }: LoginCookie,
-  resend?: () => boolean,
+  { refresh = 'auto', resend }: FindOptions = {},
 ): Promise<OAuthSession | undefined> {
   const id = await hash(secret)
-  const live = await findLiveLogins(deps, account, id, (did) => restoreIfSignedIn(deps, did))
+  const restore: Restore = (did) => restoreIfSignedIn(deps, did, refresh)
+  const live = await findLiveLogins(deps, account, id, restore)
   const login = findLogin(live?.record, id)
   if (login) await deps.renewals.renewIfDue(account, login, resend)
   return live?.session
@@ -52,9 +56,10 @@ export async function findLiveLogins(
 async function restoreIfSignedIn(
   { client, hooks }: LoginDependencies,
   did: string,
+  refresh: RefreshMode,
 ): Promise<OAuthSession | undefined> {
   try {
-    return await client.restore(did)
+    return await client.restore(did, refresh)
   } catch (error) {
     if (!needsSignIn(error)) throw error
     // The logins count again once the cause is gone. Unreported, a deploy that lacks its key would

@@ -1,0 +1,25 @@
+// The second argument of `getSession()`.
+import { OAuthError } from '../../../errors.js'
+import type { RefreshMode } from '../../../session/current.js'
+import { isObject } from '../../../util/encoding.js'
+import type { ResponseLike } from '../http/headers.js'
+
+export interface GetSessionOptions {
+  /**
+   * As in `restore()`. With `false` the session's next request refreshes, within that request's
+   * deadline, and only then does a grant that its server has ended show.
+   */
+  refresh: RefreshMode
+  /** Where the cookie is sent again from time to time. */
+  response?: ResponseLike
+}
+
+export function readSessionOptions(given?: ResponseLike | GetSessionOptions): GetSessionOptions {
+  if (!isOptions(given)) return { refresh: 'auto', response: given }
+  if (typeof given.refresh === 'boolean' || given.refresh === 'auto') return given
+  throw new OAuthError('argument_invalid', 'getSession() takes true, false or "auto" as refresh.')
+}
+
+function isOptions(given: unknown): given is GetSessionOptions {
+  return isObject(given) && 'refresh' in given
+}
