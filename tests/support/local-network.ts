@@ -14,10 +14,12 @@ export type LocalNetwork = Awaited<ReturnType<typeof startNetwork>>
 export async function startNetwork(env: object = {}, importer = import.meta.url) {
   const file = new URL('./pds-process.ts', import.meta.url)
   const { ready, call, setFrozen, close } = await startProcess(file, [JSON.stringify(env), importer])
-  const { pdsUrl, plcUrl }: { pdsUrl: string; plcUrl: string } = ready
+  const { pdsUrl, directUrl, plcUrl }: Record<string, string> = ready
 
   return {
     pdsUrl,
+    /** Where the PDS listens, past any proxy at `pdsUrl`. */
+    directUrl,
     plcUrl,
     /** The options that point a client at this network. */
     clientOptions: { allowHttp: true, handleResolver: pdsUrl, plcDirectoryUrl: plcUrl },
@@ -31,6 +33,12 @@ export async function startNetwork(env: object = {}, importer = import.meta.url)
       })
       if (!response.ok) throw new Error(`createAccount: ${response.status} ${await response.text()}`)
       return { did: (await response.json()).did, handle, password }
+    },
+    /** The texts of the account's posts, the newest first. */
+    async postsOf(did: string): Promise<string[]> {
+      const query = new URLSearchParams({ repo: did, collection: 'app.bsky.feed.post' })
+      const { records } = await (await fetch(`${directUrl}/xrpc/com.atproto.repo.listRecords?${query}`)).json()
+      return records.map(({ value }) => value.text)
     },
     /** Publishes a client metadata document, and the JWKS at its jwks_uri. Call again to change them. */
     async registerClient(metadata: { client_id?: string; jwks_uri?: string }, jwks?: object): Promise<void> {

@@ -35,9 +35,9 @@ const plcModule = await import('@did-plc/server')
 const { PlcServer, Database } = plcModule.PlcServer ? plcModule : plcModule.default
 
 // Both servers call app.listen(port), which would bind every interface.
-function bindLoopback(app) {
+function bindLoopback(app, ownPort?: number) {
   const listen = app.listen.bind(app)
-  app.listen = (port) => listen(port, '127.0.0.1')
+  app.listen = (port) => listen(ownPort ?? port, '127.0.0.1')
 }
 
 const plc = PlcServer.create({ db: Database.mock(), port: 0 })
@@ -49,7 +49,7 @@ const plcUrl = `http://localhost:${plcPort}`
 const dir = await mkdtemp(join(tmpdir(), 'local-pds-'))
 const port = await freePort()
 const env = {
-  port,
+  port, // the one in its URL. A test that gives another puts a proxy there.
   hostname: 'localhost', // the only value that gives an http:// issuer
   devMode: true,
   dataDirectory: dir,
@@ -67,7 +67,7 @@ const env = {
 const pds = await PDS.create(envToCfg(env), envToSecrets(env))
 const { ctx } = pds
 ctx.idResolver.handle.resolve = async () => undefined // foreign handles: no DNS
-bindLoopback(pds.app)
+bindLoopback(pds.app, port)
 clock.showIn(await pds.start())
 
 const commands = {
@@ -108,7 +108,8 @@ const commands = {
     routes = given
   },
 }
-await takeCommands(commands, { pdsUrl: `http://localhost:${port}`, plcUrl }, async () => {
+const urls = { pdsUrl: `http://localhost:${env.port}`, directUrl: `http://127.0.0.1:${port}`, plcUrl }
+await takeCommands(commands, urls, async () => {
   await Promise.allSettled([pds.destroy(), plc.destroy()])
   await rm(dir, { recursive: true, force: true })
 })
