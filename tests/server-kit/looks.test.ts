@@ -244,3 +244,15 @@ test('the keyboard goes from top to bottom with a visible ring, and starts in th
   await page.goto(plain.origin + SIGN_IN)
   await page.waitForSelector('#handle:focus')
 })
+
+test('on a screen of any height, an error comes into view with its field', async () => {
+  const [page, auth] = [await newPage(), await startWith({ server })]
+  for (let height = 280; height <= 520; height += 30) {
+    await page.setViewportSize({ width: 320, height })
+    await page.goto(auth.origin)
+    await openFromApp(page, auth, TYPO)
+    await page.waitForSelector('#handle:focus')
+    const [field, error] = await Promise.all(['#handle', '#error'].map((name) => page.locator(name).boundingBox()))
+    expect([field!.y >= 0, error!.y + error!.height <= height], `${height}`).toEqual([true, true])
+  }
+})

@@ -29,6 +29,7 @@ input[type=text],button,.button{width:100%;min-height:3rem;padding:.625rem .875r
 input[type=text]{border:1px solid var(--field);background:transparent;color:inherit;
   text-overflow:ellipsis}
 [dir=rtl] input[type=text]{text-align:right}
+input:has(+.error){scroll-margin-bottom:6rem}
 input[aria-invalid]{border:2px solid var(--error)}
 ::placeholder{color:var(--muted);opacity:.85}
 button,.button{display:block;margin-top:1.25rem;border:1px solid var(--edge,transparent);
