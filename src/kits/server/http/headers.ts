@@ -78,7 +78,8 @@ export function cookieSetterOf(response: ResponseLike): (line: string) => void {
   const methods = Object(response) as Record<string, unknown>
   const append = methods.append ?? methods.appendHeader
   if (typeof append !== 'function') {
-    const message = "getSession()'s second argument is a response's Headers, or a ServerResponse."
+    const kinds = "a response's Headers, a ServerResponse, or { refresh, response }"
+    const message = `getSession()'s second argument is ${kinds}.`
     throw new OAuthError('argument_invalid', message)
   }
   const set = methods.set ?? methods.setHeader
