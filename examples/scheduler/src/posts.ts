@@ -1,6 +1,6 @@
 // The queue that the web app fills and the worker empties.
 import { database } from './database.ts'
-import { newRecordKey } from './record-key.ts'
+import { newRecordKey } from './pds.ts'
 
 export type Outcome = { status: 'waiting' | 'posted' | 'refused'; problem: string | null }
 export type Post = Outcome & { rkey: string; did: string; text: string; dueAt: number }
