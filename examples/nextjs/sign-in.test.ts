@@ -1,11 +1,14 @@
-// The app's own routes, page and action, on a network in memory. Run it with `npm test`.
+// The app's own routes, page and post, on a network in memory. Run it with `npm test`.
 import type * as server from 'atproto-oauth-core/server'
 import { renderToStaticMarkup } from 'react-dom/server'
 import { beforeEach, expect, test, vi } from 'vitest'
-import { publish } from './app/actions'
+import { POST as publish } from './app/api/posts/route'
 import { GET, POST } from './app/oauth/[step]/route'
 import Home from './app/page'
 import { auth } from './lib/auth'
+import type { Problem } from './lib/draft'
+import { newRecordKey } from './lib/pds'
+import { POSTING_SCOPE } from './lib/permission'
 
 const { network, browser } = await vi.hoisted(async () => {
   const { createTestNetwork } = await import('atproto-oauth-core/testing')
@@ -20,6 +23,8 @@ vi.mock('atproto-oauth-core/server', async (importOriginal) => {
       createAuth({ ...options, ...network.clientOptions, stores: undefined }),
   }
 })
+vi.mock('./lib/users', () => ({ addUserIfNew: () => false }))
+vi.mock('next/navigation', () => ({ useRouter: () => ({}) }))
 vi.mock('next/headers', () => ({ headers: async () => new Headers(browser) }))
 
 beforeEach(() => {
@@ -27,7 +32,7 @@ beforeEach(() => {
 })
 
 async function showHome(): Promise<string> {
-  return renderToStaticMarkup(await Home())
+  return renderToStaticMarkup(await Home({ searchParams: Promise.resolve({}) }))
 }
 
 function keepCookies(response: Response): Response {
@@ -41,10 +46,14 @@ async function submit(path: string, fields = {}): Promise<Response> {
   return keepCookies(await POST(new Request(auth.origin + path, init)))
 }
 
-function post(text: string) {
-  const form = new FormData()
-  form.set('text', text)
-  return publish({}, form)
+async function post(did: string, rkey: string, text: string): Promise<Problem | undefined> {
+  const init = {
+    method: 'POST',
+    headers: { ...browser, origin: auth.origin },
+    body: JSON.stringify({ did, rkey, text }),
+  }
+  const response = await publish(new Request(`${auth.origin}/api/posts`, init))
+  return (await response.json()).problem
 }
 
 test('a person signs in and out', async () => {
@@ -63,25 +72,27 @@ test('a person signs in and out', async () => {
 
 test('a post waits out an outage, and then reaches the account', async () => {
   const account = await network.createAccount()
-  browser.cookie = await network.signInCookie(auth, account)
+  browser.cookie = await network.signInCookie(auth, account, { scope: POSTING_SCOPE })
   const received: unknown[] = []
   network.xrpc('com.atproto.repo.createRecord', async (request) => {
     received.push(await request.json())
     return {}
   })
 
+  const rkey = newRecordKey()
   const endOutage = network.startOutage({ service: 'pds' })
-  expect(await post('Hello')).toEqual({ problem: expect.stringContaining('Try again'), draft: 'Hello' })
+  expect(await post(account.did, rkey, 'Hello')).toMatchObject({ remedy: 'retry' })
   endOutage()
 
-  expect(await post('Hello')).toEqual({ posted: true })
-  expect(received).toMatchObject([{ repo: account.did, record: { text: 'Hello' } }])
+  expect(await post(account.did, rkey, 'Hello')).toBeUndefined()
+  expect(received).toMatchObject([{ repo: account.did, rkey, record: { text: 'Hello' } }])
 })
 
-test('a person who withdrew access is asked to sign in again', async () => {
+test('a person who withdrew access is signed out, and told why', async () => {
   const account = await network.createAccount()
   browser.cookie = await network.signInCookie(auth, account)
   network.revoke(account)
-  expect((await post('Hello')).problem).toContain('Sign in again')
-  expect(await showHome()).toContain('href="/oauth/sign-in"')
+  const page = await showHome()
+  expect(page).toContain('access was withdrawn')
+  expect(page).toContain('href="/oauth/sign-in"')
 })

@@ -5,7 +5,7 @@ import { createApp } from '../frameworks/support/app.ts'
 import { startNetwork } from '../support/local-network.ts'
 import { freePort } from '../support/ports.ts'
 
-console.log('Starting the reference PDS on loopback, and installing examples/nextjs in a temporary folder')
+console.log('Starting the reference PDS on loopback, and building examples/nextjs in a temporary folder')
 const app = await createApp(process.execPath)
 // The PDS and the app end with this process, and keep their files in the one folder that it then deletes.
 process.env.TMPDIR = app.home
@@ -18,24 +18,20 @@ for (const signal of ['SIGINT', 'SIGTERM', 'SIGHUP']) process.on(signal, () => s
 await app.copy('examples/nextjs')
 const [network] = await Promise.all([startNetwork(), app.install()])
 stops.push(network.close)
+await app.run('npm run build')
 const { handle, password } = await network.createAccount('kim')
 const port = await freePort()
 const url = `http://127.0.0.1:${port}`
-const server = await app.start(`npm run dev -- -p ${port}`, /Ready/, {
+const server = await app.start(`npm run start -- -p ${port}`, /Ready/, {
   PUBLIC_URL: url,
-  LOCAL_NETWORK: JSON.stringify(network.clientOptions),
+  LOCAL_NETWORK: JSON.stringify({ ...network.clientOptions, page: { server: network.pdsUrl } }),
 })
 stops.push(() => server.stop('SIGTERM'))
-
-// Next.js compiles a page at its first request.
-for (const path of ['/', '/oauth/sign-in']) {
-  const response = await fetch(url + path)
-  if (!response.ok) throw new Error(`${path} answered ${response.status}:\n${await response.text()}`)
-}
 
 console.log(`
   Open      ${url}
   Handle    ${handle}
   Password  ${password}
 
-The account and its posts exist on this machine alone. Ctrl-C stops the demo and deletes them.`)
+Or press "Create an account", with any email address. To withdraw the app's access, open ${network.pdsUrl}/account.
+Accounts and posts exist on this machine alone. Ctrl-C stops the demo and deletes them.`)

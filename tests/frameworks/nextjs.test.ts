@@ -1,11 +1,14 @@
 // examples/nextjs on Node 22, installed in a folder of its own and run by its own scripts.
 import { afterAll, beforeAll, describe, expect, test } from 'vitest'
 import { useChromium } from '../platforms/support/chromium.ts'
-import { useReferencePds } from '../support/reference-pds.ts'
+import { useProxiedPds } from '../support/proxied-pds.ts'
+import { demoTests } from './postcard/demo.ts'
+import { faultTests } from './postcard/faults.ts'
+import { useStage } from './postcard/stage.ts'
 import { type App, createApp, SLOW_MS } from './support/app.ts'
 import { clickThrough, type Start, signInToDeployed } from './support/journeys.ts'
 
-const pds = useReferencePds()
+const pds = useProxiedPds()
 const newPage = useChromium()
 
 let app: App
@@ -40,6 +43,12 @@ describe('in production', { timeout: SLOW_MS }, () => {
   })
 
   test('an origin and a key make the same build a confidential client', async () => {
-    await signInToDeployed(pds, script('start'))
+    await signInToDeployed(pds, script('start'), '/welcome')
+  })
+
+  describe('as a person uses it', { timeout: 180_000 }, () => {
+    const stage = useStage(pds, newPage, script('start'))
+    demoTests(stage)
+    faultTests(stage, 'demo')
   })
 })

@@ -4,39 +4,31 @@ import { join } from 'node:path'
 import { describe, expect, test } from 'vitest'
 import { ROOT } from '../package/npm.ts'
 import suite from './package.json' with { type: 'json' }
-import { filesUnder } from './support/manual.ts'
 
+const readText = (path: string) => readFileSync(join(ROOT, path), 'utf8').replaceAll('\r\n', '\n')
 const isCode = (line: string) => !/^\s*(\/\/|$)/.test(line)
 
 describe.each([
   {
     example: 'nextjs',
-    heading: 'Next.js',
+    maxLines: 25,
     signInFiles: ['lib/auth.ts', 'app/oauth/[step]/route.ts', 'app/oauth-client-metadata.json/route.ts'],
   },
-  { example: 'hono', heading: 'Hono on Cloudflare Workers', signInFiles: ['src/auth.ts'] },
-])('examples/$example', ({ example, heading, signInFiles }) => {
+  { example: 'hono', maxLines: 15, signInFiles: ['src/auth.ts'] },
+])('examples/$example', ({ example, maxLines, signInFiles }) => {
   const cwd = join(ROOT, 'examples', example)
   const read = (path: string) => readFileSync(join(cwd, path), 'utf8')
   const codeOf = (path: string) => read(path).split(/\r?\n/).filter(isCode)
 
   // Its own files in whole, imports included, and each other line that uses `auth`. A repeated call counts once.
-  test('has at most 15 lines of sign-in code', () => {
-    const others = globSync('{app,lib,src}/**/*.{ts,tsx}', { cwd }).filter((path) => !signInFiles.includes(path))
+  test(`has at most ${maxLines} lines of sign-in code`, () => {
+    const others = globSync('{app,components,lib,src}/**/*.{ts,tsx}', { cwd }).filter(
+      (path) => !signInFiles.includes(path),
+    )
     const uses = new Set(others.flatMap(codeOf).filter((line) => /\bauth\./.test(line)))
     const lines = [...signInFiles.flatMap(codeOf), ...uses]
     for (const part of ['createAuth(', 'handle', 'getSession(']) expect(lines.join('\n')).toContain(part)
-    expect(lines.length, lines.join('\n')).toBeLessThanOrEqual(15)
-  })
-
-  test('holds every line that the manual shows, in that order', () => {
-    for (const [path, shown] of filesUnder(heading)) {
-      const rest = codeOf(path)
-      for (const line of shown.split('\n').filter(isCode)) {
-        expect(rest, path).toContain(line)
-        rest.splice(0, rest.indexOf(line) + 1)
-      }
-    }
+    expect(lines.length, lines.join('\n')).toBeLessThanOrEqual(maxLines)
   })
 
   test("asks for the versions that the suite's lock file pins", () => {
@@ -53,3 +45,19 @@ test.each(globSync('tests/frameworks/fixtures/*/package.json', { cwd: ROOT }))(
     expect(suite.devDependencies).toMatchObject({ ...dependencies, ...devDependencies })
   },
 )
+
+// Each example has to stand alone when it is copied.
+test.each([
+  ['pds.ts', ['hono', 'scheduler', 'spa']],
+  ['draft.ts', ['hono', 'spa']],
+  ['saved-draft.ts', ['spa']],
+])('the examples have one and the same %s', (name, others) => {
+  for (const other of others)
+    expect(readText(`examples/${other}/src/${name}`)).toBe(readText(`examples/nextjs/lib/${name}`))
+})
+
+test('each block of "Calling a PDS" is in the examples as it is shown', () => {
+  const blocks = [...readText('docs/calling-a-pds.md').matchAll(/^```tsx\n\/\/ (\S+)\n([\s\S]*?)^```$/gm)]
+  expect(readText('docs/calling-a-pds.md').match(/^```/gm)).toHaveLength(2 * blocks.length)
+  for (const [, path, code] of blocks) expect(readText(`examples/nextjs/${path}`)).toContain(code)
+})

@@ -16,6 +16,16 @@ export async function startNetwork(env: object = {}, importer = import.meta.url)
   const { ready, call, setFrozen, close } = await startProcess(file, [JSON.stringify(env), importer])
   const { pdsUrl, directUrl, plcUrl }: Record<string, string> = ready
 
+  async function send(method: string, body: object, headers = {}): Promise<Response> {
+    const response = await fetch(`${directUrl}/xrpc/com.atproto.server.${method}`, {
+      method: 'POST',
+      headers: { 'content-type': 'application/json', ...headers },
+      body: JSON.stringify(body),
+    })
+    if (!response.ok) throw new Error(`${method}: ${response.status} ${await response.text()}`)
+    return response
+  }
+
   return {
     pdsUrl,
     /** Where the PDS listens, past any proxy at `pdsUrl`. */
@@ -26,13 +36,12 @@ export async function startNetwork(env: object = {}, importer = import.meta.url)
     async createAccount(name = `u${randomBytes(5).toString('hex')}`): Promise<Account> {
       const handle = `${name}.test`
       const password = randomBytes(12).toString('hex')
-      const response = await fetch(`${pdsUrl}/xrpc/com.atproto.server.createAccount`, {
-        method: 'POST',
-        headers: { 'content-type': 'application/json' },
-        body: JSON.stringify({ handle, password, email: `${name}@mail.internal` }),
-      })
-      if (!response.ok) throw new Error(`createAccount: ${response.status} ${await response.text()}`)
+      const response = await send('createAccount', { handle, password, email: `${name}@mail.internal` })
       return { did: (await response.json()).did, handle, password }
+    },
+    async deactivate({ handle, password }: Account): Promise<void> {
+      const { accessJwt } = await (await send('createSession', { identifier: handle, password })).json()
+      await send('deactivateAccount', {}, { authorization: `Bearer ${accessJwt}` })
     },
     /** The texts of the account's posts, the newest first. */
     async postsOf(did: string): Promise<string[]> {

@@ -1,7 +1,6 @@
 // Hono's `html` escapes every value.
-import type { OAuthSession } from 'atproto-oauth-core'
 import { html } from 'hono/html'
-import type { Outcome } from './post'
+import type { Draft, Problem } from './draft'
 
 type Html = ReturnType<typeof html>
 
@@ -16,25 +15,41 @@ function layout(content: Html): Html {
     </html>`
 }
 
-export function welcomePage(): Html {
+export function welcomePage(reason?: string): Html {
   return layout(html`
+    ${reason && html`<p role="alert">${reason}</p>`}
     <p>Post to Bluesky from your own account. This app may create posts, and nothing else.</p>
     <a class="button" href="/oauth/sign-in">Sign in</a>`)
 }
 
-export async function homePage(session: OAuthSession, { posted, problem, draft }: Outcome): Promise<Awaited<Html>> {
+export function homePage(handle: string, draft: Draft, trouble: string | undefined, hasPosted: boolean): Html {
   return layout(html`
     <form class="account" method="post" action="/oauth/sign-out">
-      <p>Signed in as <strong>${(await session.getHandle().catch(() => undefined)) ?? session.did}</strong></p>
+      <p>Signed in as <strong>${handle}</strong></p>
       <button>Sign out</button>
     </form>
-    <form method="post" action="/">
-      <label for="text">Write a post</label>
-      <textarea id="text" name="text" rows="4" maxlength="300" required>${draft}</textarea>
+    ${trouble && html`<p role="alert">${trouble} You are still signed in.</p>`}
+    ${postForm(draft, html`${hasPosted && html`<p role="status">Posted.</p>`}`)}`)
+}
+
+/** Only this page holds the text, so a sign-in opens beside it. The form posts as its own account alone. */
+export function unsentPage(draft: Draft, { remedy, message }: Problem): Html {
+  const needsSignIn = remedy === 'sign_in' || remedy === 'allow' || remedy === 'reload'
+  const link = html`<a href="/oauth/sign-in" target="_blank">Sign in</a> to the account that wrote this, then post it here.`
+  return layout(postForm(draft, html`<p role="alert">${message} ${needsSignIn && link}</p>`))
+}
+
+function postForm({ did, rkey, text }: Draft, feedback: Html): Html {
+  return html`
+    <form id="post" method="post" action="/">
+      <input type="hidden" name="did" value="${did}">
+      <input type="hidden" name="rkey" value="${rkey}">
+      <p><label for="text">Write a post</label></p>
+      <div id="feedback">${feedback}</div>
+      <textarea id="text" name="text" rows="4" placeholder="Posts are public." aria-describedby="feedback">${text}</textarea>
       <button>Post</button>
-      ${problem && html`<p role="alert">${problem}</p>`}
-      ${posted && html`<p role="status">Posted to your account.</p>`}
-    </form>`)
+    </form>
+    <script src="/posting.js"></script>`
 }
 
 export function troublePage(): Html {

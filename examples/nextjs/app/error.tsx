@@ -1,13 +1,16 @@
 'use client'
 
-// getSession() throws during an outage, so that nobody is shown as signed out because of one.
+// getSession() throws while the database is down, so that nobody is shown as signed out because of that.
 export default function Trouble() {
   return (
-    <>
-      <p role="alert">Something went wrong. You have not been signed out.</p>
-      <a className="button" href="/">
-        Try again
-      </a>
-    </>
+    <section className="card">
+      <h1>Something went wrong</h1>
+      <p role="alert">You have not been signed out.</p>
+      <div className="actions">
+        <button type="button" onClick={() => location.reload()}>
+          Try again
+        </button>
+      </div>
+    </section>
   )
 }

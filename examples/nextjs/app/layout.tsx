@@ -1,16 +1,18 @@
 import type { ReactNode } from 'react'
 import './style.css'
 
-export const metadata = { title: 'Postcard' }
+export const metadata = { title: { default: 'Postcard', template: '%s · Postcard' } }
 
 export default function Layout({ children }: { children: ReactNode }) {
   return (
     <html lang="en">
       <body>
-        <main>
-          <h1>Postcard</h1>
-          {children}
-        </main>
+        <header>
+          <a className="brand" href="/">
+            Postcard
+          </a>
+        </header>
+        <main>{children}</main>
       </body>
     </html>
   )

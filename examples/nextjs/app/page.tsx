@@ -1,28 +1,36 @@
-import { headers } from 'next/headers'
-import { auth } from '../lib/auth'
-import { PostForm } from './post-form'
+import { Suspense } from 'react'
+import { AccountBar } from '../components/account-bar'
+import { Composer } from '../components/composer'
+import { Landing } from '../components/landing'
+import { RecentPosts } from '../components/recent-posts'
+import { mayPost } from '../lib/permission'
+import { findVisitor } from '../lib/visitor'
 
-export default async function Home() {
-  const session = await auth.getSession(await headers())
-  if (!session) {
-    return (
-      <>
-        <p>Post to Bluesky from your own account. This app may create posts, and nothing else.</p>
-        <a className="button" href="/oauth/sign-in">
-          Sign in
-        </a>
-      </>
-    )
+type Props = { searchParams: Promise<{ 'signed-out'?: string; unsent?: string; asked?: string }> }
+
+export default async function Home({ searchParams }: Props) {
+  const [visitor, params] = await Promise.all([findVisitor(), searchParams])
+  if (visitor === 'nobody' || visitor === 'ended') {
+    return <Landing reason={visitor === 'ended' ? 'ended' : params['signed-out']} hasUnsentPost={'unsent' in params} />
   }
+  const { session, handle } = visitor
   return (
     <>
-      <form className="account" method="post" action="/oauth/sign-out">
-        <p>
-          Signed in as <strong>{(await session.getHandle().catch(() => undefined)) ?? session.did}</strong>
-        </p>
-        <button type="submit">Sign out</button>
-      </form>
-      <PostForm />
+      <AccountBar visitor={visitor} />
+      {/* With the key, no text stays in the form when the account changes. */}
+      <Composer
+        key={session.did}
+        did={session.did}
+        handle={handle}
+        mayPost={await mayPost(session)}
+        hasJustAsked={'asked' in params}
+      />
+      <section className="card" aria-labelledby="recent">
+        <h2 id="recent">Your recent posts</h2>
+        <Suspense fallback={<p className="hint">Loading…</p>}>
+          <RecentPosts session={session} />
+        </Suspense>
+      </section>
     </>
   )
 }

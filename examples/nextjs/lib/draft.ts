@@ -13,7 +13,7 @@ const MAX_CHARACTERS = 300
 // After a lost response, nobody knows whether the post was stored.
 export const UNCONFIRMED: Problem = {
   remedy: 'retry',
-  message: 'Not sent, as far as we can tell: there was no response. Try again. It will not be posted twice.',
+  message: 'Not sent, as far as we can tell: we could not reach your server. Try again. It will not be posted twice.',
 }
 
 /** Gives nothing once the text is posted. */

@@ -70,7 +70,9 @@ export async function createPost(session: OAuthSession, rkey: string, text: stri
     await call(session, 'com.atproto.repo.createRecord', { method: 'POST', headers, body, signal })
     return text
   } catch (error) {
-    // No error shows that nothing was stored: this try or an earlier one may have lost only its response.
+    // This try or an earlier one may have lost only its response. A key that is taken gets a 400 or a 500.
+    const { remedy } = explain(error)
+    if (remedy !== 'retry' && remedy !== 'fix_input') throw error
     const reading = query<{ value: { text: string } }>(session, 'com.atproto.repo.getRecord', address, signal)
     const stored = await reading.catch(unlessNotFound)
     if (!stored) throw error

@@ -11,6 +11,7 @@ import { createVisitor } from './visitor.ts'
 
 export type Start = (port: number, settings: Record<string, string>) => Promise<ServerProcess>
 
+export const POSTING_SCOPE = 'repo:app.bsky.feed.post?action=create'
 const LIFETIME_MS = 2000
 const TEXT = 'Hello </textarea><b>world</b>'
 
@@ -43,62 +44,38 @@ export async function signOut(page: Page): Promise<void> {
   await page.getByRole('link', { name: 'Sign in' }).waitFor()
 }
 
-async function post(page: Page): Promise<void> {
-  // Until React has taken the form over, it loads a new page, which shows no message once the grant has ended.
-  await page.waitForFunction(
-    () =>
-      !('__next_f' in self) ||
-      Object.keys(document.querySelector('textarea') ?? {})
-        .join()
-        .includes('__react'),
-  )
-  await page.getByLabel('Write a post').fill(TEXT)
-  await page.getByRole('button', { name: 'Post' }).click()
-}
-
-async function postsOf(pds: LocalNetwork, did: string): Promise<string[]> {
-  const query = new URLSearchParams({ repo: did, collection: 'app.bsky.feed.post' })
-  const { records } = await (await fetch(`${pds.pdsUrl}/xrpc/com.atproto.repo.listRecords?${query}`)).json()
-  return records.map(({ value }) => value.text)
-}
-
-/** Signs in, posts after a restart on a token that has expired, signs out, and meets a revoked grant. */
+/** Signs in, posts after a restart on a token that has expired, and signs out. */
 export async function clickThrough(pds: LocalNetwork, page: Page, start: Start): Promise<void> {
   const [{ url, restart }, user] = await Promise.all([serveApp(pds, start), pds.createAccount()])
   const pageErrors: string[] = []
   page.on('pageerror', (error) => page.url().startsWith(url) && pageErrors.push(error.message))
+  page.setDefaultTimeout(120_000) // a development server compiles each page at its first request
 
-  await page.goto(url.replace('127.0.0.1', 'localhost'), { timeout: 120_000 })
+  await page.goto(`${url.replace('127.0.0.1', 'localhost')}/oauth/sign-in?scope=${POSTING_SCOPE}`)
   await pds.setAccessTokenLifetime(LIFETIME_MS)
-  await signIn(page, user)
+  await page.fill('input[name=handle]', user.handle)
+  await page.keyboard.press('Enter')
+  await answerPdsForm(page, user)
+  await page.waitForURL(`${url}/**`)
   await pds.setAccessTokenLifetime(3_600_000)
-  expect(page.url()).toBe(`${url}/`)
 
   // A development server's page reloads itself when the server is back.
   await page.goto('about:blank')
   await Promise.all([restart(), sleep(LIFETIME_MS)])
   await page.goto(url)
   expect(await page.textContent('main')).toContain(`Signed in as ${user.handle}`)
-  await post(page)
-  await page.getByText('Posted to your account.').waitFor()
-  expect(await postsOf(pds, user.did)).toEqual([TEXT])
+  await page.getByLabel('Write a post').fill(TEXT)
+  await page.getByRole('button', { name: 'Post', exact: true }).click()
+  await page.getByText('Posted.').waitFor()
+  expect(await pds.postsOf(user.did)).toEqual([TEXT])
 
   await signOut(page)
   expect(await pds.countGrants(user.did)).toBe(0)
-
-  const other = await pds.createAccount()
-  await signIn(page, other)
-  await pds.revokeSessions(other.did)
-  await post(page)
-  await page.getByText('Your sign-in has ended.').waitFor()
-  expect(await page.getByLabel('Write a post').inputValue()).toBe(TEXT)
-  await page.goto(url)
-  await page.getByRole('link', { name: 'Sign in' }).waitFor()
   expect(pageErrors).toEqual([])
 }
 
 /** With an HTTPS origin and a key, reached as its proxy would reach it. Gives a visitor who is signed in. */
-export async function signInBehindProxy(pds: LocalNetwork, start: Start, base = '') {
+export async function signInBehindProxy(pds: LocalNetwork, start: Start, base = '', firstPage = '/') {
   const origin = 'https://postcard.lab.internal'
   const server = await serveApp(pds, start, { PUBLIC_URL: origin + base, CLIENT_KEY: newPrivateKey() })
   const url = server.url + base
@@ -113,7 +90,7 @@ export async function signInBehindProxy(pds: LocalNetwork, start: Start, base = 
 
   const [visitor, user] = [createVisitor(url, origin), await pds.createAccount()]
   const { headers } = await visitor.signIn(user)
-  expect(new URL(headers.get('location')!, origin).href).toBe(`${origin}${base}/`)
+  expect(new URL(headers.get('location')!, origin).href).toBe(origin + base + firstPage)
   expect(headers.getSetCookie()).toEqual([expect.stringMatching(/^__Host-/)])
   const home = await visitor.get('/')
   expect(home.text).toContain(user.handle)
@@ -122,8 +99,8 @@ export async function signInBehindProxy(pds: LocalNetwork, start: Start, base = 
 }
 
 /** The same for an example, whose page no cache may keep. */
-export async function signInToDeployed(pds: LocalNetwork, start: Start) {
-  const { visitor, user, home } = await signInBehindProxy(pds, start)
+export async function signInToDeployed(pds: LocalNetwork, start: Start, firstPage = '/') {
+  const { visitor, user, home } = await signInBehindProxy(pds, start, '', firstPage)
   expect(home.headers.get('cache-control')).toContain('no-store')
-  return { visitor, posts: () => postsOf(pds, user.did) }
+  return { visitor, user, posts: () => pds.postsOf(user.did) }
 }

@@ -23,8 +23,8 @@ export function createVisitor(url: string, origin = url) {
     return send(path, { method: 'POST', headers, body: new URLSearchParams(form) })
   }
 
-  async function signIn(person: Person) {
-    const { status, headers, text } = await post('/oauth/sign-in', { handle: person.handle })
+  async function signIn(person: Person, fields = {}) {
+    const { status, headers, text } = await post('/oauth/sign-in', { handle: person.handle, ...fields })
     if (status !== 303) throw new Error(`The sign-in form answered ${status}: ${text}`)
     return send(`/oauth/callback?${await approve(headers.get('location')!, person)}`)
   }
