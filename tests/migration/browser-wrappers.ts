@@ -8,9 +8,9 @@ import type { Account } from '../support/local-network.ts'
 import { createProject, manifestOf } from './project.ts'
 import type { Stage } from './stage.ts'
 
-const WRAPPER = '@atproto/oauth-client-browser'
+export const BROWSER_WRAPPER = '@atproto/oauth-client-browser'
 
-const call = (tab: Page, name: string, argument?: string) =>
+export const call = (tab: Page, name: string, argument?: string) =>
   tab.evaluate(([name, argument]) => window.app[name](argument), [name, argument])
 
 export function browserWrappers(stage: Stage) {
@@ -22,7 +22,9 @@ export function browserWrappers(stage: Stage) {
     ['0.5.7', ['onSessionUpdated', 'onSessionDeleted']],
   ])('browser wrapper %s, in two tabs', async (version, hooks) => {
     const [old, pending, fresh, pendingAgain] = stage.users
-    const project = await createProject(stage, { files: { 'package.json': manifestOf({ [WRAPPER]: version }) } })
+    const project = await createProject(stage, {
+      files: { 'package.json': manifestOf({ [BROWSER_WRAPPER]: version }) },
+    })
     let script = ''
     const site = await servePage(() => script)
     onTestFinished(site.close)
@@ -40,7 +42,7 @@ export function browserWrappers(stage: Stage) {
       return call(page, 'started')
     }
     async function deploy(step: 'installOfficial' | 'moveOver' | 'rollBack') {
-      await project[step](WRAPPER)
+      await project[step](BROWSER_WRAPPER)
       const define = { CONFIG: JSON.stringify({ network: stage.pds.clientOptions, hooks }) }
       script = await bundle(join(project.folder, 'in-browser.mjs'), { define })
       const started = [await open(tab), await open(otherTab)]

@@ -22,6 +22,26 @@ export function checkFor(wrapper: string): string {
   return find(/^node -p "(.*)"$/m)[0].replace('@atproto/oauth-client-node', wrapper)
 }
 
+/** The flag that lets `pnpm` or `yarn` change the lock file where `CI` is set. */
+export function unfreezeFlagOf(command: string): string {
+  return find(new RegExp(`\`${command} install (--no-[\\w-]+)\``))[0]
+}
+
+export function yarnOnNode20(): { flag: string; setting: string; file: string } {
+  const [flag, setting, file] = find(/On Node 20, give Yarn 1 `(.*?)`, and Yarn 4 `(.*?)` in `(.*?)`/)
+  return { flag, setting, file }
+}
+
+/** The expression that the warning says to compare with the old `client_id`. */
+export function clientIdCheck(): string {
+  return find(/^> \*\*Warning: a session under another `client_id` is destroyed.*\n(?:>.*\n)*?>.* compare `(.*?)`/m)[0]
+}
+
+/** The oldest version of this wrapper that is said to compile. */
+export function oldestCompiling(wrapper: 'browser' | 'Node'): string {
+  return find(new RegExp(`${wrapper} wrapper before ([\\d.]+) .*\\| Raise the wrapper`))[0]
+}
+
 /** The code block whose first line is `// name`. */
 export function fileNamed(name: string): string {
   return find(new RegExp(`^\`\`\`js\\n(// ${name}\\n[^]*?)^\`\`\``, 'm'))[0]

@@ -9,6 +9,7 @@ import { GET_SESSION } from '../support/app.ts'
 import type { Account } from '../support/local-network.ts'
 import { useReferencePds } from '../support/reference-pds.ts'
 import { runExample } from '../unit/testing-manual.ts'
+import { clientIdCheck } from './manual.ts'
 import { readOldCookie, wrapperApp } from './wrapper-app.ts'
 
 // The manual's app talks to the public network, so its options pass through here.
@@ -88,6 +89,11 @@ async function startMovedApp(file: string, changed: object) {
   }
 }
 
+/** Runs the check that the page's warning asks for. */
+function clientIdOf(auth: Auth): Promise<string> {
+  return new Function('auth', `return (async () => ${clientIdCheck()})()`)(auth)
+}
+
 function refreshTokenIn(db: DatabaseSync, { did }: Account): string | undefined {
   const row = db.prepare('SELECT session FROM auth_session WHERE key = ?').get(did)
   return row && JSON.parse(String(row.session)).tokenSet.refresh_token
@@ -102,7 +108,7 @@ test('nobody signs in again, sessions refresh, and new sign-ins come back to the
     await signedIn(lee),
   ]
   const { auth, client, site, errors, whoIs, whoAre } = await move()
-  expect(client.clientMetadata.client_id).toBe(old.client.clientMetadata.client_id)
+  expect(await clientIdOf(auth)).toBe(old.client.clientMetadata.client_id)
   expect(await whoAre(phone, other, visit(site))).toEqual([kim.did, lee.did, undefined])
 
   const before = refreshTokenIn(db, kim)
@@ -200,9 +206,10 @@ test('under another kid a session waits for its key', async () => {
 })
 
 test('under another client_id a session is destroyed by its first refresh', async () => {
-  const { db, signedIn, move } = await setUp()
+  const { db, old, signedIn, move } = await setUp()
   const phone = await signedIn(kim)
   const wrong = await move({ paths: { callback: '/api/callback' } })
+  expect(await clientIdOf(wrong.auth)).not.toBe(old.client.clientMetadata.client_id)
   expect(await wrong.whoIs(phone)).toBe(kim.did)
   await expect(wrong.client.restore(kim.did, true)).rejects.toMatchObject({ remedy: 'sign_in' })
   expect([refreshTokenIn(db, kim), await pds.countGrants(kim.did)]).toEqual([undefined, 0])

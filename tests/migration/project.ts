@@ -18,6 +18,8 @@ const YARN_4 = installed('@yarnpkg/cli-dist/bin/yarn.js')
 const MANAGERS = {
   npm: { install: ['npm', 'install', '--no-audit', '--no-fund', ...QUICK] },
   Bun: { install: [join(ROOT, 'tests/platforms/node_modules/.bin/bun'), 'install', '--ignore-scripts'] },
+  'pnpm 8': { install: ['node', installed('pnpm-8/bin/pnpm.cjs'), 'install', ...QUICK] },
+  'pnpm 9': { install: ['node', installed('pnpm-9/bin/pnpm.cjs'), 'install', ...QUICK] },
   'pnpm 10': { install: ['node', installed('pnpm-10/bin/pnpm.cjs'), 'install', ...QUICK] },
   'pnpm 12': { install: [installed('pnpm/pnpm'), 'install', ...QUICK] },
   'Yarn 1': { install: ['node', installed('yarn/bin/yarn.js'), 'install', ...QUICK] },
@@ -25,6 +27,8 @@ const MANAGERS = {
 }
 
 const LOCK_FILES = { npm: 'package-lock.json', Bun: 'bun.lock', pnpm: 'pnpm-lock.yaml', Yarn: 'yarn.lock' }
+
+const NOT_COMMITTED = /^(node_modules|\.yarn|\.pnp\..*)$/
 
 const registry = await run(ROOT, 'npm', 'config', 'get', 'registry')
 const env = {
@@ -36,8 +40,10 @@ const env = {
   pnpm_config_update_notifier: 'false',
 }
 
+export type Manager = keyof typeof MANAGERS
+
 interface Layout {
-  manager?: keyof typeof MANAGERS
+  manager?: Manager
   /** By path. An object is written as JSON. */
   files: Record<string, string | object>
   /** The folder of the package that uses the wrapper. */
@@ -64,9 +70,10 @@ export async function createProject(stage: Stage, { manager = 'npm', files, memb
     await mkdir(dirname(join(root, path)), { recursive: true })
     await writeFile(join(root, path), typeof content === 'string' ? content : JSON.stringify(content))
   }
-  async function installAndCheck(wrapper: string, isOurs: boolean) {
-    await exec(root, install)
-    expect(await exec(folder, [...node, '-p', checkFor(wrapper)]), `our core under ${wrapper}`).toBe(String(isOurs))
+  async function installAndCheck(wrapper: string, isOurs: boolean, command = install, place = root) {
+    await exec(place, command)
+    const printed = await exec(join(place, member), [...node, '-p', checkFor(wrapper)])
+    expect(printed, `our core under ${wrapper}`).toBe(String(isOurs))
   }
 
   const { file, line } = editFor(manager)
@@ -75,15 +82,30 @@ export async function createProject(stage: Stage, { manager = 'npm', files, memb
   const project = {
     folder,
     node,
+    install,
     env: { ...env, ...yarnEnv },
     write,
     exec: (command: string[], moreEnv: object) => exec(folder, command, moreEnv),
     installOfficial: (wrapper: string) => installAndCheck(wrapper, false),
-    async moveOver(wrapper: string) {
+    async moveOver(wrapper: string, command = install) {
       oldLock = await readFile(join(root, lock), 'utf8').catch(() => '')
       const text = await readFile(join(root, file), 'utf8').catch(() => '')
       await write(file, file.endsWith('.json') ? merged(JSON.parse(text), JSON.parse(`{${line}}`)) : `${text}${line}\n`)
+      await installAndCheck(wrapper, true, command)
+    },
+    /** Installs again, after the line has been added. */
+    reinstall: (wrapper: string, command: string[]) => installAndCheck(wrapper, true, command),
+    async raise(wrapper: string, version: string) {
+      const manifest = JSON.parse(await readFile(join(folder, 'package.json'), 'utf8'))
+      await write(join(member, 'package.json'), merged(manifest, { dependencies: { [wrapper]: version } }))
       await installAndCheck(wrapper, true)
+    },
+    /** Installs what would be committed, at another path. The project is removed, so that no path into it works. */
+    async installInClone(wrapper: string, command: string[]) {
+      const clone = join(await mkdtemp(join(stage.scratch, 'clone-')), 'elsewhere')
+      await cp(root, clone, { recursive: true, filter: (path) => !NOT_COMMITTED.test(basename(path)) })
+      await rm(root, { recursive: true })
+      await installAndCheck(wrapper, true, command, clone)
     },
     async rollBack(wrapper: string) {
       await (files[file] ? write(file, files[file]) : rm(join(root, file)))
