@@ -6,6 +6,7 @@ import type { OAuthSession } from '../../session/oauth-session.js'
 import { configError } from '../../util/config-error.js'
 import { ignore } from '../../util/waiting.js'
 import type { BrowserAccount } from './accounts.js'
+import type { EndedSession } from './endings.js'
 import { findLoopbackUrl, isOnLocalhost } from './loopback.js'
 import {
   checkReturnTo,
@@ -30,7 +31,7 @@ export function createBrowserAuth(options: BrowserAuthOptions = {}): BrowserAuth
   return new BrowserAuth(options)
 }
 
-/** Sends `change`, in every tab, when `session` or `accounts` has changed. */
+/** Sends `change`, in every tab, when `session`, `accounts` or `ended` has changed. */
 export class BrowserAuth extends EventTarget {
   readonly #options: BrowserAuthOptions
   // Read at once, as a router may rewrite the address before init() runs.
@@ -51,6 +52,11 @@ export class BrowserAuth extends EventTarget {
   /** Every account that is signed in here. */
   get accounts(): readonly BrowserAccount[] {
     return this.#tab?.accounts ?? NO_ACCOUNTS
+  }
+
+  /** The account that last left `accounts` while this page was open, until it signs in again. */
+  get ended(): EndedSession | undefined {
+    return this.#tab?.ended
   }
 
   /** The client beneath, as for `restore()` of an account that is not in use. */

@@ -1,3 +1,4 @@
 export type { BrowserAccount } from './accounts.js'
 export { type BrowserAuth, createBrowserAuth, type SignInOptions } from './browser-auth.js'
+export type { EndedSession } from './endings.js'
 export type { BrowserAuthOptions } from './options.js'

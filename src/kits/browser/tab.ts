@@ -3,35 +3,44 @@ import type { OAuthError } from '../../errors.js'
 import type { OAuthSession } from '../../session/oauth-session.js'
 import { ignore } from '../../util/waiting.js'
 import type { BrowserAccount } from './accounts.js'
+import { type EndedSession, type EndReport, isEndReport, nextEnding, reportOf } from './endings.js'
 import type { PageClient } from './page-client.js'
+import { StorageMark } from './storage-mark.js'
 
 export const NO_ACCOUNTS: readonly BrowserAccount[] = []
 
+interface Reading {
+  session: OAuthSession | undefined
+  accounts: readonly BrowserAccount[]
+}
+
 /**
- * This tab's view of the storage. Tabs tell each other only that it has changed, and each reads for
- * itself.
+ * This tab's view of the storage. Tabs tell each other that it has changed, and why a session has
+ * ended. Each reads for itself who is signed in.
  */
 export class Tab {
   readonly page: PageClient
   session: OAuthSession | undefined
   accounts = NO_ACCOUNTS
+  ended: EndedSession | undefined
   readonly #onChange: () => void
+  readonly #mark: StorageMark
+  readonly #reports = new Set<EndReport>()
   #channel: BroadcastChannel | undefined
   #lastSync: Promise<void> | undefined
 
   constructor(page: PageClient, onChange: () => void) {
     this.page = page
     this.#onChange = onChange
-    // Nobody waits for these, and a storage error shows in the app's next call.
-    const catchUp = (): unknown => this.sync().catch(ignore)
+    this.#mark = new StorageMark(page.nameOf('accounts'))
     page.client.addEventListener('deleted', ({ detail }) => {
-      this.forget(detail.sub as AtprotoDid).catch(ignore)
+      this.#onDeleted(reportOf(detail.sub as AtprotoDid, detail.cause))
     })
     // A page in the back/forward cache hears no messages.
-    addEventListener('pageshow', ({ persisted }) => persisted && catchUp())
+    addEventListener('pageshow', ({ persisted }) => persisted && this.#catchUp())
     try {
       this.#channel = new BroadcastChannel(page.nameOf('changes'))
-      this.#channel.onmessage = catchUp
+      this.#channel.onmessage = ({ data }) => this.#onMessage(data)
     } catch {
       // Firefox refuses a channel where storage is blocked, which the first read reports.
     }
@@ -39,13 +48,13 @@ export class Tab {
 
   /** One at a time, so that an older reading never lands on a newer one. */
   sync(): Promise<void> {
-    const read = (): Promise<void> => this.#read()
-    this.#lastSync = this.#lastSync?.then(read, read) ?? read()
+    const update = (): Promise<void> => this.#update()
+    this.#lastSync = this.#lastSync?.then(update, update) ?? update()
     return this.#lastSync
   }
 
-  tellOthers(): void {
-    this.#channel?.postMessage(null)
+  tellOthers(report: EndReport | null = null): void {
+    this.#channel?.postMessage(report)
   }
 
   announce(): Promise<void> {
@@ -58,19 +67,56 @@ export class Tab {
     await this.announce()
   }
 
-  async #read(): Promise<void> {
-    const { current, accounts } = await this.page.accounts.read()
-    const isSameList = JSON.stringify(accounts) === JSON.stringify(this.accounts)
-    const session = current && (await this.#restore(current))
-    const isSameSession = session?.grantId === this.session?.grantId
-    if (!isSameList) this.accounts = accounts
-    if (!isSameSession) this.session = session
-    if (!isSameList || !isSameSession) this.#onChange()
+  /** Nobody waits for this, and a storage error shows in the app's next call. */
+  #catchUp(): Promise<void> {
+    return this.sync().catch(ignore)
   }
 
-  /** No refresh: the app's first request does that, so no outage can keep a session from it. */
-  #restore(did: AtprotoDid): Promise<OAuthSession | undefined> {
-    return this.page.client.restore(did, false).catch(unlessSignedOut)
+  #onDeleted(report: EndReport): void {
+    this.tellOthers(report)
+    this.#heed(report)
+    this.page.accounts.forget(report.did).catch(ignore)
+  }
+
+  #onMessage(message: unknown): void {
+    if (isEndReport(message)) this.#heed(message)
+    else this.#catchUp()
+  }
+
+  /** A report serves the readings under way and one more. It must not explain a later ending. */
+  async #heed(report: EndReport): Promise<void> {
+    this.#reports.add(report)
+    await this.#catchUp()
+    this.#reports.delete(report)
+  }
+
+  async #update(): Promise<void> {
+    const { session, accounts } = await this.#read()
+    const wasCleared = await this.#mark.isGone()
+    if (accounts.length > 0) await this.#mark.keep()
+
+    const wasInUse = this.session?.did
+    const difference = { before: this.accounts, after: accounts, wasInUse, wasCleared }
+    const ended = nextEnding(this.ended, difference, [...this.#reports])
+    const isSameList = JSON.stringify(accounts) === JSON.stringify(this.accounts)
+    const isSameSession = session?.grantId === this.session?.grantId
+    if (isSameList && isSameSession && ended === this.ended) return
+
+    if (!isSameList) this.accounts = accounts
+    if (!isSameSession) this.session = session
+    this.ended = ended
+    this.#onChange()
+  }
+
+  async #read(): Promise<Reading> {
+    const { current, accounts } = await this.page.accounts.read()
+    if (!current) return { session: undefined, accounts }
+    // No refresh: the app's first request does that, so no outage can keep a session from it.
+    const session = await this.page.client.restore(current, false).catch(unlessSignedOut)
+    if (session) return { session, accounts }
+    // It has ended since the list was read.
+    const later = await this.page.accounts.read()
+    return { session, accounts: later.accounts }
   }
 }
 

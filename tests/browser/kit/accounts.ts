@@ -27,6 +27,7 @@ export function accountTests({ pds, site, newPage }) {
     await first.evaluate('auth.signOut()')
     expect(await first.evaluate('[changes.at(-1), auth.accounts]')).toEqual(['nobody', [listed(sam)]])
     await inPage(second, '[changes.at(-1), auth.accounts]').toEqual(['nobody', [listed(sam)]])
+    for (const tab of [first, second]) await inPage(tab, 'auth.ended').toEqual({ ...listed(kim), reason: 'signed_out' })
     expect([await pds.countGrants(kim.did), await pds.countGrants(sam.did)]).toEqual([0, 1])
 
     await second.evaluate((did) => auth.signOut(did), sam.did)
@@ -34,7 +35,7 @@ export function accountTests({ pds, site, newPage }) {
     expect(await pds.countGrants(sam.did)).toBe(0)
     expect(await first.evaluate('Promise.all([storeOf("sessions").keys(), storeOf("accounts").keys()])')).toEqual([
       [],
-      [],
+      ['mark'],
     ])
   })
 
@@ -66,6 +67,7 @@ export function accountTests({ pds, site, newPage }) {
     await pds.revokeSessions(did)
     expect(await first.evaluate('outcomeOf(whoAmI())')).toMatchObject({ remedy: 'sign_in' })
     for (const tab of [first, second]) await inPage(tab, '[changes, auth.accounts]').toEqual([[did, 'nobody'], []])
+    for (const tab of [first, second]) await inPage(tab, 'auth.ended').toMatchObject({ did, reason: 'grant_ended' })
   })
 
   test('two tabs that cross an expiry cause one refresh, and no change', async () => {

@@ -30,7 +30,11 @@ export function storageTests({ name, pds, site, newPage }) {
     expect(stored).toEqual({
       fields: ['authMethod', 'tokenSet'],
       exported: 'InvalidAccessError',
-      accounts: { current: { rest: { did } }, [did]: { rest: { did, handle } } },
+      accounts: {
+        current: { rest: { did } },
+        mark: { rest: { id: expect.any(String) } },
+        [did]: { rest: { did, handle } },
+      },
       local: ['nonces', 'servers'],
     })
   })
