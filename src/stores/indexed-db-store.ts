@@ -23,8 +23,10 @@ export function indexedDbStore<V extends object>(name: string): IndexedDbStore<V
   if (typeof name !== 'string' || !name) {
     throw new OAuthError('config_invalid', 'indexedDbStore() needs the name of its database.')
   }
-  const database = new IndexedDbConnection(name)
+  return storeOn(new IndexedDbConnection(name))
+}
 
+export function storeOn<V extends object>(database: IndexedDbConnection): IndexedDbStore<V> {
   async function sweep(): Promise<void> {
     await database.transact('readwrite', (records) => {
       const request = records.openCursor()
@@ -50,20 +52,7 @@ export function indexedDbStore<V extends object>(name: string): IndexedDbStore<V
     },
     del: (key) => database.transact('readwrite', (records) => records.delete(key)),
     async compareAndSet(key, expected, next) {
-      // Tokens and verifiers are unique, so the text tells records apart without their keys.
-      const expectedText = JSON.stringify(expected && entryOf(expected).rest)
-      const entry = next && entryOf(next)
-      let isExpected = false
-      await database.transact<Entry | undefined>('readwrite', (records) => {
-        const request = records.get(key)
-        request.onsuccess = () => {
-          isExpected = JSON.stringify(request.result?.rest) === expectedText
-          if (isExpected && entry) records.put(entry, key)
-          else if (isExpected) records.delete(key)
-        }
-        return request
-      })
-      return isExpected
+      return replaceEntry(database, key, expected && entryOf(expected), next && entryOf(next))
     },
     async keys() {
       const keys = await database.transact('readonly', (records) => records.getAllKeys())
@@ -74,6 +63,38 @@ export function indexedDbStore<V extends object>(name: string): IndexedDbStore<V
   // A wrapper such as `{ ...store, set }` must see every write, so it does not inherit this way
   // around its `set`.
   return Object.defineProperty(store, 'compareAndSet', { enumerable: false })
+}
+
+async function replaceEntry(
+  database: IndexedDbConnection,
+  key: string,
+  expected: Entry | undefined,
+  next: Entry | undefined,
+): Promise<boolean> {
+  let hasSentWrite = false
+  const found = await database.transact<Entry | undefined>('readwrite', (records) => {
+    const request = records.get(key)
+    request.onsuccess = () => {
+      if (!isSameEntry(request.result, expected)) return
+      if (next) records.put(next, key)
+      else records.delete(key)
+      hasSentWrite = true
+    }
+    return request
+  })
+  if (isSameEntry(found, expected)) return true
+  if (!hasSentWrite) return false
+
+  // An earlier try lost its connection, and the record has changed since: by that try, or by a
+  // rival. A deletion bears no sign of who made it, and a guess could let two callers win.
+  if (next && isSameEntry(found, next)) return true
+  const message = 'The connection to IndexedDB was lost in a write, which may have been made.'
+  throw new OAuthError('store_failed', `${message} Try again.`)
+}
+
+/** Tokens and verifiers are unique, so the text tells records apart without their keys. */
+function isSameEntry(one: Entry | undefined, other: Entry | undefined): boolean {
+  return JSON.stringify(one?.rest) === JSON.stringify(other?.rest)
 }
 
 function entryOf({ dpopKey, ...rest }: { dpopKey?: Partial<WebKey> }): Entry {
