@@ -1,23 +1,16 @@
 import type { AtprotoDid } from '@atproto/did'
 import type { AuthorizeOptions } from '../../authorization/authorize.js'
 import type { OAuthClient } from '../../client/oauth-client.js'
-import type { OAuthCallbackError, OAuthError } from '../../errors.js'
 import type { OAuthSession } from '../../session/oauth-session.js'
 import { configError } from '../../util/config-error.js'
 import { ignore } from '../../util/waiting.js'
 import type { BrowserAccount } from './accounts.js'
+import { dropCallback, findCallback } from './callback-address.js'
+import { completeSignIn } from './complete-sign-in.js'
 import type { EndedSession } from './endings.js'
 import { findLoopbackUrl, isOnLocalhost } from './loopback.js'
-import {
-  checkReturnTo,
-  dropFragment,
-  findCallback,
-  leaveFor,
-  returnTo,
-  takeFailure,
-} from './navigation.js'
+import { checkReturnTo, loadAfresh, takeFailure } from './navigation.js'
 import { type BrowserAuthOptions, checkBrowserOptions } from './options.js'
-import { createPageClient } from './page-client.js'
 import { NO_ACCOUNTS, Tab } from './tab.js'
 
 export type SignInOptions = Omit<AuthorizeOptions, 'state' | 'redirect_uri'> & {
@@ -109,12 +102,15 @@ export class BrowserAuth extends EventTarget {
 
   async #start(): Promise<OAuthSession | undefined> {
     if (!isPage()) return undefined
-    if (isOnLocalhost()) return leaveFor(await findLoopbackUrl())
-    const params = this.#callback
+    if (isOnLocalhost()) return loadAfresh(await findLoopbackUrl())
+    const callback = this.#callback
     this.#callback = undefined
-    if (params) dropFragment()
+    // First of all, so that the code leaves the address even if the options are refused.
+    const dropped = callback && dropCallback(callback)
     const tab = this.#open()
-    const failure = params ? await complete(tab, params) : takeFailure(tab.page.nameOf('failure'))
+    const failure = dropped
+      ? await completeSignIn(tab, dropped)
+      : takeFailure(tab.page.nameOf('failure'))
     await tab.sync()
     tab.page.states.sweep().catch(ignore)
     if (failure) throw failure
@@ -124,32 +120,9 @@ export class BrowserAuth extends EventTarget {
   #open(): Tab {
     if (!isPage()) throw configError('This works in a page only. On a server, use createAuth().')
     const onChange = (): void => void this.dispatchEvent(new Event('change'))
-    this.#tab ??= new Tab(createPageClient(this.#options), onChange)
+    this.#tab ??= new Tab(this.#options, onChange)
     return this.#tab
   }
-}
-
-/** Returns a failure instead of throwing it, as the last account is still to be restored. */
-async function complete(tab: Tab, params: URLSearchParams): Promise<OAuthError | undefined> {
-  const { client, accounts, nameOf } = tab.page
-  let beganAt: string | null | undefined
-  let failure: OAuthError | undefined
-  try {
-    const { session, state } = await client.callback(params)
-    beganAt = state
-    await accounts.choose(session.did)
-    const handle = await session.getHandle().catch(ignore)
-    if (handle) await accounts.describe({ did: session.did, handle }).catch(ignore)
-    tab.tellOthers()
-  } catch (error) {
-    failure = error as OAuthError
-    beganAt ??= (error as OAuthCallbackError).state
-  }
-  // A sign-in that the app began on `client` has a state of its own.
-  if (beganAt?.startsWith(`${location.origin}/`)) {
-    await returnTo(beganAt, nameOf('failure'), failure)
-  }
-  return failure
 }
 
 function isPage(): boolean {

@@ -1,15 +1,6 @@
 import { OAuthCallbackError, OAuthError } from '../../errors.js'
 import { parseJson, parseUrl } from '../../util/encoding.js'
-
-/** The server's response, if the address holds one. A hash router's `#/…` is none. */
-export function findCallback(): URLSearchParams | undefined {
-  const params = new URLSearchParams(/^#\w+=/.test(location.hash) ? location.hash.slice(1) : '')
-  return params.has('state') && (params.has('code') || params.has('error')) ? params : undefined
-}
-
-export function dropFragment(): void {
-  history.replaceState(history.state, '', location.href.split('#')[0])
-}
+import { withoutFragment } from './callback-address.js'
 
 /** Apps take `returnTo` from their own query, so it must not lead to another site. */
 export function checkReturnTo(returnTo: string | URL): string {
@@ -19,31 +10,44 @@ export function checkReturnTo(returnTo: string | URL): string {
   throw new OAuthError('argument_invalid', message)
 }
 
-/** Never settles, so that the app does not start on a page that is about to go. */
-export function leaveFor(url: string): Promise<never> {
-  location.replace(url)
-  return new Promise(() => {})
+/** Whether going there loads a page. Leaving a fragment for none does. */
+export function isOtherPage(url: string): boolean {
+  return url !== location.href && !url.startsWith(`${withoutFragment(location.href)}#`)
+}
+
+export function moveWithinPage(url: string): void {
+  if (url !== location.href) {
+    location.replace(url)
+    return
+  }
+  // A hash router may still show the callback as its route, since `replaceState()` sends no event.
+  dispatchEvent(new PopStateEvent('popstate', { state: history.state }))
+  dispatchEvent(new HashChangeEvent('hashchange', { oldURL: url, newURL: url }))
 }
 
 /**
- * Goes back to where the sign-in began. Another page is loaded afresh, which suits every router,
- * and finds `failure` in sessionStorage under `name`.
+ * A new page suits every router. This never settles, so that the app does not start on a page that
+ * is about to go.
  */
-export async function returnTo(url: string, name: string, failure?: OAuthError): Promise<void> {
-  if (url === location.href) return
-  if (url.startsWith(`${location.href.split('#')[0]}#`)) return location.replace(url)
-  try {
-    if (failure) leaveFailure(name, failure)
-  } catch {
-    // Better to report the failure on this page than to lose it.
-    return
+export function loadAfresh(url: string): Promise<never> {
+  if (isOtherPage(url)) {
+    location.replace(url)
+  } else {
+    history.replaceState(null, '', url)
+    location.reload()
   }
-  return leaveFor(url)
+  return new Promise(() => {})
 }
 
-function leaveFailure(name: string, failure: OAuthError): void {
-  // An error's message is not enumerable.
-  sessionStorage.setItem(name, JSON.stringify({ ...failure, message: failure.message }))
+/** Keeps `failure` for the next page. False if the storage refuses it. */
+export function leaveFailure(name: string, failure: OAuthError): boolean {
+  try {
+    // An error's message is not enumerable.
+    sessionStorage.setItem(name, JSON.stringify({ ...failure, message: failure.message }))
+    return true
+  } catch {
+    return false
+  }
 }
 
 /** The failure that the previous page left for this one. */

@@ -4,8 +4,9 @@ import type {
 } from '@atproto/oauth-types'
 import { joinScopes, type Scopes } from '../../authorization/scopes.js'
 import { OAuthClient } from '../../client/oauth-client.js'
-import type { InternalStateData, Session } from '../../host/stores.js'
-import { type IndexedDbStore, indexedDbStore } from '../../stores/indexed-db-store.js'
+import type { InternalStateData, RecordStore, Session } from '../../host/stores.js'
+import { IndexedDbConnection } from '../../stores/indexed-db-connection.js'
+import { type IndexedDbStore, indexedDbStore, storeOn } from '../../stores/indexed-db-store.js'
 import { configError } from '../../util/config-error.js'
 import { parseUrl } from '../../util/encoding.js'
 import { createWebRuntime } from '../../webcrypto/runtime.js'
@@ -24,6 +25,12 @@ export interface PageClient {
   nameOf(part: string): string
 }
 
+/** Signs that sessions may have gone although no tab has deleted them, as with the site's data. */
+export interface SessionWatcher {
+  onClosed(): void
+  onMissing(did: string): void
+}
+
 interface ChosenMetadata {
   clientMetadata: OAuthClientMetadataInput
   redirectUri: string
@@ -34,14 +41,14 @@ const DAY_MS = 86_400_000
 const METADATA_MS = 5 * 60_000
 
 /** The client for this page's origin, on the browser's storage. */
-export function createPageClient(options: BrowserAuthOptions): PageClient {
+export function createPageClient(options: BrowserAuthOptions, watcher: SessionWatcher): PageClient {
   const { scope, clientMetadata: given, ...clientOptions } = options
   const runtime = createWebRuntime()
   const deployed = given as OAuthClientMetadataInput | undefined
   const { clientMetadata, redirectUri } = chooseMetadata(deployed, scope)
   const nameOf = (part: string): string => `atproto-oauth-core ${part} ${clientMetadata.client_id}`
   const states = indexedDbStore<InternalStateData>(nameOf('states'))
-  const sessions = indexedDbStore<Session>(nameOf('sessions'))
+  const sessions = storeOn<Session>(new IndexedDbConnection(nameOf('sessions'), watcher.onClosed))
   const servers = new LocalCache<OAuthAuthorizationServerMetadata>(nameOf('servers'), METADATA_MS)
   const client = new OAuthClient({
     authorizationServerMetadataCache: servers,
@@ -55,7 +62,7 @@ export function createPageClient(options: BrowserAuthOptions): PageClient {
       createKey: (algs) => WebKey.generate(algs, { extractable: false }),
     },
     stateStore: states,
-    sessionStore: sessions,
+    sessionStore: watched(sessions, watcher),
   })
   // A server's metadata lasts as long as its token, so that a reload asks for it only when it must
   // refresh anyway.
@@ -70,6 +77,16 @@ export function createPageClient(options: BrowserAuthOptions): PageClient {
   return { client, redirectUri, states, nameOf, accounts }
 }
 
+function watched(sessions: IndexedDbStore<Session>, watcher: SessionWatcher): RecordStore<Session> {
+  const { set, del, compareAndSet } = sessions
+  async function get(did: string): Promise<Session | undefined> {
+    const session = await sessions.get(did)
+    if (!session) watcher.onMissing(did)
+    return session
+  }
+  return { get, set, del, compareAndSet }
+}
+
 function chooseMetadata(
   deployed: OAuthClientMetadataInput | undefined,
   asked: Scopes | undefined,
@@ -82,12 +99,19 @@ function chooseMetadata(
   if (deployed && redirectUri) return { clientMetadata: { ...deployed, scope }, redirectUri }
   if (isLoopback()) {
     const originByAddress = origin.replace('localhost', '127.0.0.1')
-    return developmentMetadata(scope, `${originByAddress}/`)
+    return developmentMetadata(scope, originByAddress + developmentPath(deployed))
   }
   const problem = deployed
     ? `clientMetadata.redirect_uris has no address on ${origin}.`
     : `The clientMetadata option is needed on ${origin}.`
   throw configError(`${problem} Only http://localhost works without.`)
+}
+
+/** An app under `/notes/` is there in development too. */
+function developmentPath(deployed: OAuthClientMetadataInput | undefined): string {
+  const urls = deployed?.redirect_uris.map((uri) => parseUrl(String(uri)))
+  const web = urls?.find((url) => url?.protocol === 'https:' || url?.protocol === 'http:')
+  return web?.pathname ?? '/'
 }
 
 function developmentMetadata(scope: string, redirectUri: string): ChosenMetadata {

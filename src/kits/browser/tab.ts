@@ -4,7 +4,9 @@ import type { OAuthSession } from '../../session/oauth-session.js'
 import { ignore } from '../../util/waiting.js'
 import type { BrowserAccount } from './accounts.js'
 import { type EndedSession, type EndReport, isEndReport, nextEnding, reportOf } from './endings.js'
-import type { PageClient } from './page-client.js'
+import { HandleChecks } from './handle-checks.js'
+import type { BrowserAuthOptions } from './options.js'
+import { createPageClient, type PageClient } from './page-client.js'
 import { StorageMark } from './storage-mark.js'
 
 export const NO_ACCOUNTS: readonly BrowserAccount[] = []
@@ -20,6 +22,7 @@ interface Reading {
  */
 export class Tab {
   readonly page: PageClient
+  readonly handles: HandleChecks
   session: OAuthSession | undefined
   accounts = NO_ACCOUNTS
   ended: EndedSession | undefined
@@ -29,8 +32,13 @@ export class Tab {
   #channel: BroadcastChannel | undefined
   #lastSync: Promise<void> | undefined
 
-  constructor(page: PageClient, onChange: () => void) {
+  constructor(options: BrowserAuthOptions, onChange: () => void) {
+    const page = createPageClient(options, {
+      onClosed: () => this.#catchUp(),
+      onMissing: (did) => this.#onMissing(did),
+    })
     this.page = page
+    this.handles = new HandleChecks(page, () => this.announce().catch(ignore))
     this.#onChange = onChange
     this.#mark = new StorageMark(page.nameOf('accounts'))
     page.client.addEventListener('deleted', ({ detail }) => {
@@ -78,6 +86,11 @@ export class Tab {
     this.page.accounts.forget(report.did).catch(ignore)
   }
 
+  #onMissing(did: string): void {
+    const isListed = this.accounts.some((account) => account.did === did)
+    if (isListed) this.announce().catch(ignore)
+  }
+
   #onMessage(message: unknown): void {
     if (isEndReport(message)) this.#heed(message)
     else this.#catchUp()
@@ -94,6 +107,7 @@ export class Tab {
     const { session, accounts } = await this.#read()
     const wasCleared = await this.#mark.isGone()
     if (accounts.length > 0) await this.#mark.keep()
+    this.handles.plan()
 
     const wasInUse = this.session?.did
     const difference = { before: this.accounts, after: accounts, wasInUse, wasCleared }

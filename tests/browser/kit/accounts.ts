@@ -3,12 +3,7 @@ import { inPage } from '../support/browsers.ts'
 import { expireToken, started } from '../support/site.ts'
 
 export function accountTests({ pds, site, newPage }) {
-  async function openTab(beside) {
-    const tab = await beside.browserContext().newPage()
-    await tab.goto(site.url())
-    await started(tab).toBeDefined()
-    return tab
-  }
+  const { openTab } = site
 
   test('every tab hears of a sign-in, a switch and a sign-out', async () => {
     const first = await newPage()

@@ -1,15 +1,5 @@
 import { expect, test } from 'vitest'
-import { expireToken, started } from '../support/site.ts'
-
-/** Runs in the page. */
-function shiftClock(ms) {
-  const RealDate = Date
-  const now = () => RealDate.now() + ms
-  window.Date = new Proxy(RealDate, {
-    construct: (target, args) => new target(...(args.length ? args : [now()])),
-    get: (target, key) => (key === 'now' ? now : target[key]),
-  })
-}
+import { expireToken, shiftClock, started } from '../support/site.ts'
 
 export function requestTests({ pds, site, newPage }) {
   const GET_SESSION = { path: '/xrpc/com.atproto.server.getSession', isRefresh: false, status: 200 }

@@ -33,7 +33,7 @@ export function storageTests({ name, pds, site, newPage }) {
       accounts: {
         current: { rest: { did } },
         mark: { rest: { id: expect.any(String) } },
-        [did]: { rest: { did, handle } },
+        [did]: { rest: { did, handle, checkedAt: expect.any(Number) } },
       },
       local: ['nonces', 'servers'],
     })

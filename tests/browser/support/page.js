@@ -20,6 +20,8 @@ const auth = createBrowserAuth(window.options)
 const { client_id } = auth.client.clientMetadata
 const changes = []
 auth.addEventListener('change', () => changes.push(auth.session?.did ?? 'nobody'))
+const endings = []
+auth.addEventListener('change', () => endings.push(auth.ended?.reason ?? 'none'))
 
 async function whoAmI() {
   const response = await auth.session.fetchHandler('/xrpc/com.atproto.server.getSession')
@@ -34,5 +36,5 @@ async function start() {
 const storeOf = (part) => indexedDbStore(`atproto-oauth-core ${part} ${client_id}`)
 
 Object.assign(window, { createBrowserAuth, indexedDbStore, WebKey })
-Object.assign(window, { auth, changes, requests, outcomeOf, whoAmI, start, storeOf })
+Object.assign(window, { auth, changes, endings, requests, outcomeOf, whoAmI, start, storeOf })
 if (location.pathname !== '/by-hand') start()
