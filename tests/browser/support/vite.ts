@@ -2,12 +2,36 @@ import { spawn } from 'node:child_process'
 import { once } from 'node:events'
 import { cpSync, mkdirSync, mkdtempSync, readFileSync, renameSync, rmSync, symlinkSync, writeFileSync } from 'node:fs'
 import { tmpdir } from 'node:os'
-import { dirname, join } from 'node:path'
+import { basename, dirname, join } from 'node:path'
 import { run } from '../../platforms/support/run.ts'
 import { freePort } from '../../support/ports.ts'
 
 export const ROOT = join(import.meta.dirname, '../../..')
-const VITE = join(import.meta.dirname, '../node_modules/vite/bin/vite.js')
+const VITE_PACKAGE = join(import.meta.dirname, '../node_modules/vite')
+const VITE = join(VITE_PACKAGE, 'bin/vite.js')
+
+function link(target: string, folder: string, name: string): void {
+  const path = join(folder, 'node_modules', name)
+  mkdirSync(dirname(path), { recursive: true })
+  symlinkSync(target, path)
+}
+
+/** Puts examples/spa in a folder, with its development dependencies. */
+export function copyExample(folder: string): void {
+  const filter = (path: string) => !['node_modules', 'dist'].includes(basename(path))
+  cpSync(join(ROOT, 'examples/spa'), folder, { recursive: true, filter })
+  link(VITE_PACKAGE, folder, 'vite')
+  link(VITE, folder, '.bin/vite')
+  link(join(ROOT, 'node_modules/@types/node'), folder, '@types/node')
+}
+
+/** A copy of examples/spa whose package is a link to the checkout, as `npm install` leaves it. */
+export function linkedExample(): string {
+  const folder = mkdtempSync(join(tmpdir(), 'vite-example-'))
+  copyExample(folder)
+  link(ROOT, folder, 'atproto-oauth-core')
+  return folder
+}
 
 /**
  * A folder with the built package installed. The app's code stays as it is: the installed /browser entry is
@@ -18,9 +42,7 @@ export function createProject(clientOptions: object) {
   const installed = join(folder, 'node_modules/atproto-oauth-core')
   for (const path of ['package.json', 'dist']) cpSync(join(ROOT, path), join(installed, path), { recursive: true })
   for (const name of Object.keys(JSON.parse(readFileSync(join(ROOT, 'package.json'), 'utf8')).dependencies)) {
-    const link = join(folder, 'node_modules', name)
-    mkdirSync(dirname(link), { recursive: true })
-    symlinkSync(join(ROOT, 'node_modules', name), link)
+    link(join(ROOT, 'node_modules', name), folder, name)
   }
   renameSync(join(installed, 'dist/browser.js'), join(installed, 'dist/wrapped.js'))
   writeFileSync(
