@@ -1,11 +1,11 @@
 // What a person does and sees on the page of examples/spa.
-import { mkdirSync, readFileSync } from 'node:fs'
+import { mkdirSync } from 'node:fs'
 import { join } from 'node:path'
 import type { Page } from 'puppeteer-core'
 import { expect } from 'vitest'
+import { expectAccessible } from '../platforms/support/axe.ts'
 import { inPage, press } from './support/browsers.ts'
 
-const AXE = join(import.meta.dirname, 'node_modules/axe-core/axe.min.js')
 export const SHORT_PHONE = { width: 360, height: 400 }
 // axe is slow, so it sees each colour scheme and each layout once.
 const SCREENS = [
@@ -82,13 +82,4 @@ export async function look(page: Page, state: string): Promise<void> {
     if (withAxe) await expectAccessible(page, name)
   }
   await page.setViewport(viewport)
-}
-
-async function expectAccessible(page: Page, name: string): Promise<void> {
-  if (!(await page.evaluate('"axe" in window'))) await page.evaluate(readFileSync(AXE, 'utf8'))
-  const { violations, passed } = (await page.evaluate(`
-    axe.run({ preload: false, resultTypes: ['violations'], rules: { 'target-size': { enabled: true } } })
-      .then(({ violations, passes }) => ({ violations, passed: passes.map(({ id }) => id) }))`)) as Record<string, []>
-  expect(violations, name).toEqual([])
-  expect(passed, name).toContain('color-contrast')
 }

@@ -1,8 +1,8 @@
 // How the built-in pages look and read in Chromium. SCREENSHOTS=<folder> keeps a picture of each.
-import { readFileSync } from 'node:fs'
 import { join } from 'node:path'
 import { type Auth, createAuth, type PageOptions, writeResponse } from 'atproto-oauth-core/server'
 import { describe, expect, onTestFinished, test } from 'vitest'
+import { expectAccessible, loadAxe } from '../platforms/support/axe.ts'
 import { useChromium } from '../platforms/support/chromium.ts'
 import { useReferencePds } from '../support/reference-pds.ts'
 import { file, listenerOf, type Page, type Routes, startApp } from './support/in-browser.ts'
@@ -12,7 +12,6 @@ import { visit } from './support/visitor.ts'
 
 const pds = useReferencePds()
 const newPage = useChromium()
-const AXE = readFileSync(join(import.meta.dirname, 'node_modules/axe-core/axe.min.js'), 'utf8')
 
 const logoOf = (width: number) => `<svg xmlns="http://www.w3.org/2000/svg" width="${width}" height="200">
   <rect width="${width}" height="200" rx="48" fill="#7a3ff2"/><circle cx="100" cy="100" r="48" fill="#fff"/></svg>`
@@ -108,7 +107,7 @@ test.each(Object.keys(LOOKS))(
 
     for await (const state of statesOf(page, auth)) {
       expect(complaints, state).toEqual([])
-      await page.evaluate(AXE)
+      await loadAxe(page)
       for (const { colorScheme, width, height, withAxe } of SCREENS) {
         const name = `${look}-${state}-${colorScheme}-${width}`
         await page.emulateMedia({ colorScheme })
@@ -118,12 +117,7 @@ test.each(Object.keys(LOOKS))(
 
         const fitting = { background: PAGE_COLOURS[colorScheme], width, stickingOut: [], scripts: 0 }
         expect(await page.evaluate(measure), name).toEqual(fitting)
-        if (!withAxe) continue
-        const { violations, passed } = await page.evaluate<{ violations: object[]; passed: string[] }>(`
-          axe.run({ preload: false, resultTypes: ['violations'], rules: { 'target-size': { enabled: true } } })
-            .then(({ violations, passes }) => ({ violations, passed: passes.map(({ id }) => id) }))`)
-        expect(violations, name).toEqual([])
-        expect(passed, name).toContain('color-contrast')
+        if (withAxe) await expectAccessible(page, name)
       }
     }
   },
@@ -206,7 +200,7 @@ test('the main button stands out from the card with any accent', async () => {
   const [page, accents] = [await newPage(), ['#fff', '#ffe600', '#999', '#7a3ff2', '#171e29', '#000']]
   for (const accent of accents) {
     await page.goto((await startWith({ accent })).origin + SIGN_IN)
-    await page.evaluate(AXE)
+    await loadAxe(page)
     for (const colorScheme of ['light', 'dark'] as const) {
       await page.emulateMedia({ colorScheme })
       const { shape, text } = await page.evaluate<{ shape: number; text: number }>(`{

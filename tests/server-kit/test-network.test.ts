@@ -1,11 +1,11 @@
 // The test network's pages in Chromium, with both kits. SCREENSHOTS=<folder> keeps a picture of each.
-import { readFileSync } from 'node:fs'
 import { join } from 'node:path'
 import { text } from 'node:stream/consumers'
 import { setTimeout } from 'node:timers/promises'
 import { buildAtprotoLoopbackClientMetadata } from 'atproto-oauth-core'
 import { startTestNetwork } from 'atproto-oauth-core/testing'
 import { expect, onTestFinished, test } from 'vitest'
+import { expectAccessible } from '../platforms/support/axe.ts'
 import { bundle } from '../platforms/support/bundle.ts'
 import { servePage, useChromium } from '../platforms/support/chromium.ts'
 import { createApp } from '../support/app.ts'
@@ -13,7 +13,6 @@ import { serve } from '../support/ports.ts'
 import { type Page, startApp, submit, who } from './support/in-browser.ts'
 
 const newPage = useChromium()
-const AXE = readFileSync(join(import.meta.dirname, 'node_modules/axe-core/axe.min.js'), 'utf8')
 const POST = 'repo:app.bsky.feed.post'
 
 async function start(port = 0) {
@@ -148,7 +147,6 @@ test('each page fits a phone and a desktop, and passes axe and its own policy', 
   }
   for (const [state, open] of Object.entries(STATES)) {
     await open()
-    await page.evaluate(AXE)
     for (const [colorScheme, width] of [
       ['light', 320],
       ['dark', 1280],
@@ -159,8 +157,7 @@ test('each page fits a phone and a desktop, and passes axe and its own policy', 
       if (folder)
         await page.screenshot({ path: join(folder, `network-${state}-${width}.png`), fullPage: true, caret: 'initial' })
       expect(await page.evaluate('document.documentElement.scrollWidth'), state).toBe(width)
-      const violations = await page.evaluate('axe.run({ preload: false }).then(({ violations }) => violations)')
-      expect(violations, state).toEqual([])
+      await expectAccessible(page, state)
     }
   }
   expect(complaints).toEqual([])

@@ -1,10 +1,9 @@
 // Whether an example's page looks finished. With SCREENSHOTS naming a folder, it also saves pictures.
-import { readFileSync } from 'node:fs'
 import { join } from 'node:path'
 import type { Page } from 'playwright-core'
 import { expect } from 'vitest'
+import { expectAccessible } from './axe.ts'
 
-const AXE = readFileSync(join(import.meta.dirname, '../node_modules/axe-core/axe.min.js'), 'utf8')
 // axe is slow, so it sees each colour scheme and each layout once.
 const SCREENS = [
   { colorScheme: 'light', width: 360, height: 640, withAxe: true },
@@ -14,19 +13,13 @@ const SCREENS = [
 ] as const
 
 export async function checkLooks(page: Page, state: string): Promise<void> {
-  await page.evaluate(AXE)
   for (const { colorScheme, width, height, withAxe } of SCREENS) {
     const name = `${state}-${width}-${colorScheme}`
     await page.setViewportSize({ width, height })
     await page.emulateMedia({ colorScheme })
     await saveScreenshot(page, name, true)
     expect(await page.evaluate('document.documentElement.scrollWidth'), name).toBeLessThanOrEqual(width)
-    if (!withAxe) continue
-    const { violations, passed } = await page.evaluate<{ violations: object[]; passed: string[] }>(`
-      axe.run({ preload: false, resultTypes: ['violations'], rules: { 'target-size': { enabled: true } } })
-        .then(({ violations, passes }) => ({ violations, passed: passes.map(({ id }) => id) }))`)
-    expect(violations, name).toEqual([])
-    expect(passed, name).toContain('color-contrast')
+    if (withAxe) await expectAccessible(page, name)
   }
 }
 
