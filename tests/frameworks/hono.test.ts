@@ -7,7 +7,7 @@ import { checkLooks } from '../platforms/support/looks.ts'
 import { freePort } from '../support/ports.ts'
 import { useProxiedPds } from '../support/proxied-pds.ts'
 import { faultTests } from './postcard/faults.ts'
-import { expectUnsent, field, post, shown, useStage } from './postcard/stage.ts'
+import { expectUnsent, field, post, SOON, shown, useStage } from './postcard/stage.ts'
 import { type App, createApp, SLOW_MS } from './support/app.ts'
 import { clickThrough, type Start, serveApp, signInToDeployed } from './support/journeys.ts'
 import { typeInto } from './support/manual.ts'
@@ -63,6 +63,17 @@ describe('as a person uses it', { timeout: 180_000 }, () => {
     })
     expect(whileSending).toEqual(['Posting…', true])
     await shown(page).toContain('Posted.')
+  })
+
+  test("a reload of the browser's own error page posts once", async () => {
+    const { page, posts } = await stage.open()
+    await page.context().setOffline(true)
+    await post(page, 'Hello')
+    await expect.poll(() => page.url(), SOON).toMatch(/^chrome-error:/)
+    await page.context().setOffline(false)
+    await page.reload()
+    await shown(page).toContain('Posted.')
+    expect(await posts()).toEqual(['Hello'])
   })
 
   test('after a revocation the text stays, and is posted after a sign-in in another tab', async () => {

@@ -2,7 +2,7 @@
 import type { OAuthSession } from 'atproto-oauth-core'
 import { createPost, explain } from './pds'
 
-/** `did` is the account that the page showed while the text was written. */
+/** `did` is the account that the page showed while the text was written. Every try has the same `rkey`. */
 export type Draft = { did: string; rkey: string; text: string }
 
 /** With `new_key`, the draft's key is spent, and the next try needs another. */

@@ -1,10 +1,9 @@
 'use client'
 
-import { newRecordKey } from '../lib/pds'
 import { saveDraft } from '../lib/saved-draft'
 
 export function SignOutButton({ did, everywhere = false }: { did: string; everywhere?: boolean }) {
-  const dropDraft = () => saveDraft({ did, rkey: newRecordKey(), text: '' })
+  const dropDraft = () => saveDraft({ did, rkey: '', text: '' })
   return (
     <form method="post" action="/oauth/sign-out" onSubmit={dropDraft}>
       <button className="quiet" type="submit" name={everywhere ? 'everywhere' : undefined}>

@@ -34,7 +34,10 @@ export function useDraft(did: string) {
   }
 
   async function send(): Promise<void> {
-    if (status === 'posting') return
+    // A quick server is done before the second half of a double click.
+    if (status === 'posting' || status === 'posted') return
+    // Saved first, so that a retry after a reload has the same key.
+    update({ rkey: draft.current.rkey || newRecordKey() })
     const sent = draft.current
     setStatus('posting')
     const problem = checkText(sent.text) ?? (await askServerToPost(sent))
@@ -43,7 +46,7 @@ export function useDraft(did: string) {
     if (problem && problem.remedy !== 'new_key') return setStatus(problem)
 
     const isTextPosted = !problem && draft.current.text === sent.text
-    update(isTextPosted ? { rkey: newRecordKey(), text: '' } : { rkey: newRecordKey() })
+    update({ rkey: '', text: isTextPosted ? '' : draft.current.text })
     setStatus(problem ?? (isTextPosted ? 'posted' : 'posted_earlier_text'))
     router.refresh()
   }

@@ -1,6 +1,5 @@
 // A draft outlives a reload and a sign-in. It stays in its tab, and belongs to one account.
 import type { Draft } from './draft'
-import { newRecordKey } from './pds'
 
 export function loadDraft(did: string): Draft {
   try {
@@ -9,7 +8,7 @@ export function loadDraft(did: string): Draft {
   } catch {
     // Where storage is blocked, a draft lasts as long as its page.
   }
-  return { did, rkey: newRecordKey(), text: '' }
+  return { did, rkey: '', text: '' }
 }
 
 export function saveDraft(draft: Draft): void {

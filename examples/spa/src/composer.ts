@@ -24,9 +24,9 @@ export class Composer {
   }
 
   async send(session: OAuthSession): Promise<void> {
+    // Saved first, so that a retry after a reload has the same key.
+    this.#save({ rkey: this.draft.rkey || newRecordKey() })
     const sent = this.draft
-    // After a reload, a retry has to find the same key.
-    saveDraft(sent)
     this.isSending = true
     this.problem = undefined
     this.posted = undefined
@@ -36,16 +36,16 @@ export class Composer {
     const wasDiscarded = this.draft.rkey !== sent.rkey
     if (wasDiscarded) return
     this.problem = problem
-    if (problem?.remedy === 'new_key') this.#save({ rkey: newRecordKey() })
+    if (problem?.remedy === 'new_key') this.#save({ rkey: '' })
     if (problem) return
 
     const isUnchanged = this.draft.text.trim() === sent.text.trim()
     this.posted = isUnchanged ? 'all' : 'earlier_text'
-    this.#save({ rkey: newRecordKey(), text: isUnchanged ? '' : this.draft.text })
+    this.#save({ rkey: '', text: isUnchanged ? '' : this.draft.text })
   }
 
   discard(): void {
-    this.#save({ rkey: newRecordKey(), text: '' })
+    this.#save({ rkey: '', text: '' })
     this.problem = undefined
     this.posted = undefined
   }

@@ -57,6 +57,8 @@ export function demoTests(stage: Stage): void {
     await pressByKeyboard(page, postButton(page))
     await page.getByRole('listitem').filter({ hasText: 'Hello from the demo' }).waitFor()
     expect(await hasFocus(postButton(page))).toBe(true)
+    await page.keyboard.press('Enter')
+    await shown(page).toContain('Posted.')
     await checkLooks(page, 'demo-posted')
 
     const [phone, tablet] = [createVisitor(stage.url), createVisitor(stage.url)]
