@@ -18,7 +18,6 @@ export class IndexedDbConnection {
   readonly #onClosed: () => void
   #database: Promise<IDBDatabase> | undefined
 
-  /** `onClosed` is called when the browser closes the connection, or the database is deleted. */
   constructor(name: string, onClosed: () => void = ignore) {
     this.#name = name
     this.#onClosed = onClosed

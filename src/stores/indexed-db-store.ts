@@ -19,14 +19,18 @@ interface Entry {
 }
 
 /** Keeps JSON records in the database `name`, each with its `dpopKey`, even an unexportable one. */
-export function indexedDbStore<V extends object>(name: string): IndexedDbStore<V> {
+export function indexedDbStore<V extends object>(
+  name: string,
+  options?: {
+    /** Called when the browser closes the connection, or the database is deleted. */
+    onClosed?: () => void
+  },
+): IndexedDbStore<V> {
   if (typeof name !== 'string' || !name) {
     throw new OAuthError('config_invalid', 'indexedDbStore() needs the name of its database.')
   }
-  return storeOn(new IndexedDbConnection(name))
-}
+  const database = new IndexedDbConnection(name, options?.onClosed)
 
-export function storeOn<V extends object>(database: IndexedDbConnection): IndexedDbStore<V> {
   async function sweep(): Promise<void> {
     await database.transact('readwrite', (records) => {
       const request = records.openCursor()

@@ -1,6 +1,6 @@
 // Which account left, and why. The storage shows only that it has gone.
 import type { AtprotoDid } from '@atproto/did'
-import { hasCode } from '../../errors.js'
+import type { OAuthError } from '../../errors.js'
 import { isObject } from '../../util/encoding.js'
 import type { BrowserAccount } from './accounts.js'
 
@@ -24,8 +24,9 @@ export interface Difference {
 }
 
 /** The client deletes a session for a sign-out, or because its server has disowned it. */
-export function reportOf(did: AtprotoDid, cause: unknown): EndReport {
-  return { did, reason: hasCode(cause, 'session_revoked') ? 'signed_out' : 'grant_ended' }
+export function reportOf(did: AtprotoDid, cause: Error): EndReport {
+  const isSignOut = (cause as OAuthError).code === 'session_revoked'
+  return { did, reason: isSignOut ? 'signed_out' : 'grant_ended' }
 }
 
 /** Other changes are posted as `null`, and a tab of version 0.2 posts nothing else. */

@@ -5,8 +5,7 @@ import type {
 import { joinScopes, type Scopes } from '../../authorization/scopes.js'
 import { OAuthClient } from '../../client/oauth-client.js'
 import type { InternalStateData, RecordStore, Session } from '../../host/stores.js'
-import { IndexedDbConnection } from '../../stores/indexed-db-connection.js'
-import { type IndexedDbStore, indexedDbStore, storeOn } from '../../stores/indexed-db-store.js'
+import { type IndexedDbStore, indexedDbStore } from '../../stores/indexed-db-store.js'
 import { configError } from '../../util/config-error.js'
 import { parseUrl } from '../../util/encoding.js'
 import { createWebRuntime } from '../../webcrypto/runtime.js'
@@ -48,7 +47,7 @@ export function createPageClient(options: BrowserAuthOptions, watcher: SessionWa
   const { clientMetadata, redirectUri } = chooseMetadata(deployed, scope)
   const nameOf = (part: string): string => `atproto-oauth-core ${part} ${clientMetadata.client_id}`
   const states = indexedDbStore<InternalStateData>(nameOf('states'))
-  const sessions = storeOn<Session>(new IndexedDbConnection(nameOf('sessions'), watcher.onClosed))
+  const sessions = indexedDbStore<Session>(nameOf('sessions'), { onClosed: watcher.onClosed })
   const servers = new LocalCache<OAuthAuthorizationServerMetadata>(nameOf('servers'), METADATA_MS)
   const client = new OAuthClient({
     authorizationServerMetadataCache: servers,
