@@ -72,7 +72,7 @@ test('a person signs in and out', async () => {
 
 test('a post waits out an outage, and then reaches the account', async () => {
   const account = await network.createAccount()
-  browser.cookie = await network.signInCookie(auth, account, { scope: POSTING_SCOPE })
+  browser.cookie = await network.signInCookie(auth, account, { scope: `atproto ${POSTING_SCOPE}` })
   const received: unknown[] = []
   network.xrpc('com.atproto.repo.createRecord', async (request) => {
     received.push(await request.json())
