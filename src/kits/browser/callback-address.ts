@@ -5,12 +5,9 @@ export interface Callback {
   params: URLSearchParams
   /** The address that it came to, without the fragment. */
   page: string
-  /** It was found in the browser's record of the load, and not in the present address. */
-  isRemembered?: boolean
 }
 
 export interface DroppedCallback extends Callback {
-  wasShown: boolean
   /** A router had copied it, and so may put it back. */
   wasCopied: boolean
 }
@@ -18,6 +15,9 @@ export interface DroppedCallback extends Callback {
 const AS_SENT = /^#(\w+=.*)/
 // A hash router takes the response for a path, and puts its own prefix before it.
 const AS_ROUTE = /^#!?\/(\w+=.*)/
+
+// The browser's record of the load cannot be erased, and the app may make a second `BrowserAuth`.
+let isLoadSpent = false
 
 /** The server's response, if this page was opened with one. */
 export function findCallback(): Callback | undefined {
@@ -28,17 +28,24 @@ export function findCallback(): Callback | undefined {
 export function isInHistoryEntry({ params }: Callback): boolean {
   // Routers escape the other parameters in many ways. Our `state` has nothing to escape.
   const state = params.get('state')
-  const kept: unknown[] = [location.href, ...Object.values(history.state ?? {})]
-  return kept.some((value) => state && typeof value === 'string' && value.includes(state))
+  return Boolean(state && holdsText([location.href, history.state], state))
+}
+
+/** At any depth, as a login guard keeps the route that it came from. `seen` ends a circle. */
+function holdsText(value: unknown, text: string, seen = new Set<unknown>()): boolean {
+  if (typeof value === 'string') return value.includes(text)
+  if (typeof value !== 'object' || value === null || seen.has(value)) return false
+  seen.add(value)
+  return Object.values(value).some((member) => holdsText(member, text, seen))
 }
 
 /** Takes the response out of the address and the history entry. */
 export function dropCallback(callback: Callback): DroppedCallback {
-  const wasShown = isInHistoryEntry(callback)
+  isLoadSpent = true
   if (asSent(location.href)) history.replaceState(history.state, '', withoutFragment(location.href))
   const wasCopied = isInHistoryEntry(callback)
   if (wasCopied) history.replaceState(null, '', callback.page)
-  return { ...callback, wasShown, wasCopied }
+  return { ...callback, wasCopied }
 }
 
 export function withoutFragment(url: string): string {
@@ -51,9 +58,9 @@ function asSent(url: string): Callback | undefined {
 
 /** The browser remembers the address that it loaded, even after a router's redirect. */
 function asLoaded(): Callback | undefined {
+  if (isLoadSpent) return undefined
   const [load] = performance.getEntriesByType?.('navigation') ?? []
-  const callback = load && withIssuer(asSent(load.name))
-  return callback && { ...callback, isRemembered: true }
+  return load && withIssuer(asSent(load.name))
 }
 
 function asRoute(url: string): Callback | undefined {

@@ -18,8 +18,6 @@ export async function completeSignIn(
   tab: Tab,
   callback: DroppedCallback,
 ): Promise<OAuthError | undefined> {
-  if (await isLeftOver(tab, callback)) return undefined
-
   const { state, failure } = await redeem(tab, callback.params)
   // A router that holds the code would write it into the history again. A new page forgets it.
   const isHeldByRouter = callback.wasCopied || isInHistoryEntry(callback)
@@ -34,13 +32,6 @@ export async function completeSignIn(
   // Better to report the failure on this page than to lose it.
   if (failure && !leaveFailure(tab.page.nameOf('failure'), failure)) return failure
   return loadAfresh(destination)
-}
-
-/** The record of the load outlives its sign-in, and the app may make a second `BrowserAuth`. */
-async function isLeftOver(tab: Tab, callback: DroppedCallback): Promise<boolean> {
-  if (!callback.isRemembered || callback.wasShown) return false
-  const pending = await tab.page.client.findSignIn(callback.params)
-  return pending === undefined
 }
 
 async function redeem(tab: Tab, params: URLSearchParams): Promise<Outcome> {

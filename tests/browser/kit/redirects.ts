@@ -46,6 +46,7 @@ export function redirectTests({ name, pds, site, newPage }) {
     ['Vue Router with a redirect that quotes the route', '/#/inbox', '/inbox'],
     ['Vue Router without a hash', '/', '/'],
     ['React Router', '/#/inbox?tab=2', '/inbox?tab=2'],
+    ['React Router with a login guard', '/#/login', '/login'],
   ]
   const cases = name === 'Chromium' ? [...IN_EVERY_BROWSER, ...VARIANTS] : IN_EVERY_BROWSER
 
@@ -80,6 +81,21 @@ export function redirectTests({ name, pds, site, newPage }) {
       await started(page).toEqual(['nobody', 'nobody'])
       expect(await page.evaluate('location.hash')).toBe(hash)
     }
+  })
+
+  test('a response that is of no pending sign-in is reported after a redirect too', async () => {
+    const [origin, page] = [await site.another({ router: 'Vue Router with a redirect' }, routers), await newPage()]
+    await page.goto(`${origin}/#${new URLSearchParams({ state: 'lost', code: 'cod-1', iss: pds.pdsUrl })}`)
+    await inPage(page, 'window.started?.[0].code').toBe('state_unknown')
+  })
+
+  test('a second auth, as from an effect under strict mode, leaves the response to the first', async () => {
+    const [page, user] = [await newPage(), await pds.createAccount()]
+    await page.goto(site.url('/by-hand?first'))
+    const authorizeUrl = await page.evaluate(async (handle) => `${await auth.client.authorize(handle)}`, user.handle)
+    await page.goto(site.url(`/by-hand#${await approve(authorizeUrl, user)}`))
+    const outcomes = await page.evaluate('Promise.all([start(), outcomeOf(createBrowserAuth(options).init())])')
+    expect(outcomes).toEqual([user.did, expect.toBeOneOf(['nobody', user.did])])
   })
 
   const deployedAt = (path) => ({

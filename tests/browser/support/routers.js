@@ -16,6 +16,14 @@ function startReact() {
   const router = createHashRouter([{ path: '*' }])
   window.routeNow = () => router.state.location.pathname + router.state.location.search
   window.goTo = (path) => router.navigate(path)
+  return router
+}
+
+/** What `<Navigate to="/login" state={{ from: location }} replace />` does for a route that it does not know. */
+function startGuardedReact() {
+  const router = startReact()
+  const from = router.state.location
+  if (from.pathname.includes('=')) router.navigate('/login', { replace: true, state: { from } })
 }
 
 const ROUTERS = {
@@ -28,6 +36,7 @@ const ROUTERS = {
   },
   'Vue Router without a hash': () => startVue(createWebHistory()),
   'React Router': startReact,
+  'React Router with a login guard': startGuardedReact,
 }
 
 const { router, ...options } = window.options
