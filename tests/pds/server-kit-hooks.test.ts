@@ -224,6 +224,18 @@ describe('devices', () => {
     const { status, text } = await tab.signOut({ everywhere: '' })
     expect([status, alertOf(text), await phone.did()]).toEqual([409, expect.stringMatching(/^Nothing was done/), did])
   })
+
+  test.each([{}, { everywhere: '' }])('a sign-out %j that names another account does nothing', async (fields) => {
+    const { did, browser, loginStore } = await setUp()
+    const tab = await browser()
+    const { status, text } = await tab.signOut({ ...fields, did: `did:plc:${'a'.repeat(24)}` })
+    expect([status, alertOf(text), await tab.did()]).toEqual([409, expect.stringMatching(/^Nothing was done/), did])
+
+    loginStore.before.get = () => Promise.reject(new Error('Down'))
+    expect((await tab.signOut({ ...fields, did })).text).toContain(`name="did" value="${did}"`)
+    loginStore.before.get = undefined
+    expect([(await tab.signOut({ ...fields, did })).status, await tab.did()]).toEqual([303, undefined])
+  })
 })
 
 describe('a browser signs in again', () => {

@@ -1,5 +1,4 @@
 // What a login cookie is worth.
-import type { RefreshMode } from '../../../session/current.js'
 import type { OAuthSession } from '../../../session/oauth-session.js'
 import type { LoginCookie } from '../http/cookies.js'
 import type { LoginDependencies } from './dependencies.js'
@@ -15,7 +14,7 @@ interface LiveLogins {
 }
 
 interface FindOptions {
-  refresh?: RefreshMode
+  refresh?: boolean | 'auto'
   /** Given where the caller can set a cookie, and called when that is due. Tells whether it did. */
   resend?: () => boolean
 }
@@ -56,7 +55,7 @@ export async function findLiveLogins(
 async function restoreIfSignedIn(
   { client, hooks }: LoginDependencies,
   did: string,
-  refresh: RefreshMode,
+  refresh: boolean | 'auto',
 ): Promise<OAuthSession | undefined> {
   try {
     return await client.restore(did, refresh)

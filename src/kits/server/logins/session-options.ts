@@ -1,6 +1,5 @@
 // The second argument of `getSession()`.
 import { OAuthError } from '../../../errors.js'
-import type { RefreshMode } from '../../../session/current.js'
 import { isObject } from '../../../util/encoding.js'
 import type { ResponseLike } from '../http/headers.js'
 
@@ -9,7 +8,7 @@ export interface GetSessionOptions {
    * As in `restore()`. With `false` the session's next request refreshes, within that request's
    * deadline, and only then does a grant that its server has ended show.
    */
-  refresh: RefreshMode
+  refresh: boolean | 'auto'
   /** Where the cookie is sent again from time to time. */
   response?: ResponseLike
 }

@@ -28,7 +28,7 @@ export const ENGLISH = {
   signOutFailed: 'Signing out did not finish, so you may still be signed in.',
   tryAgain: 'Try again',
   notSignedIn:
-    'Nothing was done, as this browser is no longer signed in. ' +
+    'Nothing was done, as this browser is no longer signed in to that account. ' +
     'To sign your other devices out, sign in first.',
   signIn: 'Sign in',
 

@@ -6,6 +6,8 @@ import type { PageSettings } from './settings.js'
 export interface SignOutView {
   returnTo: string
   everywhere: boolean
+  /** The one account that the form may sign out, if the app has named it. */
+  did: string | undefined
   error?: Problem
 }
 
@@ -43,9 +45,9 @@ function signInLink({ site, messages }: PageSettings): Html {
   return html`<a class="button" href="${site.paths.signIn}">${messages.signIn}</a>`
 }
 
-function form({ site }: PageSettings, { returnTo }: SignOutView, buttons: Html): Html {
+function form({ site }: PageSettings, { returnTo, did }: SignOutView, buttons: Html): Html {
   return html`<form method="post" action="${site.paths.signOut}">
-${hiddenField('returnTo', returnTo)}
+${hiddenField('returnTo', returnTo)}${hiddenField('did', did)}
 ${buttons}
 </form>`
 }

@@ -28,17 +28,29 @@ export const submitSignOut: Route = async (context, request) => {
   const view = viewOf(context, fields)
   if (sender === 'alias') return redirect(format, site.urlOf('signOut'))
 
+  const refuse = (): Promise<Response> =>
+    failSignOut(context, format, view, problemOf('not_signed_in', page.messages))
   try {
+    if (await hasChangedAccount(context, request, view.did)) return await refuse()
     const hasSignedOut = await signOutBrowser(context, request, view.everywhere)
     // To look like a success would leave the person believing that a lost phone is signed out.
-    if (view.everywhere && !hasSignedOut) {
-      return await failSignOut(context, format, view, problemOf('not_signed_in', page.messages))
-    }
+    if (view.everywhere && !hasSignedOut) return await refuse()
     return redirect(format, site.origin + view.returnTo, [cookies.clearLogin()])
   } catch (error) {
     const problem = asSignOutProblem(context, reportProblem(context, error))
     return failSignOut(context, format, view, problem)
   }
+}
+
+/** `did` is the account that the form's page showed. Another tab may have signed in since. */
+async function hasChangedAccount(
+  { cookies }: Context,
+  request: Request,
+  did: string | undefined,
+): Promise<boolean> {
+  const cookie = cookies.login(request)
+  if (!cookie || !did) return false
+  return cookie.account !== (await hash(did))
 }
 
 async function signOutBrowser(
@@ -52,7 +64,11 @@ async function signOutBrowser(
 }
 
 function viewOf({ site }: Context, fields: URLSearchParams): SignOutView {
-  return { returnTo: site.returnTo(fields.get('returnTo')), everywhere: fields.has('everywhere') }
+  return {
+    returnTo: site.returnTo(fields.get('returnTo')),
+    everywhere: fields.has('everywhere'),
+    did: fields.get('did') || undefined,
+  }
 }
 
 /** Most problems are worded for a sign-in. */
@@ -70,6 +86,6 @@ async function failSignOut(
   if (format === 'json') return refusal(format, error)
   if (format === 'page') return signOutPage(page, { ...view, error })
   const everywhere = view.everywhere ? 'on' : undefined
-  const fields = { returnTo: view.returnTo, everywhere, error: error.code }
+  const fields = { returnTo: view.returnTo, everywhere, did: view.did, error: error.code }
   return redirect(format, site.urlOf('signOut', fields))
 }
