@@ -24,15 +24,15 @@ vi.mock('atproto-oauth-core/server', async (importOriginal) => {
   }
 })
 vi.mock('./lib/users', () => ({ addUserIfNew: () => false }))
-vi.mock('next/navigation', () => ({ useRouter: () => ({}) }))
+vi.mock('next/navigation', async (importOriginal) => ({ ...(await importOriginal<object>()), useRouter: () => ({}) }))
 vi.mock('next/headers', () => ({ headers: async () => new Headers(browser) }))
 
 beforeEach(() => {
   browser.cookie = ''
 })
 
-async function showHome(): Promise<string> {
-  return renderToStaticMarkup(await Home({ searchParams: Promise.resolve({}) }))
+async function showHome(query = {}): Promise<string> {
+  return renderToStaticMarkup(await Home({ searchParams: Promise.resolve(query) }))
 }
 
 function keepCookies(response: Response): Response {
@@ -92,7 +92,8 @@ test('a person who withdrew access is signed out, and told why', async () => {
   const account = await network.createAccount()
   browser.cookie = await network.signInCookie(auth, account)
   network.revoke(account)
-  const page = await showHome()
+  await expect(showHome()).rejects.toMatchObject({ digest: expect.stringContaining('/?signed-out=ended') })
+  const page = await showHome({ 'signed-out': 'ended' })
   expect(page).toContain('access was withdrawn')
   expect(page).toContain('href="/oauth/sign-in"')
 })

@@ -209,7 +209,7 @@ describe('what goes wrong', () => {
 
     await postUnconfirmed('Three')
     await post(page, 'Four')
-    await expectError(page, '#text', 'Not sent. Your earlier text was posted after all. Post again to add this one.')
+    await expectError(page, '#text', 'Not sent. Your earlier text was posted. Post again to add this one.')
     await listedPosts(page).toEqual(['Three', 'Two', 'One'])
     await press(page, 'Post')
     await textOf(page, '#sent').toBe('Posted.')

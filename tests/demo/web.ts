@@ -5,7 +5,7 @@ import { createApp } from '../frameworks/support/app.ts'
 import { startNetwork } from '../support/local-network.ts'
 import { freePort } from '../support/ports.ts'
 
-console.log('Starting the reference PDS on loopback, and building examples/nextjs in a temporary folder')
+console.log('Starting the reference PDS on loopback, and installing examples/nextjs in a temporary folder')
 const app = await createApp(process.execPath)
 // The PDS and the app end with this process, and keep their files in the one folder that it then deletes.
 process.env.TMPDIR = app.home
@@ -18,6 +18,7 @@ for (const signal of ['SIGINT', 'SIGTERM', 'SIGHUP']) process.on(signal, () => s
 await app.copy('examples/nextjs')
 const [network] = await Promise.all([startNetwork(), app.install()])
 stops.push(network.close)
+console.log('Building the app, which can take a minute')
 await app.run('npm run build')
 const { handle, password } = await network.createAccount('kim')
 const port = await freePort()

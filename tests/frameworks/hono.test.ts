@@ -76,6 +76,17 @@ describe('as a person uses it', { timeout: 180_000 }, () => {
     expect(await posts()).toEqual(['Hello'])
   })
 
+  test('Back does not put the text into a new form, with another key or account', async () => {
+    const [{ page }, other] = [await stage.open(), await pds.createAccount()]
+    await stage.signInBehind(page, other)
+    await field(page).pressSequentially('Mine')
+    await post(page)
+    await expectUnsent(page, 'Mine')
+    await page.goBack()
+    await shown(page).toContain(`Signed in as ${other.handle}`)
+    expect(await field(page).inputValue()).toBe('')
+  })
+
   test('after a revocation the text stays, and is posted after a sign-in in another tab', async () => {
     const { page, user, posts } = await stage.open()
     await pds.revokeSessions(user.did)

@@ -26,7 +26,7 @@ export function homePage(handle: string, draft: Draft, trouble: string | undefin
   return layout(html`
     <form class="account" method="post" action="/oauth/sign-out">
       <p>Signed in as <strong>${handle}</strong></p>
-      <button>Sign out</button>
+      <button name="did" value="${draft.did}">Sign out</button>
     </form>
     ${trouble && html`<p role="alert">${trouble} You are still signed in.</p>`}
     ${postForm(draft, html`${hasPosted && html`<p role="status">Posted.</p>`}`)}`)
@@ -39,6 +39,7 @@ export function unsentPage(draft: Draft, { remedy, message }: Problem): Html {
   return layout(postForm(draft, html`<p role="alert">${message} ${needsSignIn && link}</p>`))
 }
 
+/** With autocomplete on, Back would put the old text into a new form, which has another key and maybe account. */
 function postForm({ did, rkey, text }: Draft, feedback: Html): Html {
   return html`
     <form id="post" method="post" action="/">
@@ -46,7 +47,8 @@ function postForm({ did, rkey, text }: Draft, feedback: Html): Html {
       <input type="hidden" name="rkey" value="${rkey}">
       <p><label for="text">Write a post</label></p>
       <div id="feedback">${feedback}</div>
-      <textarea id="text" name="text" rows="4" placeholder="Posts are public." aria-describedby="feedback">${text}</textarea>
+      <textarea id="text" name="text" rows="4" autocomplete="off" placeholder="Posts are public."
+        aria-describedby="feedback">${text}</textarea>
       <button>Post</button>
     </form>
     <script src="/posting.js"></script>`

@@ -1,3 +1,4 @@
+import { redirect } from 'next/navigation'
 import { Suspense } from 'react'
 import { AccountBar } from '../components/account-bar'
 import { Composer } from '../components/composer'
@@ -10,6 +11,8 @@ type Props = { searchParams: Promise<{ 'signed-out'?: string; unsent?: string; a
 
 export default async function Home({ searchParams }: Props) {
   const [visitor, params] = await Promise.all([findVisitor(), searchParams])
+  // Only this request learns why, so the address keeps the reason for a reload.
+  if (visitor === 'ended' && !params['signed-out']) redirect('/?signed-out=ended')
   if (visitor === 'nobody' || visitor === 'ended') {
     return <Landing reason={visitor === 'ended' ? 'ended' : params['signed-out']} hasUnsentPost={'unsent' in params} />
   }

@@ -1,7 +1,6 @@
 'use client'
 
 import { type SyntheticEvent, useEffect, useRef } from 'react'
-import { POSTING_SCOPE } from '../lib/permission'
 import { useDraft } from './use-draft'
 
 type Props = { did: string; handle: string; mayPost: boolean; hasJustAsked: boolean }
@@ -66,7 +65,13 @@ export function Composer({ did, handle, mayPost, hasJustAsked }: Props) {
           >
             {status === 'posting' ? 'Posting…' : 'Post'}
           </button>
-          {problem?.remedy === 'allow' && <AllowPosting handle={handle} />}
+          {problem?.remedy === 'allow' && (
+            <form method="post" action="/api/permission">
+              <button type="submit" name="did" value={did}>
+                Allow posting
+              </button>
+            </form>
+          )}
           {problem?.remedy === 'reload' && (
             <a className="button" href="/">
               Reload
@@ -75,17 +80,5 @@ export function Composer({ did, handle, mayPost, hasJustAsked }: Props) {
         </div>
       </div>
     </section>
-  )
-}
-
-/** A further scope takes another sign-in, which names it. */
-function AllowPosting({ handle }: { handle: string }) {
-  return (
-    <form method="post" action="/oauth/sign-in">
-      <input type="hidden" name="handle" value={handle} />
-      <input type="hidden" name="scope" value={POSTING_SCOPE} />
-      <input type="hidden" name="returnTo" value="/?asked" />
-      <button type="submit">Allow posting</button>
-    </form>
   )
 }

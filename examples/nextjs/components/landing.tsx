@@ -1,6 +1,7 @@
 const REASONS = new Map([
   ['ended', 'You are signed out, because Postcard’s access was withdrawn or has run out.'],
-  ['elsewhere', 'You were signed out in another tab or on another device.'],
+  ['elsewhere', 'You are signed out. That was done in another tab or on another device, or access was withdrawn.'],
+  ['everywhere', 'You are signed out on every device.'],
 ])
 
 export function Landing({ reason = '', hasUnsentPost }: { reason?: string; hasUnsentPost: boolean }) {

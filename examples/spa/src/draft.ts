@@ -9,6 +9,7 @@ export type Draft = { did: string; rkey: string; text: string }
 export type Problem = { remedy: ReturnType<typeof explain>['remedy'] | 'reload' | 'new_key'; message: string }
 
 const MAX_CHARACTERS = 300
+const MAX_BYTES = 3000
 
 // After a lost response, nobody knows whether the post was stored.
 export const UNCONFIRMED: Problem = {
@@ -25,7 +26,7 @@ export async function sendDraft(session: OAuthSession, draft: Draft): Promise<Pr
   try {
     const stored = await createPost(session, draft.rkey, text)
     if (stored === text) return undefined
-    return notSent('new_key', 'Your earlier text was posted after all. Post again to add this one.')
+    return notSent('new_key', 'Your earlier text was posted. Post again to add this one.')
   } catch (error) {
     console.warn(error)
     const { remedy, message } = explain(error)
@@ -39,6 +40,8 @@ export function checkText(text: string): Problem | undefined {
   // An emoji counts as one character, which `maxlength` would not know.
   const excess = [...new Intl.Segmenter().segment(text.trim())].length - MAX_CHARACTERS
   if (excess > 0) return notSent('fix_input', `A post has up to ${MAX_CHARACTERS} characters. Remove ${excess}.`)
+  const bytes = new TextEncoder().encode(text.trim()).length
+  if (bytes > MAX_BYTES) return notSent('fix_input', 'That is too long. Remove some text or emoji.')
   return undefined
 }
 

@@ -70,12 +70,13 @@ export function demoTests(stage: Stage): void {
     await shown(page).toMatch(/Chrome on \w+\s+This device/)
     await checkLooks(page, 'demo-devices')
     // The last used comes first.
-    await pressByKeyboard(page, button(page, 'Sign out A browser').first())
+    await pressByKeyboard(page, page.getByRole('button', { name: 'Sign out A browser' }).first())
     await shown(page).toContain('That device is signed out.')
+    await expect.poll(() => page.evaluate('document.activeElement.role'), SOON).toBe('status')
     expect(await whoIsSignedIn()).toEqual([true, false])
 
     await pressByKeyboard(page, button(page, 'Sign out everywhere'))
-    await link(page, 'Sign in').waitFor()
+    await page.getByText('You are signed out on every device.').waitFor()
     expect(await whoIsSignedIn()).toEqual([false, false])
   })
 
@@ -88,7 +89,7 @@ export function demoTests(stage: Stage): void {
     await answerPdsForm(page, user, 'Deny access')
     await page.waitForURL(`${stage.url}/**`)
     await saveScreenshot(page, 'demo-denied')
-    await link(page, 'Go to Postcard').click()
+    await page.getByRole('link', { name: 'Back' }).click()
     await expect.poll(() => field(page).inputValue(), SOON).toBe('Hello')
   })
 
@@ -157,6 +158,19 @@ export function demoTests(stage: Stage): void {
     expect(await textAs(user)).toBe('')
   })
 
+  test("one account's list of devices does nothing once another has signed in", async () => {
+    const [{ page, user }, other] = [await open(), await pds.createAccount()]
+    await createVisitor(stage.url).signIn(user)
+    for (const name of ['Sign out A browser', 'Sign out everywhere']) {
+      await stage.signInBehind(page, user)
+      await page.goto(`${stage.url}/devices`)
+      await stage.signInBehind(page, other)
+      await page.getByRole('button', { name }).click()
+      await shown(page).toContain('Nothing was done')
+      expect([await pds.countGrants(user.did), await pds.countGrants(other.did)]).toEqual([1, 1])
+    }
+  })
+
   test('a tab that was signed out elsewhere says so', async () => {
     const { page } = await open()
     const second = await page.context().newPage()
@@ -164,7 +178,7 @@ export function demoTests(stage: Stage): void {
     await button(second, 'Sign out').click()
     await link(second, 'Sign in').waitFor()
     await post(page, 'Mine')
-    await page.getByText('You were signed out in another tab or on another device. Your post was not sent.').waitFor()
+    await page.getByText(/You are signed out. That was done in another tab.* Your post was not sent/).waitFor()
   })
 
   test.each(['hang', '502'] as const)('signing out works despite the fault %s', async (kind) => {

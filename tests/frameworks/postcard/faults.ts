@@ -77,7 +77,7 @@ export function faultTests(stage: Stage, app: string): void {
 
     fault.end()
     await post(page, 'Two')
-    await expectUnsent(page, 'Two', 'Your earlier text was posted after all')
+    await expectUnsent(page, 'Two', 'Your earlier text was posted. Post again')
     expect(await posts()).toEqual(['One'])
     await post(page)
     await shown(page).toContain('Posted.')
@@ -110,6 +110,14 @@ export function faultTests(stage: Stage, app: string): void {
     },
   )
 
+  test('a tab does not sign out the account that another tab has signed in', async () => {
+    const [{ page }, other] = [await open(), await pds.createAccount()]
+    await stage.signInBehind(page, other)
+    await page.getByRole('button', { name: 'Sign out' }).click()
+    await shown(page).toContain('Nothing was done')
+    expect(await pds.countGrants(other.did)).toBe(1)
+  })
+
   test('a deactivated account is told so, and keeps its text', async () => {
     const { page, user } = await open()
     await pds.deactivate(user)
@@ -124,6 +132,7 @@ export function faultTests(stage: Stage, app: string): void {
     for (const [text, words] of [
       [' \u200b\n ', 'Write something first.'],
       [`${'a'.repeat(300)}${family}`, 'Remove 1.'],
+      [family.repeat(200), 'That is too long.'],
     ]) {
       await post(page, text)
       await expectUnsent(page, text, words)

@@ -1,5 +1,6 @@
 import type { LoginInfo } from 'atproto-oauth-core/server'
 import { headers } from 'next/headers'
+import { Notice } from '../../components/notice'
 import { SignOutButton } from '../../components/sign-out-button'
 import { auth } from '../../lib/auth'
 import { describeBrowser, describeTime } from '../../lib/describe'
@@ -8,21 +9,19 @@ import { signOutDevice } from './actions'
 
 export const metadata = { title: 'Your devices' }
 
-export default async function Devices({ searchParams }: { searchParams: Promise<{ device?: string }> }) {
+export default async function Devices({ searchParams }: { searchParams: Promise<{ notice?: string }> }) {
   const { session, handle } = await requireVisitor()
   const logins = await auth.listLogins(session.did, await headers())
-  const { device } = await searchParams
+  const { notice } = await searchParams
   return (
     <section className="card">
       <h1>Your devices</h1>
       <p>
         <strong>{handle}</strong> is signed in to Postcard in these browsers.
       </p>
-      <p className={device ? 'notice' : 'hint'} role="status">
-        {device === 'ended' && 'That device is signed out.'}
-        {device === 'unknown' && 'Nothing changed: that device was no longer on this account’s list.'}
-        {!device && logins.length === 1 && 'Sign in from a private window to see a second one.'}
-      </p>
+      {notice === 'signed-out' && <Notice key={logins.length}>That device is signed out.</Notice>}
+      {notice === 'other-account' && <Notice>Nothing was done, as this browser has changed to another account.</Notice>}
+      {!notice && logins.length === 1 && <p className="hint">Sign in from a private window to see a second one.</p>}
       <ul className="list">
         {logins.map((login) => (
           <Device key={login.id} did={session.did} login={login} />
@@ -38,20 +37,22 @@ export default async function Devices({ searchParams }: { searchParams: Promise<
 
 function Device({ did, login }: { did: string; login: LoginInfo }) {
   const name = describeBrowser(login.userAgent)
+  const since = describeTime(login.createdAt ?? login.usedAt)
   return (
     <li className="row">
       <div>
         <strong>{name}</strong>
         <p className="hint">
-          {login.current && 'This device · '}Signed in {describeTime(login.createdAt ?? login.usedAt)}
+          {login.current && 'This device · '}Signed in {since}
         </p>
       </div>
       {login.current ? (
         <SignOutButton did={did} />
       ) : (
         <form action={signOutDevice}>
+          <input type="hidden" name="did" value={did} />
           <input type="hidden" name="id" value={login.id} />
-          <button className="quiet" type="submit" aria-label={`Sign out ${name}`}>
+          <button className="quiet" type="submit" aria-label={`Sign out ${name}, signed in ${since}`}>
             Sign out
           </button>
         </form>
