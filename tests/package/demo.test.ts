@@ -7,6 +7,7 @@ import { join } from 'node:path'
 import { describe, expect, onTestFinished, test } from 'vitest'
 import { runExample } from '../demo/terminal.ts'
 import { createVisitor } from '../frameworks/support/visitor.ts'
+import { freePort } from '../support/ports.ts'
 import { useReferencePds } from '../support/reference-pds.ts'
 import { ROOT, run } from './npm.ts'
 
@@ -16,27 +17,48 @@ test('npm start signs in, posts, refreshes and signs out on a PDS of its own', a
   expect(await run(ROOT, 'npm', 'start')).toMatch(steps)
 })
 
-test('npm run demo prints a URL and an account that signs in there, and Ctrl-C leaves nothing', async () => {
-  const TMPDIR = await mkdtemp(join(tmpdir(), 'oauth-demo-'))
-  onTestFinished(() => rm(TMPDIR, { recursive: true, force: true }))
+/** Runs a script of the root until it prints `ready`, and gives that pattern's groups. */
+async function startScript(script: string, ready: RegExp, env: object) {
   // A process group of its own, to which a terminal would send Ctrl-C.
-  const demo = spawn('npm', ['--prefix', ROOT, 'run', 'demo'], { env: { ...process.env, TMPDIR }, detached: true })
+  const demo = spawn('npm', ['--prefix', ROOT, 'run', script], { env: { ...process.env, ...env }, detached: true })
   const closed = once(demo, 'close')
   let interrupted: Promise<unknown> | undefined
   const interrupt = () =>
     (interrupted ??= demo.exitCode === null && process.kill(-demo.pid!, 'SIGINT') ? closed : undefined)
   onTestFinished(interrupt)
 
-  const [url, handle, password] = await new Promise<string[]>((resolve, reject) => {
+  const printed = await new Promise<string[]>((resolve, reject) => {
     let output = ''
     const read = (chunk: Buffer) => {
       output += chunk
-      const printed = output.match(/Open +(\S+)\s+Handle +(\S+)\s+Password +(\S+)\n/)
-      if (printed) resolve(printed.slice(1))
+      const match = output.match(ready)
+      if (match) resolve(match.slice(1))
     }
     for (const stream of [demo.stdout, demo.stderr]) stream.on('data', read)
     closed.then(() => reject(new Error(output)))
   })
+  return { printed, interrupt }
+}
+
+test('npm run demo:spa installs the example, and serves it beside a network that has its accounts', async () => {
+  const env = { NETWORK_PORT: await freePort(), NO_COLOR: '1', NODE_ENV: undefined }
+  const { printed, interrupt } = await startScript('demo:spa', /running at (\S+)\. [\s\S]*Local: +(\S+)\n/, env)
+  const [network, url] = printed
+  expect(await (await fetch(`${url}src/auth.ts`)).text()).toContain('dist/browser.js')
+  expect((await fetch(`${network}/xrpc/com.atproto.identity.resolveHandle?handle=kim.test`)).status).toBe(200)
+  await interrupt()
+  await expect.poll(() => fetch(network).catch(() => 'closed'), { timeout: 30_000 }).toBe('closed')
+}, 300_000)
+
+test('npm run demo prints a URL and an account that signs in there, and Ctrl-C leaves nothing', async () => {
+  const TMPDIR = await mkdtemp(join(tmpdir(), 'oauth-demo-'))
+  onTestFinished(() => rm(TMPDIR, { recursive: true, force: true }))
+  const { printed, interrupt } = await startScript('demo', /Open +(\S+)\s+Handle +(\S+)\s+Password +(\S+)\n/, {
+    TMPDIR,
+  })
+  const [url, handle, password] = printed
+  const { headers } = await createVisitor(url).post('/oauth/sign-in', { prompt: 'create' })
+  expect(headers.get('location')).toMatch(/^http:\/\/localhost:\d+\/oauth\/authorize/)
   const visitor = createVisitor(url)
   await visitor.signIn({ handle, password })
   expect((await visitor.get('/')).text).toContain(`<strong>${handle}</strong>`)
