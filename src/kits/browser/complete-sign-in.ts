@@ -21,9 +21,8 @@ export async function completeSignIn(
   const { state, failure } = await redeem(tab, callback.params)
   // A router that holds the code would write it into the history again. A new page forgets it.
   const isHeldByRouter = callback.wasCopied || isInHistoryEntry(callback)
-  // A sign-in that the app began on `client` has a state of its own.
-  const beganAt = state?.startsWith(`${location.origin}/`) ? state : undefined
-  const destination = beganAt ?? (isHeldByRouter ? callback.page : location.href)
+  const thisPage = isHeldByRouter ? callback.page : location.href
+  const destination = whereItBegan(state) ?? thisPage
 
   if (!isHeldByRouter && !isOtherPage(destination)) {
     moveWithinPage(destination)
@@ -32,6 +31,11 @@ export async function completeSignIn(
   // Better to report the failure on this page than to lose it.
   if (failure && !leaveFailure(tab.page.nameOf('failure'), failure)) return failure
   return loadAfresh(destination)
+}
+
+/** `signIn()` keeps its page in `state`. A sign-in that the app began on `client` has its own. */
+function whereItBegan(state: string | undefined): string | undefined {
+  return state?.startsWith(`${location.origin}/`) ? state : undefined
 }
 
 async function redeem(tab: Tab, params: URLSearchParams): Promise<Outcome> {
