@@ -26,7 +26,7 @@ const script =
 
 describe('in development', { timeout: SLOW_MS }, () => {
   test('a person signs in, posts after a restart, and signs out', async () => {
-    await clickThrough(pds, await newPage(), script('dev'))
+    await clickThrough(pds, await newPage(), script('dev'), '/welcome')
   })
 
   test('its own tests pass', async () => {
@@ -39,7 +39,7 @@ describe('in production', { timeout: SLOW_MS }, () => {
   beforeAll(() => app.run('npm run build'), SLOW_MS)
 
   test('a person signs in, posts after a restart, and signs out', async () => {
-    await clickThrough(pds, await newPage(), script('start'))
+    await clickThrough(pds, await newPage(), script('start'), '/welcome')
   })
 
   test('an origin and a key make the same build a confidential client', async () => {

@@ -105,9 +105,7 @@ async function newAuthor(text: string) {
 }
 
 async function publishedBy({ did }: Account): Promise<string[]> {
-  const query = new URLSearchParams({ repo: did, collection: 'app.bsky.feed.post' })
-  const { records } = await (await fetch(`${pds.pdsUrl}/xrpc/com.atproto.repo.listRecords?${query}`)).json()
-  return records.map(({ value }) => value.text).sort()
+  return (await pds.postsOf(did)).sort()
 }
 
 const rowOf = (text: string) => database.prepare('SELECT * FROM posts WHERE text = ?').get(text)!

@@ -17,7 +17,7 @@ describe.each([
   { example: 'hono', maxLines: 15, signInFiles: ['src/auth.ts'] },
 ])('examples/$example', ({ example, maxLines, signInFiles }) => {
   const cwd = join(ROOT, 'examples', example)
-  const read = (path: string) => readFileSync(join(cwd, path), 'utf8')
+  const read = (path: string) => readText(join('examples', example, path))
   const codeOf = (path: string) => read(path).split(/\r?\n/).filter(isCode)
 
   // Its own files in whole, imports included, and each other line that uses `auth`. A repeated call counts once.

@@ -45,7 +45,7 @@ export async function signOut(page: Page): Promise<void> {
 }
 
 /** Signs in, posts after a restart on a token that has expired, and signs out. */
-export async function clickThrough(pds: LocalNetwork, page: Page, start: Start): Promise<void> {
+export async function clickThrough(pds: LocalNetwork, page: Page, start: Start, firstPage = '/'): Promise<void> {
   const [{ url, restart }, user] = await Promise.all([serveApp(pds, start), pds.createAccount()])
   const pageErrors: string[] = []
   page.on('pageerror', (error) => page.url().startsWith(url) && pageErrors.push(error.message))
@@ -58,6 +58,7 @@ export async function clickThrough(pds: LocalNetwork, page: Page, start: Start):
   await answerPdsForm(page, user)
   await page.waitForURL(`${url}/**`)
   await pds.setAccessTokenLifetime(3_600_000)
+  expect(page.url()).toBe(url + firstPage)
 
   // A development server's page reloads itself when the server is back.
   await page.goto('about:blank')
