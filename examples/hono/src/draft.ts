@@ -1,12 +1,12 @@
 // A post that somebody is writing, and one try at sending it.
 import type { OAuthSession } from 'atproto-oauth-core'
-import { createPost, explain } from './pds'
+import { createPost, type Explanation, explain } from './pds'
 
 /** `did` is the account that the page showed while the text was written. Every try has the same `rkey`. */
 export type Draft = { did: string; rkey: string; text: string }
 
 /** With `new_key`, the draft's key is spent, and the next try needs another. */
-export type Problem = { remedy: ReturnType<typeof explain>['remedy'] | 'reload' | 'new_key'; message: string }
+export type Problem = { remedy: Explanation['remedy'] | 'reload' | 'new_key'; message: string }
 
 const MAX_CHARACTERS = 300
 const MAX_BYTES = 3000

@@ -1,9 +1,10 @@
 import { Hono } from 'hono'
 import { csrf } from 'hono/csrf'
+import { HTTPException } from 'hono/http-exception'
 import { auth } from './auth'
 import { type Draft, type Problem, sendDraft } from './draft'
 import { homePage, troublePage, unsentPage, welcomePage } from './pages'
-import { explain, newRecordKey, query } from './pds'
+import { checkSession, newRecordKey } from './pds'
 
 const SIGNED_OUT: Problem = { remedy: 'sign_in', message: 'Not sent. You are signed out.' }
 const OUR_FAULT: Problem = { remedy: 'retry', message: 'Not sent. Something went wrong on our side. Try again.' }
@@ -19,11 +20,7 @@ app.get('/', async (c) => {
   c.header('cache-control', 'private, no-store')
   const session = await findSession(c.req.raw)
   if (!session) return c.html(welcomePage())
-  const [handle, problem] = await Promise.all([
-    session.getHandle().catch(() => undefined),
-    // Only the person's server knows whether they have withdrawn our access.
-    query(session, 'com.atproto.server.getSession').then(() => undefined, explain),
-  ])
+  const [handle, problem] = await Promise.all([session.getHandle().catch(() => undefined), checkSession(session)])
   if (problem?.remedy === 'sign_in') return c.html(welcomePage(problem.message))
   const draft = { did: session.did, rkey: newRecordKey(), text: '' }
   return c.html(homePage(handle ?? session.did, draft, problem?.message, 'posted' in c.req.query()))
@@ -52,7 +49,7 @@ async function tryToPost(request: Request, draft: Draft): Promise<Problem | unde
 
 // getSession() throws while the database is down, so that nobody is shown as signed out because of that.
 app.onError((error, c) => {
-  if ('getResponse' in error) return error.getResponse()
+  if (error instanceof HTTPException) return error.getResponse()
   console.error(error)
   return c.html(troublePage(), 503)
 })

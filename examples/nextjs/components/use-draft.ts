@@ -44,7 +44,11 @@ export function useDraft(did: string) {
     if (problem === 'signed_out') return location.assign('/?signed-out=elsewhere&unsent')
     if (problem?.remedy === 'sign_in') return location.assign('/?signed-out=ended&unsent')
     if (problem && problem.remedy !== 'new_key') return setStatus(problem)
+    startNextDraft(sent, problem)
+  }
 
+  /** The key is spent. The text goes only if it is the very one that was posted. */
+  function startNextDraft(sent: Draft, problem: Problem | undefined): void {
     const isTextPosted = !problem && draft.current.text === sent.text
     update({ rkey: '', text: isTextPosted ? '' : draft.current.text })
     setStatus(problem ?? (isTextPosted ? 'posted' : 'posted_earlier_text'))

@@ -3,7 +3,7 @@ import type { OAuthSession } from 'atproto-oauth-core'
 import { headers } from 'next/headers'
 import { redirect } from 'next/navigation'
 import { auth } from './auth'
-import { explain, query } from './pds'
+import { checkSession } from './pds'
 
 /** `trouble` says why their server could not confirm the session. They are still signed in. */
 export type Visitor = { session: OAuthSession; handle: string; trouble?: string }
@@ -12,11 +12,7 @@ export async function findVisitor(): Promise<Visitor | 'nobody' | 'ended'> {
   // The call below refreshes the token if that is due, and has a deadline.
   const session = await auth.getSession(await headers(), { refresh: false })
   if (!session) return 'nobody'
-  const [handle, problem] = await Promise.all([
-    session.getHandle().catch(() => undefined),
-    // Only the person's server knows whether they have withdrawn our access.
-    query(session, 'com.atproto.server.getSession').then(() => undefined, explain),
-  ])
+  const [handle, problem] = await Promise.all([session.getHandle().catch(() => undefined), checkSession(session)])
   if (problem?.remedy === 'sign_in') return 'ended'
   return { session, handle: handle ?? session.did, trouble: problem?.message }
 }

@@ -1,4 +1,5 @@
 import type { OAuthSession } from 'atproto-oauth-core'
+import { query } from './pds.ts'
 
 export type Profile = { name?: string; avatarUrl?: string; email?: string }
 
@@ -6,10 +7,10 @@ type ProfileRecord = { value?: { displayName?: string; avatar?: { ref?: { $link?
 
 export async function fetchProfile(session: OAuthSession): Promise<Profile> {
   const { did } = session
-  const query = new URLSearchParams({ repo: did, collection: 'app.bsky.actor.profile', rkey: 'self' })
+  const address = { repo: did, collection: 'app.bsky.actor.profile', rkey: 'self' }
   const [record, account, { aud: pdsUrl }] = await Promise.all([
-    getIfThere<ProfileRecord>(session, `/xrpc/com.atproto.repo.getRecord?${query}`),
-    getIfThere<{ email?: string }>(session, '/xrpc/com.atproto.server.getSession'),
+    getIfThere<ProfileRecord>(session, 'com.atproto.repo.getRecord', address),
+    getIfThere<{ email?: string }>(session, 'com.atproto.server.getSession'),
     session.getTokenInfo(),
   ])
   const cid = record?.value?.avatar?.ref?.$link
@@ -18,11 +19,6 @@ export async function fetchProfile(session: OAuthSession): Promise<Profile> {
 }
 
 /** The profile only fills in a form, so neither a missing one nor an outage should stop the page. */
-async function getIfThere<Body>(session: OAuthSession, path: string): Promise<Body | undefined> {
-  try {
-    const response = await session.fetchHandler(path, { signal: AbortSignal.timeout(5000) })
-    return response.ok ? ((await response.json()) as Body) : undefined
-  } catch {
-    return undefined
-  }
+function getIfThere<Body>(session: OAuthSession, method: string, params = {}): Promise<Body | undefined> {
+  return query<Body>(session, method, params, AbortSignal.timeout(5000)).catch(() => undefined)
 }

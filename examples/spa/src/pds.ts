@@ -16,6 +16,8 @@ const WORDS: Record<Remedy | 'allow', string> = {
   fix_config: 'Something is wrong with this app, and not with your account.',
 }
 
+export type Explanation = { remedy: keyof typeof WORDS; message: string }
+
 /** The PDS responded, and said no. */
 class PdsError extends Error {
   readonly remedy: keyof typeof WORDS
@@ -29,7 +31,7 @@ class PdsError extends Error {
 }
 
 /** What to do about an error of this file or of the library, and what to tell the person. */
-export function explain(error: unknown): { remedy: keyof typeof WORDS; message: string } {
+export function explain(error: unknown): Explanation {
   // A lost connection and a missed deadline reject as they do in fetch(), with no remedy.
   const remedy = (error instanceof PdsError ? error : findOAuthError(error))?.remedy ?? 'retry'
   return { remedy, message: WORDS[remedy] }
@@ -51,6 +53,11 @@ export function query<Body>(
   return call(session, `${method}?${new URLSearchParams(params)}`, { signal })
 }
 
+/** Only the person's server knows whether they have withdrawn our access. Gives nothing if all is well. */
+export function checkSession(session: OAuthSession): Promise<Explanation | undefined> {
+  return query(session, 'com.atproto.server.getSession').then(() => undefined, explain)
+}
+
 /** Choose a post's key before its first try, and keep it for every retry: a key takes one record. */
 export function newRecordKey(): string {
   // It has to be a TID: the time in microseconds and ten further bits, as 13 digits of base 32.
@@ -70,14 +77,18 @@ export async function createPost(session: OAuthSession, rkey: string, text: stri
     await call(session, 'com.atproto.repo.createRecord', { method: 'POST', headers, body, signal })
     return text
   } catch (error) {
-    // This try or an earlier one may have lost only its response. A key that is taken gets a 400 or a 500.
-    const { remedy } = explain(error)
-    if (remedy !== 'retry' && remedy !== 'fix_input') throw error
+    if (!mayBeStored(error)) throw error
     const reading = query<{ value: { text: string } }>(session, 'com.atproto.repo.getRecord', address, signal)
     const stored = await reading.catch(unlessNotFound)
     if (!stored) throw error
     return stored.value.text
   }
+}
+
+/** This try or an earlier one may have lost only its response. A key that is taken gets a 400 or a 500. */
+function mayBeStored(error: unknown): boolean {
+  const { remedy } = explain(error)
+  return remedy === 'retry' || remedy === 'fix_input'
 }
 
 function unlessNotFound(error: unknown): undefined {

@@ -1,12 +1,12 @@
 // The account that this tab shows, and whether its server still accepts the sign-in.
 import type { OAuthSession } from 'atproto-oauth-core'
 import { auth } from './auth'
-import { explain, query } from './pds'
+import { checkSession, type Explanation } from './pds'
 
 export interface ShownAccount {
   session: OAuthSession
   isChecked: boolean
-  problem?: ReturnType<typeof explain>
+  problem?: Explanation
 }
 
 export let shown: ShownAccount | undefined
@@ -40,7 +40,7 @@ export async function chooseAccount(did: string): Promise<void> {
 export async function checkAccount(): Promise<void> {
   const account = shown
   if (!account) return
-  account.problem = await query(account.session, 'com.atproto.server.getSession').then(() => undefined, explain)
+  account.problem = await checkSession(account.session)
   account.isChecked = true
   onChange()
 }
