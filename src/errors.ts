@@ -1,4 +1,12 @@
-/** Who can put an error right, and how. */
+/**
+ * Who can put an error right, and how.
+ *
+ * - `retry`: try again later. A stored session is kept.
+ * - `sign_in`: send the person to sign in.
+ * - `fix_input`: let the person correct what they typed.
+ * - `fix_config`: the app's developer has to act.
+ * - `fix_server`: the server's operator has to act.
+ */
 export type Remedy = 'retry' | 'sign_in' | 'fix_input' | 'fix_config' | 'fix_server'
 
 const REMEDIES = {
@@ -55,26 +63,38 @@ const REMEDIES = {
   response_invalid: 'fix_server',
 } as const satisfies Record<string, Remedy>
 
+/** What went wrong. Codes are stable, and messages are not. Each code has one `Remedy`. */
 export type OAuthErrorCode = keyof typeof REMEDIES
 
 /** What a server said when it refused. The texts are short and printable. */
 export interface ServerReport {
+  /** The HTTP status of the response. */
   status?: number
+  /** The server's own error code, such as `invalid_grant`. */
   error?: string
+  /** The server's own words. */
   errorDescription?: string
-  /** From `Retry-After`. */
+  /** The wait that it asked for in `Retry-After`, in milliseconds. */
   retryAfterMs?: number
 }
 
 export interface OAuthErrorOptions extends ServerReport {
+  /** The underlying error. An `OAuthError` also passes on what its server said. */
   cause?: unknown
 }
 
 const BRAND = /* @__PURE__ */ Symbol.for('atproto-oauth-core.error')
 
-type CodedOptions = OAuthErrorOptions & { code?: OAuthErrorCode }
+type CodedOptions = OAuthErrorOptions & {
+  /** In place of the class's usual code. */
+  code?: OAuthErrorCode
+}
 
-/** The base of every error that this library raises. */
+/**
+ * The base of this library's errors. Decide by `remedy` or `code`, and never by `message`. An abort
+ * rejects with the signal's reason instead, and a network failure in `fetchHandler()` as `fetch`
+ * does.
+ */
 export class OAuthError extends Error {
   /** Names the class to other copies of this module, whatever a minifier calls it. */
   protected static readonly brand: string = 'OAuthError'
@@ -91,24 +111,35 @@ export class OAuthError extends Error {
   }
   // biome-ignore-end lint/complexity/noThisInStatic: see above
 
+  /** The class's name, for logs. It survives a minifier. */
   override name = 'OAuthError'
+  /** What went wrong. It stays the same across releases. */
   readonly code: OAuthErrorCode
+  /** Who can put it right, and how. It follows from `code`. */
   readonly remedy: Remedy
+  /** True when `remedy` is `retry`: the same call may work later. */
   readonly retryable: boolean
+  /** The underlying error, or a copy if that may quote a secret. */
   declare readonly cause?: Error
-  /** The HTTP status of the answer behind this error, if there was one. */
+  /** The HTTP status of the response behind this error, if there was one. */
   declare readonly status?: number
-  /** The server's own error code. */
+  /** The server's own error code, in OAuth's shape or XRPC's, such as `access_denied`. */
   declare readonly error?: string
+  /** The server's own words, cut to 200 printable characters. */
   declare readonly errorDescription?: string
-  /** How long the server asked us to wait. */
+  /**
+   * The wait that a 408, 429 or 5xx asked for in `Retry-After`, in milliseconds, and an hour at
+   * most.
+   */
   declare readonly retryAfterMs?: number
   /**
-   * The call on a session failed, and did not delete it. With the remedy `sign_in`, the session may
-   * work again without one: on an instance that has its key, for example.
+   * The call on a session failed, and did not delete it. That does not show that there is one. With
+   * the remedy `sign_in`, the session may work again without one: on an instance that has its key,
+   * for example.
    */
   declare readonly sessionKept?: true
 
+  /** `remedy` and `retryable` follow from `code`. */
   constructor(code: OAuthErrorCode, message: string, options: OAuthErrorOptions = {}) {
     const { cause } = options
     super(message, cause === undefined ? undefined : { cause })
@@ -129,25 +160,36 @@ export class OAuthResolverError extends OAuthError {
   protected static override readonly brand: string = 'OAuthResolverError'
   override name = 'OAuthResolverError'
 
+  /** The code is `resolver_failed`, unless `options` name another. */
   constructor(message: string, options: CodedOptions = {}) {
     super(options.code ?? 'resolver_failed', message, options)
   }
 }
 
-/** An OAuth endpoint answered with an error. */
+/**
+ * An OAuth endpoint responded with an error. Loggers leave out `response`, `headers` and `payload`,
+ * as they are not enumerable.
+ */
 export class OAuthResponseError extends OAuthError {
   protected static override readonly brand: string = 'OAuthResponseError'
   override name = 'OAuthResponseError'
+  /** The HTTP status of `response`. */
   declare readonly status: number
   /** Its body has been read; see `payload`. */
   declare readonly response: Response
+  /** Those of `response`. */
   declare readonly headers: Headers
+  /** The response's JSON, if it had any. */
   declare readonly payload: unknown
 
+  /** The code is `request_refused`, unless `options` name another. */
   constructor(
     response: Response,
     payload: unknown,
-    options: CodedOptions & { message?: string } = {},
+    options: CodedOptions & {
+      /** Default: a sentence with the status. */
+      message?: string
+    } = {},
   ) {
     const { code = 'request_refused' } = options
     const { message = `The server answered ${response.status}.` } = options
@@ -156,14 +198,19 @@ export class OAuthResponseError extends OAuthError {
   }
 }
 
-/** `callback()` failed. `code` says why. */
+/**
+ * `callback()` failed. `code` is that of whatever went wrong. Even if it is retryable, start again
+ * at `authorize()`.
+ */
 export class OAuthCallbackError extends OAuthError {
   protected static override readonly brand: string = 'OAuthCallbackError'
   override name = 'OAuthCallbackError'
+  /** What `callback()` was given. Loggers leave it out, as it may hold the code. */
   declare readonly params: URLSearchParams
-  /** The `state` that the app gave to `authorize()`. */
+  /** The `state` that the app gave to `authorize()`. `null` without one, or if that is unknown. */
   readonly state: string | null
 
+  /** Takes the code of `cause`, or else `authorization_denied` or `callback_invalid`. */
   constructor(
     params: URLSearchParams,
     message = 'The sign-in was not completed.',
@@ -181,8 +228,10 @@ export class OAuthCallbackError extends OAuthError {
 export class TokenRefreshError extends OAuthError {
   protected static override readonly brand: string = 'TokenRefreshError'
   override name = 'TokenRefreshError'
+  /** The account's DID. */
   readonly sub: string
 
+  /** The code is `refresh_refused`, unless `options` name another. */
   constructor(sub: string, message: string, options: CodedOptions = {}) {
     super(options.code ?? 'refresh_refused', message, options)
     this.sub = sub
@@ -193,8 +242,10 @@ export class TokenRefreshError extends OAuthError {
 export class TokenRevokedError extends OAuthError {
   protected static override readonly brand: string = 'TokenRevokedError'
   override name = 'TokenRevokedError'
+  /** The account's DID. */
   readonly sub: string
 
+  /** The code is always `session_revoked`. */
   constructor(
     sub: string,
     message = `The session was revoked: ${sub} signed out. Sign in again.`,
@@ -209,8 +260,10 @@ export class TokenRevokedError extends OAuthError {
 export class TokenInvalidError extends OAuthError {
   protected static override readonly brand: string = 'TokenInvalidError'
   override name = 'TokenInvalidError'
+  /** The account's DID. */
   readonly sub: string
 
+  /** The code is always `token_invalid`. */
   constructor(
     sub: string,
     message = `The tokens of ${sub} are invalid. Sign in again.`,
@@ -221,7 +274,22 @@ export class TokenInvalidError extends OAuthError {
   }
 }
 
-/** The first `OAuthError` among the causes, as `Agent` wraps what `fetchHandler` throws. */
+/**
+ * The error itself if it is an `OAuthError`, or else the first among its causes, as `Agent` wraps
+ * what `fetchHandler` throws.
+ *
+ * @example
+ * ```ts
+ * try {
+ *   await session.fetchHandler('/xrpc/com.atproto.server.getSession')
+ * } catch (caught) {
+ *   const error = findOAuthError(caught)
+ *   if (error?.remedy === 'sign_in') console.log('Please sign in again.')
+ *   else if (error?.retryable) console.log('Please try again in a moment.')
+ *   else throw caught
+ * }
+ * ```
+ */
 export function findOAuthError(error: unknown): OAuthError | undefined {
   // The bound ends a chain that is a circle.
   for (let link = error, depth = 0; link && depth < 16; link = (link as Error).cause, depth++) {

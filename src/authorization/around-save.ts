@@ -9,22 +9,46 @@ import { ignore } from '../util/waiting.js'
 
 /** A sign-in whose account is verified, and which is not stored yet. It holds no secret. */
 export interface VerifiedSignIn {
+  /** The account that signed in. */
   did: AtprotoDid
+  /** What `session.grantId` will be once the sign-in is stored. */
   grantId: string
+  /** The URL of the authorization server where the person signed in. */
   issuer: string
-  /** What the server granted. */
+  /** What the server granted, which may be less than was asked for. */
   scope: string
   /** What the app gave to `authorize()`. */
   state: string | undefined
 }
 
 /**
- * Stores the sign-in. With `replacing`, it does so only while the account has the grant of that id,
- * or with `null` none. Otherwise it gives false, changes nothing, and can be called again.
+ * Stores the sign-in, and gives true. It gives false, changes nothing and can be called again if
+ * `replacing` does not hold. Once the hook has ended, it rejects with `argument_invalid`.
  */
-export type SaveSignIn = (options?: { replacing?: string | null }) => Promise<boolean>
+export type SaveSignIn = (options?: {
+  /**
+   * Saves only while the account has the grant of this id, or with `null` only while it has none.
+   * Default: whatever is stored is replaced.
+   */
+  replacing?: string | null
+}) => Promise<boolean>
 
-/** If it ends without having saved, the sign-in fails and its grant is revoked. */
+/**
+ * Lets a wrapper write records of its own before and after a sign-in's session, under a lock of its
+ * own. It runs after `beforeSave`, and outside the account's lock.
+ *
+ * If it ends without having saved, the sign-in fails and its grant is revoked. A throw after the
+ * save only reaches `onError`.
+ *
+ * @example
+ * ```ts
+ * const grantOf = new Map<string, string>()
+ * const aroundSave: AroundSave = async ({ did, grantId }, save) => {
+ *   const isSaved = await save({ replacing: grantOf.get(did) ?? null })
+ *   if (isSaved) grantOf.set(did, grantId)
+ * }
+ * ```
+ */
 export type AroundSave = (signIn: VerifiedSignIn, save: SaveSignIn) => unknown
 
 export async function saveAround(

@@ -25,18 +25,34 @@ const PASSED_ON = [
   'authorization_details',
 ] as const
 
+/**
+ * What a sign-in asks for. `ui_locales` names languages for the server's pages, such as
+ * `fr-CA fr en`. It goes to the server as given, as do `display`, `max_age`, `nonce`, `claims`,
+ * `id_token_hint` and `authorization_details`. Any other option is ignored.
+ */
 export type AuthorizeOptions = Pick<
   OAuthAuthorizationRequestParameters,
   (typeof PASSED_ON)[number]
 > & {
-  /** The app's own value, which `callback()` gives back. It is stored, and never sent. */
+  /**
+   * The app's own value, which `callback()` gives back. It is stored, and never sent. Use it to tie
+   * the sign-in to the browser that began it.
+   */
   state?: string
-  /** Default: the scope of the client metadata. */
+  /**
+   * Some of the client metadata's scopes, each spelt as it is there, and `atproto` among them.
+   * Default: all of them. The person may grant less; see `session.getTokenInfo()`.
+   */
   scope?: Scopes
-  /** Of a list, the first value that the server advertises is sent, or none. */
+  /**
+   * Which page the server shows: `login`, `consent`, `select_account`, `create` or `none`. One
+   * value is sent as it is. Of a list, the first that the server advertises is sent, or no prompt
+   * at all, so give `none` as one value.
+   */
   prompt?: Prompt
   /** One of the client metadata's `redirect_uris`. Default: the first. */
   redirect_uri?: string
+  /** Ends the wait. The call then rejects with the signal's reason. */
   signal?: AbortSignal
 }
 

@@ -18,12 +18,16 @@ import { type AroundSave, asSignInFailure, saveAround } from './around-save.js'
 import type { SignInDependencies } from './dependencies.js'
 import { takePending } from './pending-sign-ins.js'
 
+/** The second argument of `client.callback()`. */
 export type CallbackOptions = {
-  /** Needed only for a sign-in that the official client began: ours remember it. */
+  /**
+   * Needed only for a sign-in that the official client began, with another redirect URI than the
+   * first. Ours remember theirs.
+   */
   redirect_uri?: string
   /**
    * Runs once the account is verified, while the store still holds its previous session. `grantId`
-   * is the new session's. A throw fails the sign-in.
+   * is the new session's. Throw to refuse the account: the sign-in fails, and its grant is revoked.
    */
   beforeSave?: (sub: AtprotoDid, grantId: string) => unknown
   /** For this call, in place of the client's option of that name. */

@@ -21,9 +21,27 @@ const MEDIA_TYPE: Rule = [
   'a media type such as image/png or image/*',
 ]
 
-/** Builds atproto's scopes. Throws `argument_invalid` for one that a server would ignore. */
+/**
+ * Builds atproto's scopes, and does the escaping. Each builder throws `argument_invalid` for a
+ * scope that a server would drop without telling you.
+ *
+ * @example
+ * ```ts
+ * const scope = joinScopes([
+ *   'atproto',
+ *   scopes.repo('app.bsky.feed.post', 'create'),
+ *   scopes.blob('image/*'),
+ * ])
+ * ```
+ */
 export const scopes = {
-  /** Writing records. Default: all three actions. */
+  /**
+   * Writing records. Reading public ones needs no scope.
+   *
+   * @param collection - The NSID of a record type, such as `app.bsky.feed.post`, a list of them, or
+   * `*` for all.
+   * @param action - One or a list. Default: all three. `putRecord` needs `create` and `update`.
+   */
   repo(
     collection: OneOrMore<Nsid | '*'>,
     action?: OneOrMore<'create' | 'update' | 'delete'>,
@@ -35,20 +53,36 @@ export const scopes = {
     })
   },
 
-  /** Calling methods of another service through the PDS. */
+  /**
+   * Calling methods of another service through the PDS, even those that only read.
+   *
+   * @param method - An NSID such as `app.bsky.feed.getTimeline`, a list of them, or `*` for all.
+   * @param service - A DID with its service id, such as `did:web:api.bsky.app#bsky_appview`, or `*`
+   * for any. It and `method` cannot both be `*`.
+   */
   rpc(method: OneOrMore<Nsid | '*'>, service: Service | '*'): string {
     const [lxm, aud] = [many('method', method, NSID, '*'), one('service', service, SERVICE, '*')]
     if (aud === '*' && lxm.includes('*')) throw invalid('method and service cannot both be "*"')
     return format('rpc', { lxm, aud: [aud] })
   },
 
-  /** Uploading files. */
+  /**
+   * Uploading files.
+   *
+   * @param accept - A media type such as `image/png`, or a list. `image/*` stands for every image,
+   * and a star on both sides of the slash for every type.
+   */
   blob(accept: OneOrMore<`${string}/${string}`>): string {
     const types = many('media type', accept, MEDIA_TYPE)
     return format('blob', { accept: types.map((type) => type.toLowerCase()) })
   },
 
-  /** Reading, or also managing, a part of the account. */
+  /**
+   * Reading, or also managing, a part of the account.
+   *
+   * @param attribute - The email address, the repository as a whole, or whether it is active.
+   * @param action - Default: `read`. `manage` allows changes too.
+   */
   account(attribute: 'email' | 'repo' | 'status', action: 'read' | 'manage' = 'read'): string {
     return format('account', {
       attr: [one('attribute', attribute, oneOf('email', 'repo', 'status'))],
@@ -56,12 +90,21 @@ export const scopes = {
     })
   },
 
-  /** Changing the handle, or with `*` the whole DID document. */
+  /**
+   * Changing the account's identity.
+   *
+   * @param attribute - `handle`, or `*` for the whole DID document.
+   */
   identity(attribute: 'handle' | '*'): string {
     return format('identity', { attr: [one('attribute', attribute, oneOf('handle'), '*')] })
   },
 
-  /** A published permission set. `service` is for its `rpc` permissions that inherit one. */
+  /**
+   * A published set of permissions.
+   *
+   * @param permissionSet - The set's NSID, such as `com.example.authBasic`.
+   * @param service - A DID with its service id, for the set's `rpc` permissions that inherit one.
+   */
   include(permissionSet: Nsid, service?: Service): string {
     return format('include', {
       nsid: [one('permission set', permissionSet, NSID)],

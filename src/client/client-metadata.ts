@@ -17,13 +17,19 @@ import { checkSigningKeys, publicJwks } from './client-keys.js'
 import { checkLoopbackClient } from './loopback-client.js'
 import { checkField, metadataError } from './metadata-errors.js'
 
+/** The app's metadata as the client has checked and completed it. */
 export type ClientMetadata = OAuthClientMetadata & {
+  /** The `https://` URL of this document, or in development a loopback id. */
   client_id: OAuthClientIdDiscoverable | OAuthClientIdLoopback
 }
 
+/** The argument of `OAuthClient.fetchMetadata()`. */
 export type OAuthClientFetchMetadataOptions = {
+  /** The document's `https://` URL. It is fetched even if its host is private. */
   clientId: string
+  /** Sends the request. Default: the global `fetch`. */
   fetch?: Fetch
+  /** Ends the wait, which otherwise lasts 10 seconds at most. */
   signal?: AbortSignal
 }
 

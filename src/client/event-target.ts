@@ -1,8 +1,23 @@
 // React Native may lack EventTarget, Event and CustomEvent. These stand in, and patch no global.
 
-export type Listener<E = Event> = ((event: E) => unknown) | { handleEvent(event: E): unknown }
+export type Listener<E = Event> =
+  | ((event: E) => unknown)
+  | {
+      /** Called with each event, as a listener that is a function would be. */
+      handleEvent(event: E): unknown
+    }
 export type ListenerOptions =
-  boolean | { capture?: boolean; once?: boolean; passive?: boolean; signal?: AbortSignal }
+  | boolean
+  | {
+      /** As in the DOM. Give `removeEventListener()` the same value. */
+      capture?: boolean
+      /** Removes the listener after its first event. */
+      once?: boolean
+      /** As in the DOM. It changes nothing, as these events cannot be cancelled. */
+      passive?: boolean
+      /** Removes the listener when it aborts. */
+      signal?: AbortSignal
+    }
 
 type Callback = (event: Event) => void
 

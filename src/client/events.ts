@@ -11,15 +11,21 @@ import {
 } from './event-target.js'
 import type { HookRunner } from './hook-runner.js'
 
-/** Hooks run after the store was written, and outside the lock. Only `afterRevoke` is awaited. */
+/**
+ * Hooks run after the store was written, outside the lock, and only on the client that made the
+ * change. Only `afterRevoke` is awaited. What any other throws goes to `onError`.
+ */
 export interface SessionHooks {
+  /** A sign-in or a refresh was saved. `session` holds the tokens, so keep it out of logs. */
   onUpdate?: (sub: AtprotoDid, session: Session) => unknown
+  /** A session ended. `cause.code` says why: `session_revoked` for a sign-out. */
   onDelete?: (sub: AtprotoDid, cause: OAuthError) => unknown
   /** Follows `onUpdate` when the new tokens come from a refresh, and not from a sign-in. */
   onRefresh?: (sub: AtprotoDid) => unknown
   /**
-   * The last step of `revoke()` and `signOut()`, which throw what it throws. `grantId` names the
-   * grant that was ended, if the account had one.
+   * The last step of `revoke()` and `signOut()`, also if there was no session, but not if
+   * `grantIds` left one alone. They reject if it throws. `grantId` names the grant that was ended,
+   * if the account had one.
    */
   afterRevoke?: (sub: AtprotoDid, grantId: string | undefined) => unknown
   /** The official client's newer name for `onUpdate`. */
@@ -28,7 +34,8 @@ export interface SessionHooks {
   onSessionDeleted?: SessionHooks['onDelete']
   /**
    * Told of errors that no call failed for, such as a save that is still being retried. Default: a
-   * console warning.
+   * console warning, once for each code. In `createAuth()` it also hears of the error behind each
+   * error page, unless the person mistyped or cancelled.
    */
   onError?: (error: OAuthError, sub?: string) => unknown
 }
@@ -38,9 +45,22 @@ export type SessionObserver = Pick<
   'updated' | 'refreshed' | 'deleted' | 'afterRevoke' | 'report' | 'waitUntil'
 >
 
+/** The events of an `OAuthClient`, by type. Only the client that made a change sends one. */
 export interface OAuthClientEventMap {
-  updated: CustomEvent<Session & { sub: string }>
-  deleted: CustomEvent<{ sub: string; cause: Error }>
+  /** A sign-in or a refresh was saved. `detail` holds the tokens, so keep it out of logs. */
+  updated: CustomEvent<
+    Session & {
+      /** The account's DID. */
+      sub: string
+    }
+  >
+  /** A session ended, by a sign-out or because it could not go on. */
+  deleted: CustomEvent<{
+    /** The account's DID. */
+    sub: string
+    /** An `OAuthError`, whose `code` says why. */
+    cause: Error
+  }>
 }
 
 /** An `EventTarget` with typed events, whose listeners cannot fail anything but themselves. */
@@ -53,11 +73,20 @@ export class SessionEventTarget extends HostEventTarget {
     this.#runner = runner
   }
 
+  /**
+   * Listens for `updated` or `deleted`. What a listener throws goes to `onError`.
+   *
+   * @example
+   * ```ts
+   * client.addEventListener('deleted', ({ detail }) => console.log(detail.sub, detail.cause))
+   * ```
+   */
   override addEventListener<K extends keyof OAuthClientEventMap>(
     type: K,
     listener: Listener<OAuthClientEventMap[K]> | null,
     options?: ListenerOptions,
   ): void
+  /** Listens for an event that the app or a wrapper dispatches itself. */
   override addEventListener(
     type: string,
     listener: Listener | null,
@@ -71,11 +100,13 @@ export class SessionEventTarget extends HostEventTarget {
     if (listener) super.addEventListener(type, this.#guarded(listener), options)
   }
 
+  /** Stops a listener of `updated` or `deleted`. */
   override removeEventListener<K extends keyof OAuthClientEventMap>(
     type: K,
     listener: Listener<OAuthClientEventMap[K]> | null,
     options?: ListenerOptions,
   ): void
+  /** Stops a listener of any other event. */
   override removeEventListener(
     type: string,
     listener: Listener | null,

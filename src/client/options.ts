@@ -10,29 +10,55 @@ import { configError } from '../util/config-error.js'
 import { isObject, parseUrl } from '../util/encoding.js'
 import type { SessionHooks } from './events.js'
 
+/**
+ * What `new OAuthClient()` takes. The metadata, `responseMode`, the runtime and both stores are
+ * required.
+ */
 export interface OAuthClientOptions extends DiscoveryOptions, SessionHooks {
+  /**
+   * What servers are told of the app. Give `client_id`, `redirect_uris` and a `scope` with
+   * `atproto`. Sessions can be refreshed only if `grant_types` has `refresh_token`. For
+   * development, `buildAtprotoLoopbackClientMetadata()` makes it.
+   *
+   * Filled in when left out: `response_types`, `grant_types` (without `refresh_token`),
+   * `dpop_bound_access_tokens` and `token_endpoint_auth_method`; for a confidential client also
+   * `token_endpoint_auth_signing_alg` and, without `jwks_uri`, `jwks`.
+   */
   clientMetadata: Readonly<OAuthClientMetadataInput>
+  /**
+   * How the response reaches the redirect URI: in the `query`, in the `fragment`, which a page's
+   * script reads, or as a `form_post`.
+   */
   responseMode: OAuthResponseMode
+  /** The host's cryptography and lock, usually `createWebRuntime()` of `/web`. */
   runtimeImplementation: RuntimeImplementation
+  /** Keeps pending sign-ins, which last an hour. */
   stateStore: StateStore
+  /** Keeps one session for each account, under its DID. */
   sessionStore: SessionStore
   /**
-   * The private keys of a confidential client. The first ES256 key signs for new sessions, unless
-   * the server lists only the algorithms of another key.
+   * The private keys of a confidential client. The first active ES256 key with a `kid` signs for
+   * new sessions, unless the server lists only the algorithms of another key. A session needs its
+   * key for as long as it lasts. Falsy entries are skipped.
    */
   keyset?: Keyset | Iterable<Key | undefined | null | false>
-  /** For development: allows plain HTTP, and private hosts. */
+  /** For development only: allows plain HTTP, and private hosts. Default `false`. */
   allowHttp?: boolean
-  /** Allows servers on loopback, private and link-local addresses, over HTTPS. */
+  /** Allows servers on loopback, private and link-local addresses, over HTTPS. Default `false`. */
   allowPrivateHosts?: boolean
+  /**
+   * Sends every request, and is given a URL string and a `RequestInit`. Default: the global one.
+   */
   fetch?: Fetch
+  /** Deadlines in milliseconds, each a day at most. Your `fetchHandler()` requests have none. */
   timeouts?: Partial<Timeouts>
+  /** Spares a new process the request that fetches a server's DPoP nonce. */
   dpopNonceCache?: DpopNonceCache
   /** Runs around the save of each sign-in, outside the account's lock. */
   aroundSave?: AroundSave
   /**
-   * For hosts that freeze or cancel a request's work after its response. Each call that begins a
-   * sign-in's second half, a refresh or a sign-out gives it a promise of that work alone.
+   * For hosts that freeze or cancel a request's work after its response. Each callback, refresh,
+   * sign-out and asynchronous hook gives it a promise of that work alone, which never rejects.
    */
   waitUntil?: (work: Promise<unknown>) => void
 }

@@ -4,6 +4,10 @@ import type { SimpleStore } from '../util/key-value.js'
 import { originMap } from '../util/origin-map.js'
 import { isWithin } from '../util/waiting.js'
 
+/**
+ * The latest DPoP nonce of each server, by origin. Let entries expire after a few minutes. A read
+ * that fails, or takes over a second, is a miss.
+ */
 export type DpopNonceCache = SimpleStore<string, string>
 
 // A server rotates its nonce within five minutes, and should accept the one before.

@@ -13,17 +13,17 @@ import { discard, readText } from './body.js'
 import { Clocks } from './clocks.js'
 import { isFromGateway } from './refusals.js'
 
-/** Milliseconds. */
+/** The client's deadlines, in milliseconds. Each is a day at most. */
 export interface Timeouts {
-  /** Each discovery request, and a third of a pushed authorization request. Default 10,000. */
+  /** Each look-up. The request that starts a sign-in gets three times this. Default 10,000. */
   discovery: number
   /** The code exchange and a refresh. Default 30,000. */
   token: number
-  /** Default 5,000. */
+  /** Telling a server of a sign-out, which succeeds all the same. Default 5,000. */
   revocation: number
-  /** Each call to a store. Default 30,000. */
+  /** Each call to a store, which then fails with `store_failed`. Default 30,000. */
   store: number
-  /** The wait for a lock. Default 30,000. */
+  /** The wait for a lock, which then fails with `lock_failed`. Default 30,000. */
   lock: number
 }
 

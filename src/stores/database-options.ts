@@ -3,14 +3,30 @@ import { checkOptionNames } from '../util/option-names.js'
 import type { JsonStoreOptions } from './json-store.js'
 import { ABANDONED_LOCK_MS } from './lease-lock.js'
 
+/**
+ * The options of every database's stores. Each time is an hour at most. A wrong or unknown option
+ * gives `config_invalid`.
+ */
 export interface DatabaseOptions extends JsonStoreOptions {
-  /** Begins every key, to keep apps, or one account's devices, apart. Default `atproto-oauth:`. */
+  /**
+   * Begins every key, to keep apps, or one account's devices, apart: each prefix has its own
+   * session for a DID. Default `atproto-oauth:`.
+   */
   prefix?: string
-  /** How long a lock's holder may be silent before a waiter takes over. Default 10 seconds. */
+  /**
+   * How long a lock's holder may be silent before a waiter takes over. Use one value on all
+   * instances, well above the driver's pause between reconnects. Default 10,000.
+   */
   leaseMs?: number
-  /** How long to wait for a lock. Default 2 minutes. */
+  /**
+   * How long to wait for a lock: at least twice `leaseMs`, and longer than a slow refresh. The
+   * client itself stops waiting after `timeouts.lock`. Default 120,000.
+   */
   waitMs?: number
-  /** How long to wait for one command, including the wait for a connection. Default 5 seconds. */
+  /**
+   * How long to wait for one command, including the wait for a connection or a busy SQLite file. It
+   * starts when the command leaves the stores' own queue. Default 5,000.
+   */
   timeoutMs?: number
 }
 

@@ -24,15 +24,31 @@ import { LeaseLock, type Leases } from './lease-lock.js'
 import { type Maintenance, maintenance } from './maintenance.js'
 import { sharedCache } from './shared-cache.js'
 
+/**
+ * Stores, a lock and caches on one database. Give them to `createAuth({ stores })`, or spread them
+ * into the options of an `OAuthClient`. A database's error becomes the retryable `store_failed` or
+ * `lock_failed`.
+ *
+ * Each cache has up to 1,024 entries of up to 16,384 characters, which last five minutes. An
+ * instance writes a server's entry once in 10 seconds at most.
+ */
 export interface DatabaseStores extends Maintenance {
+  /** Pending sign-ins, which expire after an hour. It has the conditional write. */
   stateStore: StateStore
+  /** Sessions, which stay until they end or are dropped. It has the conditional write. */
   sessionStore: SessionStore
-  /** Goes into the runtime: `createWebRuntime({ requestLock })`. */
+  /**
+   * Lets one instance at a time refresh an account. With your own `OAuthClient`, it goes into the
+   * runtime: `createWebRuntime({ requestLock })`. Otherwise each process locks only itself.
+   */
   requestLock: RuntimeLock
-  /** Which browsers are signed in, for `/server`. */
+  /** Which browsers are signed in, for `/server`. `secrets` does not encrypt it. */
   loginStore: ExpiringStore
+  /** Spares a new instance the request for an issuer's metadata, for five minutes. */
   authorizationServerMetadataCache: SimpleStore<string, OAuthAuthorizationServerMetadata>
+  /** Spares a new instance the request for a PDS's metadata, for five minutes. */
   protectedResourceMetadataCache: SimpleStore<string, OAuthProtectedResourceMetadata>
+  /** Spares a new instance the request that fetches a DPoP nonce, for five minutes. */
   dpopNonceCache: SimpleStore<string, string>
 }
 

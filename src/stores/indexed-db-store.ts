@@ -6,7 +6,12 @@ import { ignore } from '../util/waiting.js'
 import { WebKey } from '../webcrypto/web-key.js'
 import { IndexedDbConnection } from './indexed-db-connection.js'
 
+/**
+ * What `indexedDbStore()` gives. It has the conditional write, which rejects with `store_failed` if
+ * a lost connection hides whether its write was made.
+ */
 export interface IndexedDbStore<V> extends Required<RecordStore<V>> {
+  /** Lists what is stored: in a session store, the DIDs. */
   keys(): Promise<string[]>
   /** Deletes sign-ins that began over an hour ago. Storing a new sign-in does so too. */
   sweep(): Promise<void>
@@ -18,11 +23,30 @@ interface Entry {
   keyPair?: CryptoKeyPair
 }
 
-/** Keeps JSON records in the database `name`, each with its `dpopKey`, even an unexportable one. */
+/**
+ * A state or session store in the IndexedDB database `name`. It keeps each record's `dpopKey`, even
+ * a non-extractable one, if that came from `WebKey.generate()` or `WebKey.fromKeyPair()`. A call
+ * rejects with `store_failed` if storage is blocked or full.
+ *
+ * @example
+ * ```ts
+ * const options = {
+ *   stateStore: indexedDbStore<InternalStateData>('oauth-states'),
+ *   sessionStore: indexedDbStore<Session>('oauth-sessions'),
+ *   runtimeImplementation: {
+ *     ...createWebRuntime(),
+ *     createKey: (algs: string[]) => WebKey.generate(algs, { extractable: false }),
+ *   },
+ * }
+ * ```
+ */
 export function indexedDbStore<V extends object>(
   name: string,
   options?: {
-    /** Called when the browser closes the connection, or the database is deleted. */
+    /**
+     * Called when the browser closes the connection or the database is deleted, as when the site's
+     * data is cleared. The next call opens it again.
+     */
     onClosed?: () => void
   },
 ): IndexedDbStore<V> {

@@ -9,10 +9,16 @@ import { WebKey } from '../webcrypto/web-key.js'
 import { KeyCache } from './key-cache.js'
 import { Sealer, type Secret } from './sealing.js'
 
-/** Anything that keeps text by key. `get` may hand the JSON back parsed, as a JSON column does. */
+/** Anything that keeps text by key. Expiring abandoned sign-ins is up to it. */
 export interface TextStore {
+  /**
+   * Gives the text, or its parsed JSON as a JSON column does. `null` and `undefined` mean that
+   * there is no record, so it must throw on an error.
+   */
   get(key: string): Awaitable<string | object | null | undefined>
+  /** Stores the text in place of any earlier one, and should end only once that is durable. */
   set(key: string, text: string): Awaitable<unknown>
+  /** Deletes the text, and succeeds if there is none. */
   del(key: string): Awaitable<unknown>
   /**
    * In one atomic step: if the store still holds `expected`, the text that `get` returned, it
@@ -25,8 +31,13 @@ export interface TextStore {
   ): Awaitable<boolean>
 }
 
+/** How records are written as text. */
 export interface JsonStoreOptions {
-  /** Encrypts records. The first secret writes, all of them read, and plain records still open. */
+  /**
+   * Encrypts sessions and pending sign-ins. Each secret is 32 or more random characters or bytes; a
+   * password is not stretched. The first one writes, all of them read, and plain records still
+   * open. A record that none opens gives `secret_mismatch`, and is kept. Default: no encryption.
+   */
   secrets?: readonly Secret[]
 }
 
@@ -37,12 +48,25 @@ const METHODS = ['get', 'set', 'del'] as const
 
 /**
  * Turns a store of text into a session or state store, in the format of
- * `@atproto/oauth-client-node`.
+ * `@atproto/oauth-client-node`. It has the conditional write if `store` has. A non-extractable key
+ * is refused with `key_invalid`. Make it once, as it caches the keys that it has imported.
+ *
+ * @example
+ * ```ts
+ * const texts = new Map<string, string>() // Your table, or key-value service.
+ * const sessionStore: SessionStore = jsonStore({
+ *   get: (did) => texts.get(did),
+ *   set: (did, text) => texts.set(did, text),
+ *   del: (did) => texts.delete(did),
+ * })
+ * ```
  */
-export function jsonStore<V extends { dpopKey: Key }>(
-  store: TextStore,
-  options: JsonStoreOptions = {},
-): RecordStore<V> {
+export function jsonStore<
+  V extends {
+    /** An extractable ES256 or ES256K key. It is stored as `dpopJwk`. */
+    dpopKey: Key
+  },
+>(store: TextStore, options: JsonStoreOptions = {}): RecordStore<V> {
   const missing = METHODS.find((method) => typeof store?.[method] !== 'function')
   if (missing) {
     const message = `The store given to jsonStore() needs a ${missing}() function.`

@@ -11,15 +11,42 @@ import type { Keyspace } from './keyspace.js'
 import { Sealer, type Secret } from './sealing.js'
 
 export interface Maintenance {
-  /** The accounts that have a session. Redis may give one twice. */
-  listDids(): AsyncIterable<string>
-  /** Encrypts every session and pending sign-in with the first secret, unless it already is. */
-  reencrypt(): Promise<{ rewritten: number; unreadable: number }>
   /**
-   * Deletes the sessions whose access token ran out over `idleMs` ago, an hour or more. Their
-   * servers are not told.
+   * The accounts that have a session under this `prefix`. Redis may give one twice.
+   *
+   * @example
+   * ```ts
+   * for await (const did of redisStores(redis).listDids()) console.log(did)
+   * ```
    */
-  dropIdleSessions(options: { idleMs: number }): Promise<{ dropped: number; unreadable: number }>
+  listDids(): AsyncIterable<string>
+  /**
+   * Encrypts every session and pending sign-in under this `prefix` with the first of `secrets`,
+   * unless it already is. It can run beside the app, and again after an interruption. Without
+   * `secrets` it rejects with `config_invalid`.
+   */
+  reencrypt(): Promise<{
+    /** How many records this call encrypted. */
+    rewritten: number
+    /** How many are damaged, or open with no secret. They are kept. */
+    unreadable: number
+  }>
+  /**
+   * Deletes the sessions under this `prefix` whose access token expired long ago, and keeps those
+   * with no expiry time. It can run beside the app. It revokes nothing and sends no event, whereas
+   * `client.revoke()` does both.
+   *
+   * Only a refresh shows use: a session that is only read with `restore(did, false)` looks idle.
+   */
+  dropIdleSessions(options: {
+    /** How long ago the token must have expired, in milliseconds. An hour or more. */
+    idleMs: number
+  }): Promise<{
+    /** How many sessions this call deleted. */
+    dropped: number
+    /** How many are damaged, or open with no secret. They are kept. */
+    unreadable: number
+  }>
 }
 
 /** Gives a record's next text, or `undefined` to delete it. Its stored text leaves it alone. */

@@ -13,8 +13,17 @@ const MAX_SESSION_BYTES = 128 * MIB
 const RECORD_BYTES = 1536
 
 /**
- * A store that ends with the process. It drops pending sign-ins that have expired, and the oldest
- * when there are too many. It never drops a session: once it is full, it refuses new ones.
+ * A state or session store that ends with the process. It has the conditional write.
+ *
+ * It drops pending sign-ins that have expired, and the oldest beyond 10,000 or 32 MiB. It never
+ * drops a session: at 128 MiB, about 30,000 ordinary ones, it refuses more with `store_failed`.
+ * Under `jsonStore()` it sees only text, and drops nothing.
+ *
+ * @example
+ * ```ts
+ * const stateStore: StateStore = memoryStore()
+ * const sessionStore: SessionStore = memoryStore()
+ * ```
  */
 export function memoryStore<V extends object>(): RecordStore<V> {
   const pending = new BoundedMap<V>(MAX_PENDING, { maxBytes: MAX_PENDING_BYTES, bytesOf })

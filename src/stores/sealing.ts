@@ -2,7 +2,7 @@ import { OAuthError } from '../errors.js'
 import { utf8 } from '../util/encoding.js'
 import type { Cipher } from '../webcrypto/cipher.js'
 
-/** At least 32 random bytes or characters. */
+/** At least 32 random bytes or characters, as from `openssl rand -base64 32`. */
 export type Secret = string | Uint8Array
 
 const MIN_SECRET_LENGTH = 32

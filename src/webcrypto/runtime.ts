@@ -4,12 +4,25 @@ import { checkOptionNames } from '../util/option-names.js'
 import { hostDigest } from './host-crypto.js'
 import { WebKey } from './web-key.js'
 
+/** What `createWebRuntime()` takes. A database's stores can be passed whole. */
 export interface WebRuntimeOptions {
-  /** Default: Web Locks where the host has them, else a lock within this process. */
+  /**
+   * The lock of the stores, which processes that share them need. Default: Web Locks where the host
+   * has them, which reach a site's tabs and no other process; else `requestLocalLock`.
+   */
   requestLock?: RuntimeLock
 }
 
-/** The runtime for any host with WebCrypto. */
+/**
+ * The runtime for any host with WebCrypto. It makes extractable `WebKey`s.
+ *
+ * @throws `config_invalid` where WebCrypto is missing, as on a page that is served over plain HTTP.
+ * @example
+ * ```ts
+ * const { requestLock, ...stores } = sqliteStores(new DatabaseSync('auth.db'))
+ * const options = { ...stores, runtimeImplementation: createWebRuntime({ requestLock }) }
+ * ```
+ */
 export function createWebRuntime(options: WebRuntimeOptions = {}): RuntimeImplementation {
   // Beside a lock other names do no harm, so a database's stores can be passed whole.
   if (!options?.requestLock) checkOptionNames(options, ['requestLock'])

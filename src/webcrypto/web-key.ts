@@ -21,8 +21,9 @@ import {
   webCryptoSigner,
 } from './signers.js'
 
+/** The second argument of `WebKey.generate()`. */
 export interface GenerateOptions {
-  /** Default: the key's thumbprint (RFC 7638). */
+  /** The key's name in a keyset. Default: its thumbprint (RFC 7638). */
   kid?: string
   /**
    * `false` keeps the private half out of reach of scripts; store `keyPair` in IndexedDB.
@@ -37,7 +38,18 @@ type KeyPair = Extract<Generated, { privateKey: unknown }>
 
 const DAMAGED = 'The JWK is damaged: its "d" is not the private half of its "x" and "y".'
 
-/** A private signing key on WebCrypto. */
+/**
+ * A private ES256 key on WebCrypto. It also signs with the secp256k1 keys that
+ * `@atproto/oauth-client-node` stores. Its `kid` is the one that you pass, else the JWK's, else its
+ * thumbprint (RFC 7638). `publicJwk` is the half to publish. What cannot be imported gives
+ * `key_invalid`.
+ *
+ * @example
+ * ```ts
+ * // `npx atproto-oauth-core key` prints a value for the variable.
+ * const keyset = [await WebKey.fromImportable(process.env.CLIENT_KEY)]
+ * ```
+ */
 export class WebKey extends Key {
   readonly #sign: Signer
   readonly #keyPair: KeyPair | undefined
@@ -50,6 +62,7 @@ export class WebKey extends Key {
     this.#keyPair = keyPair
   }
 
+  /** Makes a new ES256 key. It rejects with `key_invalid` unless `algs` has `ES256`. */
   static async generate(
     algs: readonly string[] = ['ES256'],
     options: GenerateOptions = {},
@@ -62,6 +75,7 @@ export class WebKey extends Key {
     return WebKey.fromKeyPair(pair, kid)
   }
 
+  /** Wraps a `CryptoKeyPair` on P-256, also one whose private half is not extractable. */
   static async fromKeyPair(keyPair: KeyPair, kid?: string): Promise<WebKey> {
     const { privateKey, publicKey } = keyPair ?? {}
     if (!privateKey?.algorithm || !publicKey) throw keyError('fromKeyPair() takes a CryptoKeyPair.')
@@ -73,8 +87,11 @@ export class WebKey extends Key {
   }
 
   /**
-   * Takes one private key as people supply it: a JWK, a PEM or multibase, as text, a file's bytes
-   * or an object.
+   * Imports one private key, and checks that its halves match.
+   *
+   * @param input - A JWK, a PEM (PKCS#8 or `EC PRIVATE KEY`) or multibase (`z42…`), as text, a
+   * file's bytes or an object. Text may be quoted, escaped, on one line or in base64.
+   * @param kid - Default: the JWK's, or else the key's thumbprint.
    */
   static async fromImportable(input: string | object | undefined, kid?: string): Promise<WebKey> {
     const [jwk, ...others] = await readKeys(input)
@@ -85,8 +102,8 @@ export class WebKey extends Key {
   }
 
   /**
-   * Takes what `fromImportable` takes, and also several keys: a JWKS, a list, or PEMs one after
-   * another.
+   * Takes what `fromImportable()` takes, and also several keys: a JWKS, a JSON list, or PEMs one
+   * after another. Gives them in that order, ready for the `keyset` option.
    */
   static async importAll(input: string | object | undefined): Promise<WebKey[]> {
     const jwks = await readKeys(input)
@@ -119,30 +136,38 @@ export class WebKey extends Key {
     return new WebKey(jwk, sign)
   }
 
-  /** The WebCrypto keys, unless this key was imported from text. */
+  /** The `CryptoKeyPair`, which IndexedDB can store. A key from text or a JWK has none. */
   get keyPair(): KeyPair | undefined {
     return this.#keyPair
   }
 
   // True also when the private half cannot be exported, and so is not in the JWK.
+  /** Always true, also when the private half cannot be exported, and so is not in the JWK. */
   override get isPrivate(): boolean {
     return true
   }
 
   // The base class caches this in a new accessor on each key, which slows every later use of it.
+  /** The one algorithm of this key: `ES256`, or `ES256K` on secp256k1. */
   override get algorithms(): readonly string[] {
     return [this.alg as string]
   }
 
+  /** The whole key, to store for `fromJwk()`. `undefined` if it is not extractable. */
   override get privateJwk(): Key['privateJwk'] {
     return 'd' in this.jwk ? super.privateJwk : undefined
   }
 
+  /** Signs a JWT. It adds the key's `kid`, unless the header has one, or a `jwk`. */
   async createJwt(header: JwtHeader, payload: JwtPayload): Promise<SignedJwt> {
     const signed = `${this.#encodeHeader(header)}.${encodeJson(payload)}`
     return `${signed}.${base64url(await this.#sign(utf8(signed)))}` as SignedJwt
   }
 
+  /**
+   * Checks an ES256 JWT's signature and claims, and gives its header and payload. For a bad token
+   * it rejects with an error of the `jose` package, which is no `OAuthError`.
+   */
   async verifyJwt<C extends string = never>(
     token: SignedJwt,
     options?: VerifyOptions<C>,

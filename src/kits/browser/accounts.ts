@@ -2,9 +2,14 @@ import type { AtprotoDid } from '@atproto/did'
 import type { Session } from '../../host/stores.js'
 import { type IndexedDbStore, indexedDbStore } from '../../stores/indexed-db-store.js'
 
+/** An account that is signed in in this browser. */
 export interface BrowserAccount {
+  /** The account's permanent id, which `switchAccount()` and `signOut()` take. */
   did: AtprotoDid
-  /** As it was last verified. Absent if it could not be. */
+  /**
+   * As it was last verified, at the sign-in and then about daily. Absent if it could not be, or no
+   * longer points to the account.
+   */
   handle?: string
 }
 

@@ -13,18 +13,40 @@ import { checkReturnTo, loadAfresh, takeFailure } from './navigation.js'
 import { type BrowserAuthOptions, checkBrowserOptions } from './options.js'
 import { NO_ACCOUNTS, Tab } from './tab.js'
 
+/** `returnTo`, and the options of `client.authorize()` except `state` and `redirect_uri`. */
 export type SignInOptions = Omit<AuthorizeOptions, 'state' | 'redirect_uri'> & {
-  /** A page of this origin. Default: the present one. */
+  /**
+   * Where the person comes back to. Default: the present page. Another origin gives
+   * `argument_invalid`.
+   */
   returnTo?: string | URL
 }
 
-/** Sign-in for an app in the page. Make one, and share it. On a server it does nothing. */
+/**
+ * Sign-in for an app with no server of its own. Sessions are kept in IndexedDB, under a key that no
+ * script can export. Make one, and share it.
+ *
+ * Calling it on a server is harmless. There `init()` gives `undefined`, while `client`, `signIn()`,
+ * `signOut()` and `switchAccount()` fail with `config_invalid`.
+ *
+ * @example
+ * ```ts
+ * const auth = createBrowserAuth({ scope: 'atproto', handleResolver: 'https://bsky.social' })
+ * auth.addEventListener('change', () => console.log(auth.session?.did))
+ *
+ * const session = await auth.init()
+ * if (!session) await auth.signIn(prompt('Your handle') ?? '')
+ * ```
+ */
 export function createBrowserAuth(options: BrowserAuthOptions = {}): BrowserAuth {
   checkBrowserOptions(options)
   return new BrowserAuth(options)
 }
 
-/** Sends `change`, in every tab, when `session`, `accounts` or `ended` has changed. */
+/**
+ * What `createBrowserAuth()` gives. It sends `change`, in every tab, when `session`, `accounts` or
+ * `ended` has changed. A token refresh is no change.
+ */
 export class BrowserAuth extends EventTarget {
   readonly #options: BrowserAuthOptions
   // Read at once, as a router may rewrite the address before init() runs.
@@ -32,17 +54,21 @@ export class BrowserAuth extends EventTarget {
   #starting: Promise<OAuthSession | undefined> | undefined
   #tab: Tab | undefined
 
+  /** Apps get one from `createBrowserAuth()`, which checks the options. */
   constructor(options: BrowserAuthOptions) {
     super()
     this.#options = options
   }
 
-  /** The account in use. The object stays the same until that changes. */
+  /**
+   * The account in use, once `init()` has found it. The object stays the same until that changes.
+   * When that account leaves, this is `undefined` even if others remain.
+   */
   get session(): OAuthSession | undefined {
     return this.#tab?.session
   }
 
-  /** Every account that is signed in here. */
+  /** Every account that is signed in here, by DID. The list stays the same until they change. */
   get accounts(): readonly BrowserAccount[] {
     return this.#tab?.accounts ?? NO_ACCOUNTS
   }
@@ -59,7 +85,13 @@ export class BrowserAuth extends EventTarget {
 
   /**
    * Completes a sign-in that has come back to this page, or restores the last account without a
-   * request.
+   * request. Call it on every page load. Calls that overlap share one result.
+   *
+   * It never settles if it has to load another page: that of `returnTo`, or `127.0.0.1` in place of
+   * `localhost`. The new page's call gives the result.
+   *
+   * @throws An `OAuthCallbackError`, once, if the sign-in failed. Its `code` is
+   * `authorization_denied` if the person refused. An earlier account is then still in `session`.
    */
   init(): Promise<OAuthSession | undefined> {
     this.#starting ??= this.#start().finally(() => {
@@ -68,7 +100,12 @@ export class BrowserAuth extends EventTarget {
     return this.#starting
   }
 
-  /** Sends the person to their server. Takes a handle, a DID or a server's URL. */
+  /**
+   * Sends the person to their server, once any refresh has ended. The account joins `accounts`, and
+   * becomes the one in use.
+   *
+   * @param input - A handle, a DID or a server's URL.
+   */
   async signIn(
     input: string,
     { returnTo, scope = this.#options.scope, ...options }: SignInOptions = {},
@@ -82,7 +119,10 @@ export class BrowserAuth extends EventTarget {
     location.assign(url)
   }
 
-  /** Makes another of `accounts` the one in use, in every tab. */
+  /**
+   * Makes another of `accounts` the one in use, in every tab. For any other DID it rejects with the
+   * remedy `sign_in`.
+   */
   async switchAccount(did: string): Promise<OAuthSession> {
     const tab = this.#open()
     const session = await tab.page.client.restore(did, false)
@@ -91,7 +131,12 @@ export class BrowserAuth extends EventTarget {
     return tab.session?.did === did ? tab.session : session
   }
 
-  /** Signs out one account, by default the one in use. No other takes its place unasked. */
+  /**
+   * Deletes a session and revokes its grant. It succeeds offline too. No other account takes its
+   * place unasked.
+   *
+   * @param did - Default: the account in use.
+   */
   async signOut(did?: string): Promise<void> {
     const tab = this.#open()
     const leaving = did ?? tab.session?.did ?? (await tab.page.accounts.read()).current

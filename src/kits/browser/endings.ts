@@ -4,8 +4,16 @@ import type { OAuthError } from '../../errors.js'
 import { isObject } from '../../util/encoding.js'
 import type { BrowserAccount } from './accounts.js'
 
+/** An account that is no longer signed in, and why. */
 export interface EndedSession extends BrowserAccount {
-  /** `unknown` if no tab has told this one why. A reason that comes late takes its place. */
+  /**
+   * Why it left:
+   *
+   * - `signed_out`: the app signed it out, in any tab.
+   * - `grant_ended`: the session was revoked or ran out, or the account moved.
+   * - `storage_cleared`: the site's data was cleared.
+   * - `unknown`: no tab has told this one why. A reason that comes late brings another `change`.
+   */
   reason: 'signed_out' | 'grant_ended' | 'storage_cleared' | 'unknown'
 }
 

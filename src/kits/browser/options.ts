@@ -11,10 +11,21 @@ const SLIPS = { scopes: 'scope', clientId: 'clientMetadata', metadata: 'clientMe
 
 type SetByTheKit = (typeof SET_BY_THE_KIT)[number] | 'responseMode' | 'clientMetadata'
 
+/**
+ * What `createBrowserAuth()` takes: these, and the options of `OAuthClient` except its stores,
+ * runtime, `keyset` and `responseMode`. To sign in by handle, give a `handleResolver`.
+ */
 export interface BrowserAuthOptions extends Omit<OAuthClientOptions, SetByTheKit> {
-  /** What `signIn()` asks for. Default: the scope of `clientMetadata`, or else `atproto`. */
+  /**
+   * What `signIn()` asks for. Default: the scope of `clientMetadata`, or else `atproto`. It is part
+   * of a development client's id, so there a change starts with nobody signed in.
+   */
   scope?: Scopes
-  /** The document that the deployed app serves at its `client_id`. Development needs none. */
+  /**
+   * The document that the deployed app serves at its `client_id`, and not its URL. Development
+   * needs none. The first redirect URI on the page's own origin is used. Without one, loopback gets
+   * a development client, and any other origin `config_invalid`.
+   */
   clientMetadata?: Readonly<OAuthClientMetadataInput> | Readonly<Record<string, unknown>>
 }
 

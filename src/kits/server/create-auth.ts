@@ -19,11 +19,20 @@ import type { AuthOptions } from './setup/options.js'
 import { Site } from './setup/site.js'
 
 /**
- * Sign-in for a server app. It does no I/O until it is used.
+ * Sign-in for a server app: the page, the callback, cookies and sign-out. It does no I/O, so a
+ * build can load it. Keys and stores are checked on first use.
  *
  * @example
- * const auth = createAuth({ origin: 'https://app.example.com', stores, keys: [privateKey] })
- * const session = await auth.getSession(request)
+ * ```ts
+ * const auth = createAuth({
+ *   origin: process.env.PUBLIC_URL ?? 'http://127.0.0.1:3000',
+ *   stores: sqliteStores(new DatabaseSync('auth.db')),
+ *   keys: [process.env.CLIENT_KEY],
+ * })
+ *
+ * // Route /oauth/* and /oauth-client-metadata.json to this:
+ * const response = await auth.handle(request)
+ * ```
  */
 export function createAuth(options: AuthOptions): Auth {
   const context = createContext(options)

@@ -7,15 +7,22 @@ import { insist, invalidGrant, invalidRequest, need, oauthError, type Reply } fr
 
 /** The fields of a client's metadata that a server acts on. */
 export interface PublishedMetadata {
+  /** The id by which the client's requests name it. */
   readonly client_id?: string
+  /** A sign-in may come back to these only. */
   readonly redirect_uris: readonly string[]
+  /** A sign-in may ask for these only. */
   readonly scope?: string
+  /** Without `refresh_token` among them, the client cannot refresh. */
   readonly grant_types?: readonly string[]
+  /** `private_key_jwt` makes the client confidential. */
   readonly token_endpoint_auth_method?: string
+  /** The keys that a confidential client's assertions are checked with. */
   readonly jwks?: PublishedKeys
 }
 
 export interface PublishedKeys {
+  /** Public keys, as JWKs. */
   readonly keys: readonly unknown[]
 }
 

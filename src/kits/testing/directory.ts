@@ -6,8 +6,11 @@ import { randomId } from './random.js'
 export const RESOURCE_METADATA_PATH = '/.well-known/oauth-protected-resource'
 export const SERVER_METADATA_PATH = '/.well-known/oauth-authorization-server'
 
+/** An account of one test network, from its `createAccount()`. */
 export interface TestAccount {
+  /** Its permanent id. On loopback, a handle has the same one in every run. */
   readonly did: `did:plc:${string}`
+  /** Its name, in lower case, as a person would type it to sign in. */
   readonly handle: string
 }
 

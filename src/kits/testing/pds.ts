@@ -2,6 +2,7 @@ import type { Directory, TestAccount } from './directory.js'
 import type { Grant } from './grants.js'
 import { findMissingScope } from './permissions.js'
 
+/** The account whose token came with a call. */
 export interface XrpcCaller extends TestAccount {
   /** What the person granted. */
   readonly scope: string
@@ -9,7 +10,7 @@ export interface XrpcCaller extends TestAccount {
 
 /**
  * Gives a `Response`, or a value to send as JSON, or a promise of either. What it throws, the call
- * rejects with.
+ * rejects with; on loopback it is logged, and becomes a 500.
  */
 export type XrpcHandler = (request: Request, caller: XrpcCaller) => unknown
 

@@ -3,14 +3,22 @@ import type { PublishedKeys, PublishedMetadata } from './clients.js'
 
 /** What the network reads of an `OAuthClient`, ours or the official one. */
 export interface PublishedClient {
+  /** What a real server would fetch from `client_id`. */
   readonly clientMetadata: PublishedMetadata
+  /** A confidential client's public keys. */
   readonly jwks?: PublishedKeys
 }
 
 /** What `createAuth()` gives. */
 export interface ServerAuth {
+  /** Tells the network the app's metadata and origin. */
   readonly client: PublishedClient | PromiseLike<PublishedClient>
-  readonly paths?: { signIn: string }
+  /** Where the app's routes are. */
+  readonly paths?: {
+    /** Where the form is posted. Without `paths`, that is `/oauth/sign-in`. */
+    signIn: string
+  }
+  /** Gets the form, and then the callback. */
   handle(request: Request): Promise<Response>
 }
 

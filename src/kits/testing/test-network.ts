@@ -7,7 +7,20 @@ import { membersOf } from './members.js'
 import { checkTokenLifetime, createServices } from './services.js'
 import { type Serve, Transport } from './transport.js'
 
-/** A PDS, its authorization server, a DID directory and a handle resolver, all in memory. */
+/**
+ * A PDS, its authorization server, a DID directory and a handle resolver, all in memory. A client
+ * runs unchanged against it. Networks open no socket, share nothing, and need no closing.
+ *
+ * @example
+ * ```ts
+ * const network = createTestNetwork()
+ * const auth = createAuth({ origin: 'http://127.0.0.1:3000', ...network.clientOptions })
+ *
+ * const kim = await network.createAccount('kim.example.com')
+ * const cookie = await network.signInCookie(auth, kim)
+ * const session = await auth.getSession(new Headers({ cookie }))
+ * ```
+ */
 export function createTestNetwork(options: TestNetworkOptions = {}): TestNetwork {
   checkOptionNames(options, ['tokenLifetime'])
   checkTokenLifetime(options)

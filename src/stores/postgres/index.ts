@@ -12,14 +12,27 @@ import { prepareTables, TABLES } from './tables.js'
 
 export type { DatabaseOptions, DatabaseStores, PostgresPool, RunStatement }
 
+/** The options of every database's stores, and `lazy`. */
 export interface PostgresOptions extends DatabaseOptions {
-  /** Sends nothing until the stores are used, for a build that loads the app with no database. */
+  /**
+   * Sends nothing until the stores are used, for a build that loads the app with no database.
+   * Default `false`.
+   */
   lazy?: boolean
 }
 
 /**
- * Stores and a lock on the app's own pool or driver, which it never ends. Makes the tables if they
- * are missing, and revokes the rights of Supabase's public roles on them.
+ * Stores and a lock on the app's own pool or driver, which it never ends. Unless it is `lazy`, it
+ * connects at once, makes the tables if they are missing, and revokes the rights of Supabase's
+ * public roles on them.
+ *
+ * @param db - A `Pool` of `pg`, or a function that runs a statement through any driver or ORM.
+ * @example
+ * ```ts
+ * // Give `pool` a listener for "error", or pg ends the process when an idle connection drops.
+ * const stores = await postgresStores(pool)
+ * const auth = createAuth({ origin: 'https://app.example.com', stores })
+ * ```
  */
 export async function postgresStores(
   db: PostgresPool | RunStatement,

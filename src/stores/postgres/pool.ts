@@ -4,16 +4,32 @@ import { invalid } from '../database-options.js'
 import type { Row, RunStatement } from '../sql/statement.js'
 
 interface Connection {
-  query(text: string, values?: string[]): Promise<{ rows: Row[] }>
+  /** Runs one statement, with parameters for `$1`, `$2` and so on. */
+  query(
+    text: string,
+    values?: string[],
+  ): Promise<{
+    /** Objects, by the columns' names. */
+    rows: Row[]
+  }>
+  /** Gives the connection back to the pool, or with `destroy` closes it. */
   release(destroy?: boolean): void
+  /** Hears of a connection that breaks while it is borrowed. */
   on(event: 'error', listener: () => void): unknown
+  /** Removes that listener, before the connection goes back. */
   off(event: 'error', listener: () => void): unknown
 }
 
 /** The part of a `pg` pool that we use. */
 export interface PostgresPool {
+  /** Tells a pool from a single `Client`, which is refused. */
   readonly totalCount: number
-  readonly options?: { max?: number | undefined }
+  /** What the pool was made with. */
+  readonly options?: {
+    /** The stores run this many commands at once. Only work on a held lock goes beyond it. */
+    max?: number | undefined
+  }
+  /** Lends a connection. The stores keep it for one statement. */
   connect(): Promise<Connection>
 }
 

@@ -4,11 +4,22 @@ import { describeFailure, driverError } from '../database-call.js'
 import { invalid } from '../database-options.js'
 
 interface NodeRedis {
-  eval(script: string, options: { keys: string[]; arguments: string[] }): Promise<unknown>
+  /** Runs a Lua script, as the `redis` package does it. */
+  eval(
+    script: string,
+    options: {
+      /** The script's `KEYS`. */
+      keys: string[]
+      /** The script's `ARGV`. */
+      arguments: string[]
+    },
+  ): Promise<unknown>
 }
 
 interface IoRedis {
+  /** Never called. It tells `ioredis` from `redis`. */
   defineCommand: unknown
+  /** Runs a Lua script, as `ioredis` does it. */
   eval(script: string, keyCount: number, ...keysAndArguments: string[]): Promise<unknown>
 }
 
@@ -24,7 +35,7 @@ interface LegacySigns {
   v4?: RedisClient
 }
 
-/** A client or cluster of `redis` or `ioredis`. */
+/** A client or cluster of `redis` or `ioredis`, also `redis` 4 in `legacyMode`. */
 export type RedisClient = NodeRedis | IoRedis
 
 const TAKES = 'redisStores() takes a client of the redis or ioredis package'

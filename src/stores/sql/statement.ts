@@ -6,11 +6,21 @@ export type Row = Record<string, unknown>
 export interface StatementDetails {
   /** The text around the parameters, for a tag such as Drizzle's `sql(template, ...values)`. */
   template: TemplateStringsArray
-  /** For drivers that have one method for statements that give rows, and another for the rest. */
+  /**
+   * False for the statements that make the tables or revoke rights on them. It is for drivers that
+   * have one method for statements that give rows, and another for the rest.
+   */
   returnsRows: boolean
 }
 
-/** Runs one statement, outside any transaction. Gives its rows as objects, or `{ rows }`. */
+/**
+ * Runs one statement through your driver or ORM, outside any transaction.
+ *
+ * @param text - The statement, with `?` for SQLite, and `$1`, `$2` and so on for PostgreSQL.
+ * @param values - Its parameters. They include tokens and keys, so keep them out of query logs.
+ * @returns The rows as objects, in a list or as `{ rows }`. They must keep the columns' names and
+ * give their text as strings, or the call fails with `config_invalid`.
+ */
 export type RunStatement = (
   text: string,
   values: string[],

@@ -6,11 +6,26 @@ import { type Embedded, onEmbedded } from './embedded.js'
 import { type LibSql, onLibSql } from './libsql.js'
 
 interface D1 {
-  prepare(text: string): { bind(...values: string[]): { all(): Promise<{ results: unknown }> } }
+  /** Begins a statement, as D1 does it. */
+  prepare(text: string): {
+    /** Gives each `?` its value. */
+    bind(...values: string[]): {
+      /** Runs the statement. */
+      all(): Promise<{
+        /** The rows, as objects. */
+        results: unknown
+      }>
+    }
+  }
+  /** Never called. It tells D1 from the other drivers. */
   batch: unknown
 }
 
-/** A database of `node:sqlite`, `better-sqlite3` or `bun:sqlite`, a libSQL client, or D1. */
+/**
+ * A database of `node:sqlite`, `better-sqlite3` or `bun:sqlite`, a client of `@libsql/client`, or a
+ * D1 binding. On a local file, give the stores a libSQL client of their own. A `Database` of the
+ * `libsql` package can lose writes, and is refused with `config_invalid`.
+ */
 export type SqliteDatabase = Embedded | D1 | LibSql
 
 const LOSES_WRITES =

@@ -4,14 +4,20 @@ import { driverError } from '../database-call.js'
 import type { Row, RunStatement } from '../sql/statement.js'
 
 interface Prepared {
+  /** Runs the statement, and gives its rows. */
   all(...values: string[]): unknown
+  /** Runs a statement that gives no rows. */
   run(...values: string[]): unknown
 }
 
 export interface Embedded {
+  /** Compiles a statement, which the stores then reuse. */
   prepare(text: string): Prepared
+  /** Runs SQL that has no parameters. */
   exec(text: string): unknown
+  /** Whether a transaction is open, in `node:sqlite`. The stores' writes wait for its end. */
   readonly isTransaction?: boolean
+  /** The same, in `better-sqlite3` and `bun:sqlite`. */
   readonly inTransaction?: boolean
 }
 

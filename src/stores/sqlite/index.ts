@@ -13,8 +13,15 @@ export type { DatabaseOptions, DatabaseStores, RunStatement, SqliteDatabase }
 const LONGEST_PAUSE_MS = 50
 
 /**
- * Stores and a lock on the app's own SQLite database, which it never closes. Makes the tables on
- * first use.
+ * Stores and a lock on the app's own SQLite database, which it never closes. It sends nothing until
+ * its first use, which makes the tables, so a build can load it.
+ *
+ * @param db - An open database, or a function that runs a statement through any driver or ORM.
+ * @example
+ * ```ts
+ * const stores = sqliteStores(new DatabaseSync('auth.db')) // Of node:sqlite.
+ * const auth = createAuth({ origin: 'https://app.example.com', stores })
+ * ```
  */
 export function sqliteStores(
   db: SqliteDatabase | RunStatement,

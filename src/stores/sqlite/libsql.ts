@@ -8,18 +8,29 @@ import type { RunStatement } from '../sql/statement.js'
 import { yieldingIfDue } from './yielding.js'
 
 interface Executor {
-  execute(statement: { sql: string; args: string[] }): Promise<unknown>
+  /** Runs one statement, and gives `{ rows }`. */
+  execute(statement: {
+    /** The statement, with `?` for each parameter. */
+    sql: string
+    /** The parameters, in order. */
+    args: string[]
+  }): Promise<unknown>
+  /** Runs SQL that has no parameters. */
   executeMultiple(sql: string): Promise<unknown>
 }
 
 interface Transaction extends Executor {
+  /** True once the transaction has ended. */
   readonly closed: boolean
+  /** Ends the transaction, and undoes what it has not committed. */
   close(): void
 }
 
 /** The part of `@libsql/client` that we use. */
 export interface LibSql extends Executor {
+  /** `file` for a local database, where each statement gets a transaction of its own. */
   protocol: string
+  /** Begins a transaction that holds no lock yet. */
   transaction(mode: 'deferred'): Promise<Transaction>
 }
 

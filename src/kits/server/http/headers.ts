@@ -5,9 +5,17 @@ import { isObject } from '../../../util/encoding.js'
 type HeadersLike = Pick<Headers, 'get' | 'append'> | Record<string, string | string[] | undefined>
 
 /** A `Request`, Node's `IncomingMessage`, an event of AWS Lambda, or the headers of any. */
-export type RequestLike = HeadersLike | { headers: HeadersLike }
+export type RequestLike =
+  | HeadersLike
+  | {
+      /** Where the cookie is read from, and for a sign-in who sent the request. */
+      headers: HeadersLike
+    }
 
-type NodeResponseLike = { appendHeader(name: string, value: string): unknown }
+type NodeResponseLike = {
+  /** Adds the cookie, and keeps those that are set already. */
+  appendHeader(name: string, value: string): unknown
+}
 
 /** A response's `Headers`, or Node's `ServerResponse`. */
 export type ResponseLike = Pick<Headers, 'append'> | NodeResponseLike

@@ -8,21 +8,33 @@ import { isJsonBody, isResponse, notFound } from './responses.js'
 
 /** What the adapter uses of `IncomingMessage`, and of what Express adds to it. */
 export interface NodeRequest {
+  /** Default: a method that no route takes. */
   method?: string
+  /** The path and the query, as they were sent. */
   url?: string
+  /** Read in place of `url`, from which Express cuts the path that a router is mounted on. */
   originalUrl?: string
+  /** By their names in lower case. */
   headers: Record<string, string | string[] | undefined>
+  /** What a body parser has left, if one ran first. */
   body?: unknown
+  /** True if the stream has been read, so that only `body` is left. */
   readableEnded: boolean
+  /** Gives the body in chunks. More than 16 KiB is refused. */
   on(event: 'data', listener: (chunk: Uint8Array | string) => void): unknown
+  /** Tells when the body has ended, or was cut off. */
   on(event: 'end' | 'error', listener: () => void): unknown
 }
 
 /** What the adapter uses of `ServerResponse`. */
 export interface NodeResponse {
+  /** Set to the status of the `Response`. */
   statusCode: number
+  /** Called for each header but `Set-Cookie`. */
   setHeader(name: string, value: string): unknown
+  /** Called for each cookie, so that those of other middleware stay. */
   appendHeader(name: string, value: string): unknown
+  /** Sends the whole body at once. */
   end(body?: Uint8Array): unknown
 }
 
@@ -33,8 +45,19 @@ type NodeHandler = (
 ) => Promise<void>
 
 /**
- * Middleware for `node:http`, Express and their kind. Other routes go to `next` untouched, or get
- * 404 without it.
+ * Middleware for `node:http`, Express and their kind, also behind a body parser. Other routes go to
+ * `next` with their body unread, or get 404 without it. An error goes to `next(error)`.
+ *
+ * It matches a path exactly as it was sent, so no other spelling slips past a rate limit.
+ *
+ * @example
+ * ```ts
+ * const signInRoutes = toNodeHandler(auth) // In Express: app.use(signInRoutes)
+ *
+ * createServer((request, response) =>
+ *   signInRoutes(request, response, (error) => response.writeHead(error ? 500 : 404).end()),
+ * ).listen(3000, '127.0.0.1')
+ * ```
  */
 export function toNodeHandler(auth: Pick<Auth, 'handle' | 'origin'> & Partial<Auth>): NodeHandler {
   const ownPaths = Object.values(auth.paths ?? DEFAULT_PATHS)
@@ -69,7 +92,11 @@ function urlAsSent(origin: string, target: string): URL | undefined {
  * Sends a `Response` through Node's `ServerResponse`, and keeps the cookies that are set on it.
  *
  * @example
- * await writeResponse(await auth.signIn(request, { handle }), response)
+ * ```ts
+ * async function signInRoute(request: NodeRequest, response: NodeResponse, handle: string) {
+ *   await writeResponse(await auth.signIn(request, { handle }), response)
+ * }
+ * ```
  */
 export async function writeResponse(result: Response, response: NodeResponse): Promise<void> {
   if (!isResponse(result)) {

@@ -13,13 +13,16 @@ import { startAgainIfOvertaken } from './start-again.js'
 export interface LoginInfo {
   /** For `endLogin()`. It is no secret, and is no use as a cookie. */
   id: string
-  /** `undefined`, like `userAgent`, for a login that version 0.2 made. */
+  /** When the browser signed in. `undefined` for a login that version 0.2 made. */
   createdAt: Date | undefined
-  /** Renewed about once a day. */
+  /** Its last visit. It is renewed after a thirtieth of `maxIdleMs`: by default, once a day. */
   usedAt: Date
-  /** What the browser said of itself, so it is text to escape. */
+  /**
+   * What the browser said of itself, cut to 256 characters, so it is text to escape. `undefined` if
+   * it said nothing, or for a login that version 0.2 made.
+   */
   userAgent: string | undefined
-  /** Whether the request came from this browser. */
+  /** Whether the `request` that `listLogins()` was given came from this browser. */
   current: boolean
 }
 

@@ -3,13 +3,18 @@ import { OAuthError } from '../../../errors.js'
 import { isObject } from '../../../util/encoding.js'
 import type { ResponseLike } from '../http/headers.js'
 
+/** The second argument of `getSession()`. `refresh` is required: pass a response alone as it is. */
 export interface GetSessionOptions {
   /**
    * As in `restore()`. With `false` the session's next request refreshes, within that request's
-   * deadline, and only then does a grant that its server has ended show.
+   * deadline, and only then does a grant that its server has ended show. So do not guard your own
+   * data with that alone.
    */
   refresh: boolean | 'auto'
-  /** Where the cookie is sent again from time to time. */
+  /**
+   * Where the cookie is sent again from time to time. Such a response gets
+   * `Cache-Control: private, no-store`; do not replace that with a public one.
+   */
   response?: ResponseLike
 }
 

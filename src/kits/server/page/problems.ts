@@ -20,6 +20,10 @@ const OWN_CODES = {
 export type ProblemCode = OAuthErrorCode | keyof typeof OWN_CODES
 
 export interface Problem {
+  /**
+   * An `OAuthErrorCode`, or one of the routes' own, such as `cancelled`, `refused` or
+   * `other_browser`. For `other_logins_unchecked`, offer a checkbox named `signOutOthers`.
+   */
   code: ProblemCode
   /** Plain words for the person. It is text, not HTML. */
   message: string

@@ -5,16 +5,24 @@ import type { AuthOptions } from '../setup/options.js'
 import type { Site } from '../setup/site.js'
 import { ENGLISH, type PageMessages } from './messages.js'
 
+/** The look and the texts of the built-in pages. A wrong or unknown one gives `config_invalid`. */
 export interface PageOptions {
-  /** A provider, such as `https://bsky.social`. It adds its button, and "Create an account". */
+  /**
+   * The origin of a provider's PDS or entryway, such as `https://bsky.social`, and not of its
+   * website. It adds "Continue with …" and "Create an account", and takes sign-ins without a
+   * handle.
+   */
   server?: string
-  /** An image: a path on this site, an `https://` URL or a `data:` URL. */
+  /**
+   * An image: a path on this site, an `https://` URL or a `data:` URL. It is shown on white, and on
+   * near black.
+   */
   logo?: string
-  /** The colour of the main button, as `#rgb` or `#rrggbb`. */
+  /** The colour of the main button, as `#rgb` or `#rrggbb`. Its text turns black or white. */
   accent?: string
   /** The language of `messages`, such as `de`. It also sets their direction. Default: `en`. */
   lang?: string
-  /** Texts in place of the English ones. */
+  /** Plain texts in place of the English ones. `{app}` and `{server}` are filled in. */
   messages?: Partial<PageMessages>
 }
 

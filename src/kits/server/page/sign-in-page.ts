@@ -5,17 +5,22 @@ import type { PageSettings } from './settings.js'
 
 /** What a sign-in page shows. All of it is text, which has to be escaped. */
 export interface SignInView {
+  /** `metadata.client_name`, or else the origin's host. */
   appName: string
-  /** What the person typed. */
+  /** What the person typed, to fill the field in again. It is empty at first. */
   handle: string
-  /** A path on this site. */
+  /** A path on this site. Send it on in a hidden field of that name. */
   returnTo: string
-  /** Optional scopes that were asked for. Send them on in a field of that name. */
+  /** Optional scopes that were asked for. Send them on in a hidden field of that name. */
   scope?: string
-  /** Likewise. */
+  /** The prompt that was asked for. Send it on in a hidden field of that name. */
   prompt?: string
+  /** Why the last try failed. Absent on a first visit. */
   error?: Problem
-  /** The browser is signed in already, so offer a link to the app's first page. */
+  /**
+   * The browser is signed in already. Offer a link to the app's first page, and not to `returnTo`,
+   * which anybody can choose.
+   */
   isSignedIn?: true
   /**
    * The app began this sign-in with `data`, `login: false` or a DID, so no form can repeat it. Show

@@ -5,22 +5,38 @@ import { isObject, utf8 } from '../../../util/encoding.js'
 import { type AppScopes, listScopes } from '../setup/app-scopes.js'
 import { FORM_PROMPTS } from './begin.js'
 
+/** The second argument of `auth.signIn()`. */
 export interface SignInOptions {
-  /** A handle, a DID or a server's URL. Default: `page.server`. */
+  /** A handle, a DID or a server's URL. Default: `page.server`, without which it is required. */
   handle?: string
-  /** Scopes of `optionalScope`, to ask for besides the others. */
+  /** Scopes of `optionalScope`, to ask for besides the others. The person can refuse them. */
   scope?: Scopes
-  /** Such as `create`, for a new account. */
+  /**
+   * As in `client.authorize()`, except that `create`, for a new account, goes only to a server that
+   * offers it.
+   */
   prompt?: AuthorizeOptions['prompt']
-  /** The languages for the server's pages, such as `de en`. Each is cut to language and country. */
+  /**
+   * The languages for the server's pages, such as `de-CH en` or an `Accept-Language` header. The
+   * first ten count, and each is cut to its language and country.
+   */
   ui_locales?: string
-  /** Up to 4 KiB of JSON, for `onSignIn`. It is stored, and never sent to the browser. */
+  /**
+   * Up to 4 KiB of JSON, for `onSignIn`. It is kept with the pending sign-in, and never sent to the
+   * browser. No form can set it.
+   */
   data?: unknown
-  /** A path on this site. */
+  /**
+   * Where the person goes afterwards: a path on this site. The default, another site and the routes
+   * of `paths` all become the app's first page.
+   */
   returnTo?: string
-  /** With `false`, it only connects the account, and signs no browser in or out. */
+  /**
+   * With `false`, it only connects the account, as for background work, and signs no browser in or
+   * out. It must still end in the browser that began it. Default `true`.
+   */
   login?: boolean
-  /** Ends the account's other logins. */
+  /** Ends the account's other logins. It cannot go with `login: false`. Default `false`. */
   signOutOthers?: boolean
 }
 

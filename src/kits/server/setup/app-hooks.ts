@@ -8,6 +8,7 @@ import type { AuthOptions } from './options.js'
 
 /** What `onSignIn` is told. Nothing is stored yet, so it cannot call the PDS. */
 export interface SignInInfo {
+  /** The account's permanent id. Key your users by it. */
   did: AtprotoDid
   /** `undefined` if the handle does not point back to the account, or cannot be checked now. */
   handle: string | undefined
@@ -15,6 +16,7 @@ export interface SignInInfo {
   scope: string
   /** What the app gave to `auth.signIn()`. A form cannot set it. */
   data: unknown
+  /** The path that the person is about to go to. */
   returnTo: string
   /** False if the account is only being connected, by `auth.signIn({ login: false })`. */
   login: boolean
@@ -22,22 +24,39 @@ export interface SignInInfo {
   request: Request
 }
 
+/** What `onSignIn` may return. To admit the person, it need return nothing. */
 export interface SignInDecision {
-  /** Admits nobody, and shows these words to the person, as text. */
+  /**
+   * Admits nobody, and revokes the new grant. The person sees these words as text, cut to 500
+   * characters, with status 403. An empty string shows `page.messages.refused`.
+   */
   refuse?: string
-  /** Where the person goes instead. */
+  /** A path on this site, where the person goes instead. */
   returnTo?: string
 }
 
+/**
+ * Admits or refuses a sign-in. A throw, a wait of over 30 seconds, or a result that is no decision,
+ * such as `false`, admits nobody and reaches `onError` as `hook_failed`.
+ */
 // biome-ignore lint/suspicious/noConfusingVoidType: a hook with nothing to say has no return
 export type OnSignIn = (signIn: SignInInfo) => Awaitable<SignInDecision | undefined | void>
 
-/** It never holds a token. */
+/** What `onEvent` is told. It never holds a token. */
 export interface AuthEvent {
+  /**
+   * What happened:
+   *
+   * - `sign_in`: a sign-in through the routes was stored.
+   * - `sign_in_failed`: one failed, also by a typo.
+   * - `sign_out`: a browser signed out, changed accounts, or was ended by `endLogin()`.
+   * - `refresh`: new tokens were stored. A sign-in causes one if the account has browsers.
+   * - `session_ended`: the session was deleted, also by `client.revoke()`, which has no `sign_out`.
+   */
   type: 'sign_in' | 'sign_in_failed' | 'sign_out' | 'refresh' | 'session_ended'
-  /** Absent if a sign-in failed before its account was verified. */
+  /** The account. Absent if a sign-in failed before it was verified. */
   did?: string
-  /** Why a sign-in failed, or a session ended. */
+  /** Why a sign-in failed, or a session ended: `session_revoked` for a sign-out. */
   code?: ProblemCode
 }
 

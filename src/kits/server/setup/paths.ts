@@ -3,11 +3,25 @@ import { parseUrl } from '../../../util/encoding.js'
 import { checkOptionNames } from '../../../util/option-names.js'
 import { warnOnce } from './warn-once.js'
 
-/** Where the routes are. */
+/** Where the routes are. Each is a path of its own, without a query. */
 export interface AuthPaths {
+  /**
+   * Serves the client metadata. Its URL is the `client_id`, so after a change everybody has to sign
+   * in again. Default `/oauth-client-metadata.json`.
+   */
   metadata: string
+  /**
+   * `GET` shows the sign-in page. `POST` takes a form or JSON with `handle`, `returnTo`, `scope`,
+   * `prompt` and `signOutOthers`, and redirects to the account's server. Default `/oauth/sign-in`.
+   */
   signIn: string
+  /** The redirect URI. It sets the cookie, and leads to `returnTo`. Default `/oauth/callback`. */
   callback: string
+  /**
+   * `GET` shows a page with the buttons. `POST` signs this browser out, or with the field
+   * `everywhere` all of the account's. It also takes `returnTo`, and `did`, the account that your
+   * page shows. Default `/oauth/sign-out`.
+   */
   signOut: string
 }
 

@@ -13,13 +13,16 @@ import { listen } from './listen.js'
 import { frontDoor, router } from './routes.js'
 
 /**
- * The test network on 127.0.0.1, for a browser or another process. It needs Node.
+ * The test network on 127.0.0.1, for a browser or another process. It needs Node, and starts
+ * without accounts. Any program on the machine can sign in as any of them, so keep real data out.
  *
  * @example
+ * ```ts
  * const network = await startTestNetwork()
  * await network.createAccount('kim.test')
  * const auth = createAuth({ origin: 'http://127.0.0.1:3000', ...network.clientOptions })
  * await network.close()
+ * ```
  */
 export async function startTestNetwork(
   options: StartTestNetworkOptions = {},
