@@ -116,7 +116,7 @@ export class OAuthClient extends DeprecatedMembers {
    * ```ts
    * const state = crypto.randomUUID() // Keep it in a cookie, and compare it in the callback.
    * const url = await client.authorize('kim.example.com', { state })
-   * const response = Response.redirect(url, 303)
+   * const response = new Response(null, { status: 303, headers: { location: url.href } })
    * ```
    */
   authorize(input: string, options?: AuthorizeOptions): Promise<URL> {
