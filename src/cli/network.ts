@@ -16,7 +16,7 @@ Runs a PDS with test accounts on 127.0.0.1, until Ctrl-C. Nothing on it is real.
 It has ${DEFAULT_HANDLES.join(', ')}, and each handle that you name.
 
 A handle has the same DID in every run. Records, blobs and sign-ins are kept in memory.
-There is no AppView. To add a method such as getProfile, see docs/local-network.md.
+There is no AppView. To add a method such as getProfile, see docs/guides/testing.md.
 
   --port <number>  Default ${DEFAULT_PORT}. With 0, any free port.
 

@@ -17,7 +17,7 @@ export interface IndexedDbStore<V> extends Required<RecordStore<V>> {
   sweep(): Promise<void>
 }
 
-/** The stored format, which docs/browser.md states. */
+/** The stored format, which kits/browser/README.md states. */
 interface Entry {
   rest: Partial<InternalStateData>
   keyPair?: CryptoKeyPair

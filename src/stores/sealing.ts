@@ -30,7 +30,7 @@ function isSealed(text: string): boolean {
 
 /**
  * Encrypts records as compact JWEs whose authenticated header names the key that they are stored
- * under. Later releases must open this format: see docs/deploying.md.
+ * under. Later releases must open this format: see README.md beside this file.
  */
 export class Sealer {
   readonly #secrets: Uint8Array<ArrayBuffer>[]

@@ -7,7 +7,7 @@ declare const LOCAL_NETWORK: { options: BrowserAuthOptions; handles: string[] } 
 
 export const testHandles = LOCAL_NETWORK?.handles
 
-// A deployed app adds `clientMetadata`: see docs/browser.md in the package.
+// A deployed app adds `clientMetadata`: see docs/guides/browser-app.md in the package.
 export const auth = createBrowserAuth({
   scope: ['atproto', scopes.repo(POSTS, 'create')],
   // A page cannot query DNS, so a service resolves handles. It sees each handle, and the visitor's address.

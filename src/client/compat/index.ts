@@ -1,2 +1,2 @@
-// Only for the official wrappers and their apps. docs/migrating.md names each replacement.
+// Only for the official wrappers and their apps. Each member's TSDoc names its replacement.
 export { clientMetadataSchema } from './client-metadata-schema.js'

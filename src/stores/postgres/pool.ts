@@ -43,7 +43,7 @@ WHERE usename = current_user AND datname = current_database() AND wait_event_typ
 
 const NOT_A_POOL =
   'postgresStores() takes a Pool of the pg package, not a Client or a URL, or a function that ' +
-  'runs a statement. For an ORM, see docs/stores.md.'
+  'runs a statement. For an ORM, see docs/reference/stores.md.'
 
 /** Reads and writes compete for the same connections. */
 export function queuesFor(pool: PostgresPool): Queues | undefined {

@@ -91,6 +91,6 @@ function warnOfExposedTables(error: unknown): void {
   const { reason } = describeFailure(error)
   console.warn(
     'atproto-oauth-core: the roles anon or authenticated have rights on the atproto_oauth ' +
-      `tables, and revoking them failed (${reason}). Run the REVOKE in docs/deploying.md.`,
+      `tables, and revoking them failed (${reason}). Run the REVOKE in docs/reference/stores.md.`,
   )
 }

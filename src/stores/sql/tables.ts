@@ -16,7 +16,7 @@ export async function createTables(tables: Tables, query: Query): Promise<void> 
     if (!tables.isForbidden(error)) throw error
     const { reason, cause } = describeFailure(error)
     const problem = `The tables are missing and cannot be made (${reason}).`
-    throw invalid(`${problem} Run the SQL in docs/deploying.md.`, cause)
+    throw invalid(`${problem} Run the SQL in docs/reference/stores.md.`, cause)
   }
 }
 

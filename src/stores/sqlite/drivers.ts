@@ -33,7 +33,7 @@ const LOSES_WRITES =
   'writes.'
 const NOT_A_DATABASE =
   'sqliteStores() takes an open database of node:sqlite, better-sqlite3, bun:sqlite, libSQL or ' +
-  'D1, or a function that runs a statement. For an ORM, see docs/stores.md.'
+  'D1, or a function that runs a statement. For an ORM, see docs/reference/stores.md.'
 
 // Reads take microseconds, and a write milliseconds. One at a time, they would alternate.
 const READS_AT_ONCE = 16
