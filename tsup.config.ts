@@ -2,7 +2,7 @@ import { rmSync } from 'node:fs'
 import { writeFile } from 'node:fs/promises'
 import { pathToFileURL } from 'node:url'
 import { defineConfig } from 'tsup'
-import { ENTRIES } from './entries.ts'
+import { ENTRIES } from './scripts/entries.ts'
 
 // Node wrappers up to 0.3 are CommonJS and pass the core's names on. For `import { name }` from them, Node reads those
 // names out of the core's text, and only out of CommonJS. This file lists them, and loads the one ES module.

@@ -1,6 +1,6 @@
 import { readFileSync } from 'node:fs'
 import { expect, test } from 'vitest'
-import { compile } from '../types/compile.ts'
+import { compile } from '../unit/types/compile.ts'
 
 const page = readFileSync(new URL('../../docs/stores.md', import.meta.url), 'utf8')
 const DECLARATIONS = {

@@ -1,7 +1,7 @@
 import { cp } from 'node:fs/promises'
 import { basename, join } from 'node:path'
 import { beforeAll, expect, test } from 'vitest'
-import { ENTRIES, specifierOf } from '../../entries.ts'
+import { ENTRIES, specifierOf } from '../../scripts/entries.ts'
 import { typeErrors } from '../platforms/support/run.ts'
 import { node10Paths } from './manual.ts'
 import { createProject, manifestOf, type Project } from './project.ts'

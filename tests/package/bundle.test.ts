@@ -1,7 +1,7 @@
 import { execFileSync } from 'node:child_process'
 import { generateKeyPairSync } from 'node:crypto'
 import { expect, test } from 'vitest'
-import { ENTRIES as SOURCES, specifierOf } from '../../entries.ts'
+import { ENTRIES as SOURCES, specifierOf } from '../../scripts/entries.ts'
 import { bundleOf, startOf, TESTS } from './bundle.ts'
 
 const CLIENT = "export { OAuthClient } from 'atproto-oauth-core'"

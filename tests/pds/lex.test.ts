@@ -1,7 +1,7 @@
 import { Client } from '@atproto/lex'
 import { expect, test } from 'vitest'
 import { useReferencePds } from '../support/reference-pds.ts'
-import { compile } from '../types/compile.ts'
+import { compile } from '../unit/types/compile.ts'
 
 const pds = useReferencePds()
 

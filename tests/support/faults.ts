@@ -1,5 +1,6 @@
 // Answers for `intercept()`, and the other makings of a bad day.
 import { onTestFinished, vi } from 'vitest'
+import { deferred } from './deferred.ts'
 
 export const json =
   (status: number, body: unknown, headers: Record<string, string> = {}) =>
@@ -22,7 +23,7 @@ export const amended = (fields: object) => async (_sent: unknown, forward: () =>
 
 /** Lets requests reach the server, and holds back each successful answer until `release()`. */
 export function heldAnswer() {
-  const [arrival, gate] = [Promise.withResolvers<void>(), Promise.withResolvers<void>()]
+  const [arrival, gate] = [deferred(), deferred()]
   return {
     arrived: arrival.promise,
     release: gate.resolve,

@@ -1,6 +1,7 @@
 // restore() with a good token, when the authorization server does not answer.
 import { afterEach, expect, test, vi } from 'vitest'
 import { GET_SESSION, never } from '../support/app.ts'
+import { deferred } from '../support/deferred.ts'
 import { fakeNetwork, ISSUER } from '../support/fake/network.ts'
 import { offline, skipAhead } from '../support/faults.ts'
 
@@ -20,8 +21,8 @@ async function newInstance() {
 
 test('a server that hangs costs two seconds once, and its late answer fills the metadata in', async () => {
   const { client, did, intercept, sentOf } = await newInstance()
-  const gate = Promise.withResolvers<void>()
-  const asked = Promise.withResolvers<void>()
+  const gate = deferred()
+  const asked = deferred()
   intercept('server', (_sent, forward) => gate.promise.then(forward, asked.resolve()))
   vi.useFakeTimers({ toFake: ['setTimeout', 'clearTimeout'] })
   const restoring = client.restore(did)

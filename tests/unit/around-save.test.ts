@@ -3,6 +3,7 @@ import { setTimeout } from 'node:timers/promises'
 import { createTestNetwork } from 'atproto-oauth-core/testing'
 import { describe, expect, test, vi } from 'vitest'
 import { createApp, fail, failureOf } from '../support/app.ts'
+import { deferred } from '../support/deferred.ts'
 
 async function setUp(options = {}) {
   const network = createTestNetwork()
@@ -126,7 +127,7 @@ test("waitUntil gets promises that end with their own work, whatever another acc
   const promises: Promise<unknown>[] = []
   const { network, client, signIn, intercept } = await setUp({ waitUntil: (work) => promises.push(work) })
   const [stuck, healthy] = [await signIn(), await network.signIn(client, await network.createAccount())]
-  const [reached, opened] = [Promise.withResolvers<void>(), Promise.withResolvers<void>()]
+  const [reached, opened] = [deferred(), deferred()]
   const hold = (_sent, forward) => {
     reached.resolve()
     return opened.promise.then(forward)

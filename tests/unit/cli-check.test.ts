@@ -4,7 +4,6 @@ import { mkdirSync, readFileSync } from 'node:fs'
 import { join } from 'node:path'
 import { pathToFileURL } from 'node:url'
 import { isAtprotoOauthScope } from '@atproto/oauth-scopes'
-import { isUnicastIpHostname } from '@atproto-labs/fetch-node'
 import { describe, expect, test } from 'vitest'
 import { causesIn, useCli } from '../support/cli.ts'
 import { CONFIDENTIAL, json, PUBLIC_ADDRESS, page, publicClient, reply, useSites } from '../support/client-sites.ts'
@@ -182,16 +181,6 @@ describe.concurrent('a name', () => {
   ])('whose look-up gives %s is not fetched', async (code, cause) => {
     const { status, stdout, network } = await resolvingTo(code)
     expect([status, causesIn(stdout), network]).toEqual([1, containing(cause), ['lookup app.lab.internal']])
-  })
-
-  test.each([
-    ...['127.0.0.1', '10.0.0.7', '100.64.0.1', '169.254.7.7', '192.0.2.1', '172.32.0.1'],
-    ...['::1', 'fd00::1', '::ffff:10.0.0.7', '2001:db8::1', '2600::1'],
-  ])("with the further address %s is fetched only if the PDS's address rule allows", async (address) => {
-    const isAllowed = isUnicastIpHostname(address.includes(':') ? `[${address}]` : address)
-    const { stdout, network } = await resolvingTo([PUBLIC_ADDRESS, address])
-    expect(network.includes(`fetch ${GOOD.client_id}`)).toBe(isAllowed)
-    expect(stdout.includes(`leads to ${address}, which is no public address`)).toBe(!isAllowed)
   })
 
   test("that this machine's DNS64 gave a further address is fetched", async () => {

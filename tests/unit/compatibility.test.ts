@@ -1,13 +1,11 @@
 // What the official wrappers, and the apps built on them, rely on.
-import * as official from '@atproto/oauth-client'
 import * as library from 'atproto-oauth-core'
-import { WebKey } from 'atproto-oauth-core/web'
 import { describe, expect, test, vi } from 'vitest'
 import { fail, failureOf, GET_SESSION } from '../support/app.ts'
-import { hostedMetadata } from '../support/client-metadata.ts'
+import { deferred } from '../support/deferred.ts'
 import { didDocument, fakeNetwork, HANDLE, newDid } from '../support/fake/network.ts'
 
-const { OAuthClient, Keyset, requestLocalLock } = library
+const { OAuthClient, requestLocalLock } = library
 
 describe('a subclass', () => {
   test('overrides restore and revoke, and the core never calls them behind its back', async () => {
@@ -30,18 +28,6 @@ describe('a subclass', () => {
     await app.client.revoke(app.did)
     expect([calls, app.refreshes(), app.sessions.texts.size]).toEqual([['restore', 'revoke'], 1, 0])
   })
-
-  test('reads responseMode and keyset', async () => {
-    const key = await WebKey.generate()
-    const options = { clientMetadata: hostedMetadata('wrapper'), responseMode: 'fragment' }
-    for (const keyset of [[null, key, false], new Set([key]), new Keyset([key]), new official.Keyset([key])]) {
-      const { client } = fakeNetwork().app({ ...options, keyset })
-      expect(client.responseMode).toBe('fragment')
-      expect(client.keyset).toBeInstanceOf(Keyset)
-      expect(client.keyset!.get(key.kid!)).toBe(key)
-    }
-    expect(fakeNetwork().app({ keyset: undefined }).client.keyset).toBeUndefined()
-  })
 })
 
 test('abortRequest leaves a slow sign-in able to finish', async () => {
@@ -54,7 +40,7 @@ test('abortRequest leaves a slow sign-in able to finish', async () => {
 
 test('requestLocalLock takes turns by name, and passes on results and failures', async () => {
   const log: string[] = []
-  const { promise: held, resolve: release } = Promise.withResolvers<void>()
+  const { promise: held, resolve: release } = deferred()
   const first = failureOf(requestLocalLock('a', () => held.then(() => log.push('first')).then(fail)))
   const second = requestLocalLock('a', () => log.push('second'))
   await requestLocalLock('b', () => log.push('other name'))
@@ -100,15 +86,6 @@ describe("the app's own resolvers", () => {
     await app.client.restore(did, true)
     expect(app.client.identityResolver).toBe(identityResolver)
     expect([app.refreshes(), app.sentOf('handle'), app.sentOf('did')]).toEqual([1, [], []])
-  })
-
-  test("didResolver replaces the look-up of documents, and may be the official client's", async () => {
-    const network = fakeNetwork()
-    const fetch = vi.fn((request: Request) => network.clientOptions.fetch(decodeURIComponent(request.url), {}))
-    const app = await network.signedIn({ didResolver: official.createDidResolver({ ...network.clientOptions, fetch }) })
-    await app.client.restore(app.did, true)
-    expect([app.refreshes(), app.sentOf('did')]).toEqual([1, []])
-    expect(fetch).toHaveBeenCalled()
   })
 
   test.each(['identityResolver', 'didResolver'])(

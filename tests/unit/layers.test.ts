@@ -1,9 +1,8 @@
 // The one statement of the source's layers. docs/architecture.md draws it.
-import { globSync, readFileSync } from 'node:fs'
 import { posix } from 'node:path'
-import { fileURLToPath } from 'node:url'
 import { expect, test } from 'vitest'
-import { ENTRIES } from '../../entries.ts'
+import { ENTRIES } from '../../scripts/entries.ts'
+import { filesUnder, readText } from './files.ts'
 
 /** Imports point down this list. */
 const LAYERS = [
@@ -30,8 +29,6 @@ const LAYERS = [
 const BESIDE_THE_CORE = ['stores', 'webcrypto']
 const MAY_USE_THEM = ['cli', 'web.ts', 'kits', ...BESIDE_THE_CORE]
 
-const ROOT = fileURLToPath(new URL('../..', import.meta.url))
-const read = (file: string) => readFileSync(ROOT + file, 'utf8')
 const layerOf = (file: string) => file.split('/')[1]
 const namesIn = (list = '') => [...list.matchAll(/(?:^|,)\s*(?:type\s+)?(\w+)/g)].map(([, name]) => name)
 const LINK = /(?:(?:\{([^{}]*)\}\s*)?\bfrom |\bimport\(|^import )'([^']+)'/gm
@@ -45,7 +42,7 @@ function linksOf(file: string, text: string) {
 }
 
 function exportsOf(file: string): string[] {
-  const text = read(file)
+  const text = readText(file)
   const listed = [...text.matchAll(/^export (?:type )?\{([^}]*)\}/gm)].flatMap(([, list]) => namesIn(list))
   const declared = [...text.matchAll(/^export (?:async )?\w+ (\w+)/gm)].map(([, name]) => name)
   const passedOn = [...text.matchAll(/^export \* from '(\..*)\.js'/gm)].map(([, to]) =>
@@ -73,9 +70,9 @@ function faultsOf(file: string, text: string): string[] {
 }
 
 test('every import keeps to the layers', () => {
-  const files = globSync('src/**/*.ts', { cwd: ROOT }).map((file) => file.replaceAll('\\', '/'))
+  const files = filesUnder('src', '.ts')
   expect(files.length).toBeGreaterThan(50)
-  expect(files.flatMap((file) => faultsOf(file, read(file)).map((fault) => `${file}: ${fault}`))).toEqual([])
+  expect(files.flatMap((file) => faultsOf(file, readText(file)).map((fault) => `${file}: ${fault}`))).toEqual([])
 })
 
 test.each([

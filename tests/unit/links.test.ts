@@ -1,13 +1,11 @@
 // The package holds the README and docs/, and nothing else that a link could lead to.
-import { existsSync, globSync, readFileSync } from 'node:fs'
+import { existsSync } from 'node:fs'
 import { posix } from 'node:path'
-import { fileURLToPath } from 'node:url'
 import { expect, test } from 'vitest'
+import { filesUnder, ROOT, readText } from './files.ts'
 
-const ROOT = fileURLToPath(new URL('../..', import.meta.url))
-const read = (file: string) => readFileSync(ROOT + file, 'utf8')
-const prose = (page: string) => read(page).replaceAll(/^ *```[\s\S]*?^ *```/gm, '')
-const PACKED = ['README.md', 'LICENSE', ...JSON.parse(read('package.json')).files]
+const prose = (page: string) => readText(page).replaceAll(/^ *```[\s\S]*?^ *```/gm, '')
+const PACKED = ['README.md', 'LICENSE', ...JSON.parse(readText('package.json')).files]
 
 const anchorsOf = (page: string) =>
   [...prose(page).matchAll(/^#+ (.*)/gm)].map(([, title]) =>
@@ -24,13 +22,10 @@ function isBroken(page: string, link: string): boolean {
   return anchor !== undefined && !anchorsOf(file).includes(anchor)
 }
 
-test.each(globSync(['README.md', 'docs/*.md'], { cwd: ROOT }))(
-  'the links of %s work in the installed package',
-  (page) => {
-    const links = [...prose(page).matchAll(/(?:\]\(|src=")(?!https?:)([^)"]+)/g)].map(([, link]) => link)
-    expect(links.filter((link) => isBroken(page, link))).toEqual([])
-  },
-)
+test.each(['README.md', ...filesUnder('docs', '.md')])('the links of %s work in the installed package', (page) => {
+  const links = [...prose(page).matchAll(/(?:\]\(|src=")(?!https?:)([^)"]+)/g)].map(([, link]) => link)
+  expect(links.filter((link) => isBroken(page, link))).toEqual([])
+})
 
 test.each(['src/index.ts', 'docs/nothing.md', 'docs/api.md#nothing'])('the check refuses a link to %s', (link) => {
   expect(isBroken('README.md', link)).toBe(true)

@@ -1,10 +1,10 @@
 // Property tests of key text, with node:crypto as the writer. support/fuzz.ts says how to run them for longer.
 import { createECDH, createPrivateKey } from 'node:crypto'
 import { inspect } from 'node:util'
-import { bytesToMultibase } from '@atproto/crypto'
 import { OAuthError } from 'atproto-oauth-core'
 import { WebKey } from 'atproto-oauth-core/web'
 import * as fc from 'fast-check'
+import { base58btc } from 'multiformats/bases/base58'
 import { describe, expect, test, vi } from 'vitest'
 import { failureOf } from '../support/app.ts'
 import { edited, editOf, FUZZ_CONFIG, holds, isLinear, joined } from '../support/fuzz.ts'
@@ -29,7 +29,7 @@ function keyOf(secret: Uint8Array) {
     sec1: pem('sec1'),
     barePkcs8: pem('pkcs8').replaceAll(/-----.*/g, ''),
     bareSec1: pem('sec1').replaceAll(/-----.*/g, ''),
-    multibase: bytesToMultibase(Uint8Array.from([0x86, 0x26, ...secret]), 'base58btc'),
+    multibase: base58btc.encode(Uint8Array.from([0x86, 0x26, ...secret])),
   }
   return { jwk, texts }
 }

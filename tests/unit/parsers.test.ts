@@ -2,7 +2,7 @@
 // support/fuzz.ts says how to run them for longer.
 import { readFileSync } from 'node:fs'
 import { BlockList } from 'node:net'
-import { isHandleString } from '@atproto/lex'
+import { isValidHandle } from '@atproto/syntax'
 import { OAuthError } from 'atproto-oauth-core'
 import * as fc from 'fast-check'
 import { describe, expect, test, vi } from 'vitest'
@@ -75,7 +75,7 @@ describe('login input', () => {
     const prefix = fc.constantFrom('', '@', 'at://', 'https://bsky.app/profile/')
     const suffix = fc.constantFrom('', '.')
     const RESERVED = /\.(alt|arpa|corp|example|home|internal|intranet|invalid|lan|local\w*|onion|private)$/
-    const domain = fc.domain().filter((name) => isHandleString(name) && !RESERVED.test(name))
+    const domain = fc.domain().filter((name) => isValidHandle(name) && !RESERVED.test(name))
     await holds(
       fc.asyncProperty(domain, margin, prefix, suffix, fc.boolean(), async (handle, around, start, end, loud) => {
         const { urls } = await signInWith(around + start + (loud ? handle.toUpperCase() : handle) + end + around)
@@ -91,7 +91,7 @@ describe('login input', () => {
       fc.asyncProperty(fc.array(editOf(slip, 3), { maxLength: 4 }), async (edits) => {
         const name = `${edited('kim.b.c', edits)}om`
         const { urls } = await signInWith(name)
-        expect(urls[0]?.searchParams.get('handle')).toBe(isHandleString(name) ? name.toLowerCase() : undefined)
+        expect(urls[0]?.searchParams.get('handle')).toBe(isValidHandle(name) ? name.toLowerCase() : undefined)
       }),
     )
   })

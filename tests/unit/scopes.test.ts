@@ -1,11 +1,11 @@
-import { fileURLToPath } from 'node:url'
 import * as reference from '@atproto/oauth-scopes'
 import { joinScopes, scopes } from 'atproto-oauth-core'
+import { build } from 'esbuild'
 import * as fc from 'fast-check'
 import { describe, expect, test } from 'vitest'
-import { bundleOf } from '../package/bundle.ts'
 import { failureOf } from '../support/app.ts'
 import { fakeNetwork, HANDLE, SERVER_METADATA } from '../support/fake/network.ts'
+import { ROOT } from './files.ts'
 import { readPage } from './testing-manual.ts'
 
 const oneOrMore = (one) => fc.oneof(one, fc.array(one, { minLength: 1, maxLength: 4 }))
@@ -102,9 +102,11 @@ test("the manual's table shows what the builder gives", () => {
 })
 
 test('the builder is left out of a bundle that does not use it', async () => {
-  const index = fileURLToPath(new URL('../../src/index.ts', import.meta.url))
-  const hasBuilder = async (names: string) =>
-    (await bundleOf(`export { ${names} } from ${JSON.stringify(index)}`)).text.includes('an NSID such as')
+  async function hasBuilder(names: string) {
+    const stdin = { contents: `export { ${names} } from './src/index.ts'`, resolveDir: ROOT }
+    const { outputFiles } = await build({ stdin, bundle: true, minify: true, format: 'esm', write: false })
+    return outputFiles[0].text.includes('an NSID such as')
+  }
   expect([await hasBuilder('OAuthClient'), await hasBuilder('OAuthClient, scopes')]).toEqual([false, true])
 })
 

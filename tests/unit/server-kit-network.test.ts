@@ -2,7 +2,6 @@
 import dns from 'node:dns'
 import { Socket } from 'node:net'
 import tls from 'node:tls'
-import { unicastFetchWrap } from '@atproto-labs/fetch-node'
 import { createAuth } from 'atproto-oauth-core/server'
 import { afterEach, beforeEach, describe, expect, onTestFinished, test, vi } from 'vitest'
 import { failureOf, never } from '../support/app.ts'
@@ -214,12 +213,6 @@ describe('the address guard', () => {
     expect(await codeOf({}, 'did:web:kim.example.com')).toBe('address_refused')
     expect(await codeOf({ fetch: (url, init) => fetch(url, init) })).toBe('address_refused')
     expect(reached).toEqual([])
-  })
-
-  test('a fetch with a guard of its own, as docs/security.md has it, keeps that guard', async () => {
-    const sent = vi.fn(async () => new Response(null, { status: 503 }))
-    expect(await codeOf({ fetch: unicastFetchWrap({ fetch: sent }) })).toBe('server_unavailable')
-    expect(sent).toHaveBeenCalledWith(expect.any(String), expect.objectContaining({ dispatcher: expect.anything() }))
   })
 
   test.each([

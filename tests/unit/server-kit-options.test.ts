@@ -1,5 +1,4 @@
 // What createAuth() makes of options as people really write them. Nothing leaves the process.
-import { DatabaseSync } from 'node:sqlite'
 import { createAuth } from 'atproto-oauth-core/server'
 import { sqliteStores } from 'atproto-oauth-core/sqlite'
 import { WebKey } from 'atproto-oauth-core/web'
@@ -83,7 +82,7 @@ test.each([
 })
 
 test('an unknown option gets one warning with the nearest name, and spread stores get none', () => {
-  create({ ...sqliteStores(new DatabaseSync(':memory:')) })
+  create({ ...sqliteStores(async () => []) })
   expect(warnings()).toEqual([])
   for (const _twice of [1, 2]) create({ onSignin() {}, optionalScopes: 'blob:*/*' })
   expect(warnings()).toEqual([

@@ -1,6 +1,7 @@
-// One short story for each invariant of src/session. tests/mutants shows that each fails when its invariant is broken.
+// One short story for each invariant of src/session. mutants/ shows that each fails when its invariant is broken.
 import { expect, onTestFinished, test } from 'vitest'
 import { fail, failureOf, GET_SESSION } from '../support/app.ts'
+import { deferred } from '../support/deferred.ts'
 import { fakeNetwork, newDid } from '../support/fake/network.ts'
 import { amended, anotherProcess, heldAnswer, json, sharedLock } from '../support/faults.ts'
 import { syncRuntime } from './model/sync-runtime.ts'
@@ -92,7 +93,7 @@ story('a late response does not replace tokens that came after it', async (world
   const { time, here, elsewhere, did, grant, storedToken } = world
   const { client, intercept } = here()
   // A server that takes the token twice, and whose first response is then worthless.
-  const late = Promise.withResolvers<Response>()
+  const late = deferred<Response>()
   intercept('refresh', () => late.promise, 1)
   expect(await outcomeOf(client.restore(did, true))).toBe('timeout')
   await elsewhere().client.restore(did, true)

@@ -2,6 +2,7 @@
 import { memoryStore } from 'atproto-oauth-core/web'
 import { expect, onTestFinished, test, vi } from 'vitest'
 import { fail, failureOf, GET_SESSION, never } from '../support/app.ts'
+import { deferred } from '../support/deferred.ts'
 import { fakeNetwork } from '../support/fake/network.ts'
 import { anotherProcess, times } from '../support/faults.ts'
 import { syncRuntime } from './model/sync-runtime.ts'
@@ -105,7 +106,7 @@ test(
   'a sign-in whose write landed unanswered is not written again over a sign-out',
   inVirtualTime(async (time, account) => {
     const { store, network, did, anotherClient } = await account()
-    const [{ set }, landed] = [store, Promise.withResolvers<void>()]
+    const [{ set }, landed] = [store, deferred()]
     store.set = (...args) => {
       Object.assign(store, { set }).set(...args)
       landed.resolve()

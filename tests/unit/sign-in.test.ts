@@ -2,6 +2,7 @@ import { OAuthCallbackError } from 'atproto-oauth-core'
 import { jsonStore } from 'atproto-oauth-core/web'
 import { describe, expect, test, vi } from 'vitest'
 import { fail, failureOf, GET_SESSION, never, TextRecords } from '../support/app.ts'
+import { deferred } from '../support/deferred.ts'
 import { didDocument, fakeNetwork, HANDLE, ISSUER, newDid, PDS, PLC, SERVER_METADATA } from '../support/fake/network.ts'
 import { json, skipAhead } from '../support/faults.ts'
 
@@ -46,7 +47,7 @@ describe('authorize', () => {
     'the signal ends a wait for %s, and leaves no state',
     async (kind) => {
       const { client, intercept, states } = fakeNetwork().app()
-      const [controller, reason, write] = [new AbortController(), new Error('left'), Promise.withResolvers<void>()]
+      const [controller, reason, write] = [new AbortController(), new Error('left'), deferred()]
       const abort = () => controller.abort(reason)
       intercept(kind, () => never(abort()))
       states.before.set = () => write.promise.finally(abort())

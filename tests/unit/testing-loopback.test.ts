@@ -3,23 +3,17 @@ import { once } from 'node:events'
 import { createServer } from 'node:net'
 import { gzipSync } from 'node:zlib'
 import { Agent } from '@atproto/api'
-import { NodeOAuthClient } from '@atproto/oauth-client-node'
 import { createAuth } from 'atproto-oauth-core/server'
-import { createTestNetwork, startTestNetwork } from 'atproto-oauth-core/testing'
+import { createTestNetwork } from 'atproto-oauth-core/testing'
 import { WebKey } from 'atproto-oauth-core/web'
 import { describe, expect, onTestFinished, test, vi } from 'vitest'
 import { createApp, failureOf, GET_SESSION } from '../support/app.ts'
-import { hostedMetadata, loopbackMetadata } from '../support/client-metadata.ts'
+import { hostedMetadata } from '../support/client-metadata.ts'
 import { consent, submitConsent } from '../support/consent.ts'
 import { skipAhead } from '../support/faults.ts'
 import { serve } from '../support/ports.ts'
+import { portOf, restart, start, testRestarts } from './testing-loopback.ts'
 import { runExample } from './testing-manual.ts'
-
-async function start(options = {}) {
-  const network = await startTestNetwork(options)
-  onTestFinished(network.close)
-  return network
-}
 
 /** The options go through JSON, as they would to another process. */
 async function signedIn(options = {}) {
@@ -29,23 +23,7 @@ async function signedIn(options = {}) {
   return { ...app, network, kim, session: await network.signIn(app.client, kim) }
 }
 
-const portOf = ({ pdsUrl }) => Number(new URL(pdsUrl).port)
 const textOf = async (response: Response) => (await response.text()).split('<main>')[1].replace(/\s+/g, ' ')
-
-function officialClient({ clientOptions }) {
-  const store = (map = new Map()) => ({
-    get: (key) => map.get(key),
-    set: (key, value) => void map.set(key, value),
-    del: (key) => void map.delete(key),
-  })
-  return new NodeOAuthClient({
-    ...clientOptions,
-    clientMetadata: loopbackMetadata(),
-    stateStore: store(),
-    sessionStore: store(),
-    requestLock: (_name, work) => work(),
-  })
-}
 
 test('it has every member of the network in memory, and options that are plain JSON', async () => {
   const network = await start()
@@ -177,17 +155,6 @@ test('/server gets a cookie, also on an https origin', async () => {
   vi.restoreAllMocks()
 })
 
-test('the official client signs in at the page, posts, refreshes and signs out', async () => {
-  const network = await start()
-  const kim = await network.createAccount('kim.test')
-  const client = officialClient(network)
-  const { session } = await client.callback(await consent(await client.authorize(kim.handle)))
-  network.expireTokens(kim)
-  expect((await new Agent(session).post({ text: 'Hello' })).uri).toContain(kim.did)
-  await session.signOut()
-  expect(network.countGrants(kim)).toBe(0)
-})
-
 test("the manual's script gives Agent a profile", async () => {
   const given = { console: { log() {} } }
   const { network } = await runExample('local-network.md', 'startTestNetwork(', given, (text) =>
@@ -260,40 +227,11 @@ describe('the consent page', () => {
 })
 
 describe('after a restart', () => {
-  async function restart(network) {
-    await network.close()
-    const next = await start({ port: portOf(network) })
-    await next.createAccount('kim.test')
-    return next
-  }
-  const CLIENTS = { ours: ({ clientOptions }) => createApp(clientOptions).client, 'the official one': officialClient }
-  const cases = Object.keys(CLIENTS).flatMap((name) =>
-    ['kim.test', 'pat.test'].flatMap((handle) => [0, 120].map((minutes) => [name, handle, minutes] as const)),
-  )
-
   test('a handle has the DID that it always had', async () => {
     expect((await (await start()).createAccount('Kim.test')).did).toBe('did:plc:testixptixtozhte5mc2qajx')
   })
 
-  // Only kim.test is created again at the start.
-  test.each(cases)('%s ends the session of %s, %i minutes on, and signs in again', async (name, handle, minutes) => {
-    const first = await start()
-    const client = CLIENTS[name](first)
-    const session = await first.signIn(client, await first.createAccount(handle))
-    await new Agent(session).post({ text: 'Before' })
-    const second = await restart(first)
-    skipAhead(minutes * 60_000)
-
-    await expect(new Agent(session).post({ text: 'Between' })).rejects.toThrow()
-    await expect(client.restore(session.did, false)).rejects.toThrow()
-    const url = await client.authorize(session.did)
-    const again = await client.callback(await consent(url, { handle }))
-    const agent = new Agent(again.session)
-    await agent.post({ text: 'After' })
-    const { records } = await agent.app.bsky.feed.post.list({ repo: session.did })
-    expect(records.map(({ value }) => value.text)).toEqual(['After'])
-    expect((await client.authorize(handle)).origin).toBe(second.pdsUrl)
-  })
+  testRestarts('ours', ({ clientOptions }) => createApp(clientOptions).client)
 
   test('a forgotten account has an empty repository and no handle, and its page says how to go on', async () => {
     const { network, client } = await signedIn()

@@ -1,10 +1,15 @@
 // Runs the examples of a page as they are typed.
 import { readFileSync } from 'node:fs'
-import { stripTypeScriptTypes } from 'node:module'
+import { transformSync } from 'esbuild'
 
 const AsyncFunction = (async () => {}).constructor as FunctionConstructor
 
 export const readPage = (page: string) => readFileSync(new URL(`../../docs/${page}`, import.meta.url), 'utf8')
+
+/** Node 20 has no `module.stripTypeScriptTypes`. */
+function withoutTypes(source: string): string {
+  return transformSync(source, { loader: 'ts', tsconfigRaw: { compilerOptions: { verbatimModuleSyntax: true } } }).code
+}
 
 /** Runs the one `ts` block that holds `phrase`, with the free names in `given`. Gives its top-level constants. */
 export function runExample(
@@ -15,11 +20,11 @@ export function runExample(
 ): Promise<any> {
   const blocks = [...readPage(page).matchAll(/^```ts\n([\s\S]*?)^```/gm)].filter(([, code]) => code.includes(phrase))
   if (blocks.length !== 1) throw new Error(`${page} has ${blocks.length} blocks with ${phrase}`)
-  const code = stripTypeScriptTypes(edit(blocks[0][1]))
+  const code = withoutTypes(edit(blocks[0][1]))
   const names = [...code.matchAll(/^const (\w+)/gm)].map(([, name]) => name)
   const body = code
     .replace(/^import (\w+) from/gm, 'import { default: $1 } from')
-    .replace(/^import (\{.*\}) from (.*)/gm, 'const $1 = await load($2);')
+    .replace(/^import (\{[^}]*\}) from (.*);/gm, 'const $1 = await load($2);')
   const run = new AsyncFunction('load', ...Object.keys(given), `${body}\nreturn { ${names} }`)
   return run((name: string) => (MODULES[name] ?? (() => import(name)))(), ...Object.values(given))
 }

@@ -1,34 +1,18 @@
 // `/testing` as an app uses it. tests/pds/testing-contract.test.ts holds its answers to those of the reference PDS.
 import assert from 'node:assert/strict'
-import dns from 'node:dns'
-import { Socket } from 'node:net'
 import { Agent } from '@atproto/api'
-import { JoseKey } from '@atproto/jwk-jose'
-import { NodeOAuthClient, requestLocalLock } from '@atproto/oauth-client-node'
 import { buildAtprotoLoopbackClientMetadata } from 'atproto-oauth-core'
 import { createAuth } from 'atproto-oauth-core/server'
 import { createTestNetwork } from 'atproto-oauth-core/testing'
 import { WebKey } from 'atproto-oauth-core/web'
-import { afterEach, beforeEach, describe, expect, test, vi } from 'vitest'
+import { describe, expect, test, vi } from 'vitest'
 import { createApp, fail, failureOf, GET_SESSION, never } from '../support/app.ts'
-import { hostedMetadata, loopbackMetadata } from '../support/client-metadata.ts'
+import { hostedMetadata } from '../support/client-metadata.ts'
 import { skipAhead } from '../support/faults.ts'
+import { forbidNetwork } from '../support/no-network.ts'
 import { runExample } from './testing-manual.ts'
 
-let waysOut
-beforeEach(() => {
-  waysOut = [
-    vi.spyOn(Socket.prototype, 'connect'),
-    vi.spyOn(dns, 'lookup'),
-    vi.spyOn(dns.promises, 'lookup'),
-    vi.spyOn(globalThis, 'fetch'),
-  ].map((spy) => spy.mockImplementation(fail))
-})
-afterEach(() => {
-  const calls = waysOut.flatMap((spy) => spy.mock.calls)
-  vi.restoreAllMocks()
-  expect(calls).toEqual([])
-})
+forbidNetwork()
 
 async function setUp(options = {}, networkOptions = {}) {
   const network = createTestNetwork(networkOptions)
@@ -115,36 +99,6 @@ describe('signInCookie()', () => {
     network.startOutage()
     await expect(network.signInCookie(auth, kim)).rejects.toThrow(/\/oauth\/sign-in answered 5\d\d\. \w+/)
   })
-})
-
-test.each(['public', 'confidential'])('the official client works on it, as a %s one', async (kind) => {
-  const { network, kim } = await setUp()
-  const store = (map = new Map()) => ({
-    get: async (key) => map.get(key),
-    set: async (key, value) => void map.set(key, value),
-    del: async (key) => void map.delete(key),
-  })
-  const confidential = {
-    keyset: [await JoseKey.generate(['ES256'], 'one')],
-    clientMetadata: {
-      ...hostedMetadata('official'),
-      token_endpoint_auth_method: 'private_key_jwt',
-      token_endpoint_auth_signing_alg: 'ES256',
-      jwks_uri: 'https://official.lab.internal/jwks.json',
-    },
-  }
-  const client = new NodeOAuthClient({
-    ...(kind === 'public' ? { clientMetadata: loopbackMetadata() } : confidential),
-    ...{ stateStore: store(), sessionStore: store(), requestLock: requestLocalLock },
-    ...network.clientOptions,
-  })
-  await network.signIn(client, kim)
-  const { session } = await client.callback((await network.approve(await client.authorize(kim.handle))).searchParams)
-  network.expireTokens(kim)
-  expect(await (await session.fetchHandler(GET_SESSION)).json()).toMatchObject(kim)
-  const before = network.countGrants(kim)
-  await session.signOut()
-  expect(network.countGrants(kim)).toBe(before - 1)
 })
 
 test('a public https client needs no addClient(), and is held to its metadata after it', async () => {

@@ -1,11 +1,9 @@
 // Type-checks modules as an app's strict project would, with the package's entries read from src/.
 import { join, relative } from 'node:path'
-import { fileURLToPath } from 'node:url'
-import { ENTRIES, specifierOf } from '../../entries.ts'
 // The project's compiler: the one that a bare name finds from here is an older one, of a test tool.
-import ts from '../../node_modules/typescript/lib/typescript.js'
-
-export const ROOT = fileURLToPath(new URL('../..', import.meta.url))
+import ts from '../../../node_modules/typescript/lib/typescript.js'
+import { ENTRIES, specifierOf } from '../../../scripts/entries.ts'
+import { ROOT } from '../files.ts'
 
 const OPTIONS: ts.CompilerOptions = {
   strict: true,

@@ -4,7 +4,7 @@ import { spawnSync } from 'node:child_process'
 import { mkdtempSync, readFileSync, rmSync } from 'node:fs'
 import { tmpdir } from 'node:os'
 import { join } from 'node:path'
-import { fileURLToPath } from 'node:url'
+import { ROOT, readText } from '../files.ts'
 import { MUTANTS, type Mutant } from './mutants.ts'
 
 interface Result {
@@ -14,23 +14,24 @@ interface Result {
   failureMessages: string[]
 }
 
-const path = (relative: string) => fileURLToPath(new URL(relative, import.meta.url))
-// The report joins a test's name to that of its `describe` with a space, and the filter with " > ".
-const patternFor = ({ test }: Mutant) => test.replace(/[^\w\s]/g, '\\$&').replaceAll(' ', ' (> )?')
+const VITEST = join(ROOT, 'node_modules/vitest/vitest.mjs')
+const CONFIG = join(ROOT, 'tests/unit/mutants/vitest.config.ts')
+
+const patternFor = ({ test }: Mutant) => test.replace(/[^\w\s]/g, '\\$&')
 
 /** Runs the tests that `mutants` name, on the source as it is or with one mutant. A file that fails to load gives no result. */
 function runTests(mutants: Mutant[], applied?: Mutant): Result[] {
   const folder = mkdtempSync(join(tmpdir(), 'mutants-'))
   const report = join(folder, 'report.json')
   const command = [
-    ...[path('../node_modules/vitest/vitest.mjs'), 'run', '--config', path('vitest.config.ts'), '--maxWorkers', '1'],
+    ...[VITEST, 'run', '--config', CONFIG, '--maxWorkers', '1'],
     ...['--reporter', 'json', '--outputFile', report],
     ...['--testNamePattern', mutants.map(patternFor).join('|')],
     ...new Set(mutants.map(({ testFile }) => testFile)),
   ]
   try {
     const env = { ...process.env, MUTANT: applied?.name ?? '' }
-    spawnSync(process.execPath, command, { env, stdio: ['ignore', 'ignore', 'inherit'] })
+    spawnSync(process.execPath, command, { cwd: ROOT, env, stdio: ['ignore', 'ignore', 'inherit'] })
     const { testResults } = JSON.parse(readFileSync(report, 'utf8'))
     return testResults.flatMap(({ name, assertionResults }) => assertionResults.map((one) => ({ ...one, file: name })))
   } finally {
@@ -44,7 +45,7 @@ function resultFor({ testFile, test }: Mutant, results: Result[]): Result | unde
 
 function judge(mutant: Mutant, unmutated: Result[]): { isCaught: boolean; detail: string } {
   const missed = (detail: string) => ({ isCaught: false, detail })
-  const matches = readFileSync(path(`../../${mutant.file}`), 'utf8').split(mutant.find).length - 1
+  const matches = readText(mutant.file).split(mutant.find).length - 1
   if (matches !== 1) return missed(`its text occurs ${matches} times in ${mutant.file}, not once`)
   const before = resultFor(mutant, unmutated)
   if (!before) return missed(`${mutant.testFile} did not run a test "${mutant.test}"`)

@@ -1,3 +1,5 @@
+import { fileURLToPath } from 'node:url'
+
 /** The source of each entry of the package. The build and the tests read this. */
 export const ENTRIES = {
   index: 'src/index.ts',
@@ -13,3 +15,9 @@ export const ENTRIES = {
 export function specifierOf(entry: string): string {
   return entry === 'index' ? 'atproto-oauth-core' : `atproto-oauth-core/${entry}`
 }
+
+/** For vitest's `resolve.alias`: a test imports an entry by its public name, and gets the source. */
+export const sourceAliases = Object.entries(ENTRIES).map(([entry, file]) => ({
+  find: new RegExp(`^${specifierOf(entry)}$`),
+  replacement: fileURLToPath(new URL(`../${file}`, import.meta.url)),
+}))

@@ -4,6 +4,7 @@ import { syncBuiltinESMExports } from 'node:module'
 import { Socket } from 'node:net'
 import tls from 'node:tls'
 import { unicastFetchWrap } from '@atproto-labs/fetch-node'
+import { createAuth } from 'atproto-oauth-core/server'
 import { afterEach, expect, test, vi } from 'vitest'
 import { createApp, failureOf, GET_SESSION } from '../support/app.ts'
 import { fakeNetwork } from '../support/fake/network.ts'
@@ -53,4 +54,15 @@ test('a whole session runs through the recipe', async () => {
   expect((await session.fetchHandler(GET_SESSION)).status).toBe(200)
   await session.signOut()
   expect(network.server.liveGrants()).toEqual([])
+})
+
+test('with createAuth(), a fetch with a guard of its own, as docs/security.md has it, keeps that guard', async () => {
+  resolveAllTo('10.0.0.1')
+  for (const query of ['resolveTxt', 'resolve4', 'resolve6'] as const) {
+    vi.spyOn(dns.promises, query).mockRejectedValue(Object.assign(new Error('unknown'), { code: 'ENOTFOUND' }))
+  }
+  const sent = vi.fn(async () => new Response(null, { status: 503 }))
+  const client = await createAuth({ origin: 'http://127.0.0.1:3000', fetch: unicastFetchWrap({ fetch: sent }) }).client
+  expect((await failureOf(client.authorize('https://pds.example.com'))).code).toBe('server_unavailable')
+  expect(sent).toHaveBeenCalledWith(expect.any(String), expect.objectContaining({ dispatcher: expect.anything() }))
 })

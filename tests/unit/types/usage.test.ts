@@ -1,8 +1,8 @@
-import { globSync } from 'node:fs'
 import { beforeAll, expect, test } from 'vitest'
-import { compile, ROOT } from './compile.ts'
+import { filesUnder } from '../files.ts'
+import { compile } from './compile.ts'
 
-const files = globSync(['tests/types/usage/*.ts', 'examples/cli.ts'], { cwd: ROOT })
+const files = [...filesUnder('tests/unit/types/usage', '.ts'), 'examples/cli.ts']
 
 let errorsOf: (path: string) => string[]
 beforeAll(() => {

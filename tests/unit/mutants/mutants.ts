@@ -5,7 +5,7 @@ export interface Mutant {
   /** Must occur exactly once in `file`. */
   find: string
   replacement: string
-  /** Under tests/, in the core suite. */
+  /** Under tests/. */
   testFile: string
   /** With the names of its `describe` blocks before it. */
   test: string
