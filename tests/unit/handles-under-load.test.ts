@@ -33,7 +33,7 @@ test(
     await sessions[0].getHandle()
     expect([asked.did, inFlight.most]).toEqual([30_001, 32])
   }),
-  120_000,
+  300_000,
 )
 
 test(

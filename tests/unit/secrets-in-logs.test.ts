@@ -41,7 +41,7 @@ function expectNoSecrets(logged: unknown, secrets: Iterable<string>) {
 describe("a response that Node's fetch cannot parse", () => {
   /** Sends `body` after a malformed header, from a loopback socket. */
   async function malformed(body: string) {
-    const reply = `HTTP/1.1 200 OK\r\nBad Header: 1\r\nContent-Length: ${body.length}\r\n\r\n${body}`
+    const reply = `HTTP/1.1 200 OK\r\nBad(Header): 1\r\nContent-Length: ${body.length}\r\n\r\n${body}`
     const server = createServer((socket) => socket.once('data', () => socket.end(reply))).listen(0, '127.0.0.1')
     onTestFinished(() => void server.close())
     await once(server, 'listening')
