@@ -18,7 +18,7 @@ interface Database {
 export const DATABASES = {
   sqlite: {
     title: 'SQLite',
-    start: async () => (await import('../databases/sqlite-file.ts')).sqliteFile(),
+    start: async () => (await import('../support/sqlite-file.ts')).sqliteFile(),
     async connect(file, library, options) {
       const db = new (await import('node:sqlite')).DatabaseSync(file)
       if (options?.skipsDiskSync) db.exec('PRAGMA synchronous = OFF')

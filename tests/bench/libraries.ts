@@ -3,7 +3,7 @@
 import type { RuntimeLock } from 'atproto-oauth-core'
 import type { DatabaseStores } from 'atproto-oauth-core/sqlite'
 import type { TextStore } from 'atproto-oauth-core/web'
-import { approve, type Person } from '../support/approve.ts'
+import { approve, type Person } from '../../demo/approve.ts'
 
 export type Urls = { pdsUrl: string; plcUrl: string }
 

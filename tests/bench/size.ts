@@ -1,4 +1,4 @@
-import { bundleOf, startOf } from '../package/bundle.ts'
+import { bundleOf, startOf } from '../support/bundle-size.ts'
 import { LIBRARIES, NAMES } from './libraries.ts'
 import { number, row, table } from './markdown.ts'
 

@@ -1,5 +1,5 @@
 // One account's steps against the reference PDS, each with its requests and its time.
-import { approve } from '../support/approve.ts'
+import { approve } from '../../demo/approve.ts'
 import { expectOk, LIBRARIES, memoryTexts, signIn } from './libraries.ts'
 import { slowWire } from './wire.ts'
 import { serveCommands, workerSettings } from './workers.ts'

@@ -7,12 +7,12 @@ import { afterAll, beforeAll, describe, expect, test } from 'vitest'
 import { TextRecords } from '../support/app.ts'
 import { startPgBouncer, startPostgres } from '../support/postgres-server.ts'
 import { startRedis, startRedisCluster } from '../support/redis-server.ts'
+import { sqliteFile } from '../support/sqlite-file.ts'
 import { databaseContract, storeContract } from './contract.ts'
 import { useD1 } from './d1.ts'
 import type { Driver } from './drivers.ts'
 import { connect, SECRET } from './helpers.ts'
 import { startNeon } from './neon.ts'
-import { sqliteFile } from './sqlite-file.ts'
 
 class ConditionalTexts extends TextRecords {
   compareAndSet(key: string, expected?: string, next?: string) {
@@ -67,6 +67,6 @@ describe('D1', () => {
 test('bun:sqlite keeps the contract', { timeout: 180_000 }, async () => {
   const path = (relative: string) => fileURLToPath(new URL(relative, import.meta.url))
   const args = ['test', '--timeout', '60000', path('./contract.bun.ts')]
-  const { stderr } = await promisify(execFile)(path('../platforms/node_modules/.bin/bun'), args, { cwd: path('.') })
+  const { stderr } = await promisify(execFile)(path('../runtimes/node_modules/.bin/bun'), args, { cwd: path('.') })
   expect(stderr).toMatch(/ [1-9]\d+ pass\n 0 fail/)
 })

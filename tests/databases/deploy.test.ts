@@ -3,10 +3,10 @@ import { setTimeout as sleep } from 'node:timers/promises'
 import { afterAll, beforeAll, describe, expect, type TestContext, test } from 'vitest'
 import { type LocalNetwork, startNetwork } from '../support/local-network.ts'
 import type { RedisServer } from '../support/redis-server.ts'
+import { useRelease } from '../support/release.ts'
 import { type Driver, drivers } from './drivers.ts'
 import { eventually, SECRET, startServerFor } from './helpers.ts'
 import { reported, signInThrough, startInstance } from './instance.ts'
-import { useRelease } from './release.ts'
 
 const release = useRelease()
 let network: LocalNetwork

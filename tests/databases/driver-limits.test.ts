@@ -10,9 +10,9 @@ import LibSqlDatabase from 'libsql'
 import { createClient as createOldClient } from 'libsql-client-0.17'
 import { describe, expect, onTestFinished, test } from 'vitest'
 import { failureOf } from '../support/app.ts'
+import { sqliteFile } from '../support/sqlite-file.ts'
 import { startD1 } from './d1.ts'
 import { DID, SECRET, sampleSession } from './helpers.ts'
-import { sqliteFile } from './sqlite-file.ts'
 
 test("Neon's own function is refused, with the line that the manual gives and the contract runs", async () => {
   const sql = neon('postgres://app:unused@127.0.0.1/postgres')

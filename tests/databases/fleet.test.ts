@@ -3,10 +3,10 @@ import { setTimeout as sleep } from 'node:timers/promises'
 import { afterAll, beforeAll, beforeEach, describe, expect, onTestFinished, test } from 'vitest'
 import type { Account } from '../support/local-network.ts'
 import { signIn, useReferencePds } from '../support/reference-pds.ts'
+import { useRelease } from '../support/release.ts'
 import type { Driver } from './drivers.ts'
 import { connect, eventually, SECRET, startServerFor } from './helpers.ts'
 import { type Instance, reported, startInstance } from './instance.ts'
-import { useRelease } from './release.ts'
 
 const PROCESSES = 8
 const ACCOUNTS = 20

@@ -7,10 +7,10 @@ import { sqliteStores } from 'atproto-oauth-core/sqlite'
 import { afterAll, beforeAll, describe, expect, type TestContext, test } from 'vitest'
 import { type LocalNetwork, startNetwork } from '../support/local-network.ts'
 import { sql } from '../support/postgres-server.ts'
+import { useRelease } from '../support/release.ts'
 import type { Driver } from './drivers.ts'
 import { eventually, hold, NEVER_STALE, startServerFor } from './helpers.ts'
 import { type Instance, reported, signInThrough, startInstance } from './instance.ts'
-import { useRelease } from './release.ts'
 
 const LEASE_MS = 10_000
 

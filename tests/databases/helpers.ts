@@ -4,8 +4,8 @@ import { WebKey } from 'atproto-oauth-core/web'
 import { expect, onTestFinished, vi } from 'vitest'
 import { startPostgres } from '../support/postgres-server.ts'
 import { PERSISTENT, startRedis } from '../support/redis-server.ts'
+import { sqliteFile } from '../support/sqlite-file.ts'
 import { type Driver, drivers } from './drivers.ts'
-import { sqliteFile } from './sqlite-file.ts'
 
 export const DID = `did:plc:${'a'.repeat(24)}`
 export const SECRET = 'a secret that is only for these tests'

@@ -2,7 +2,7 @@
 import { fork } from 'node:child_process'
 import { once } from 'node:events'
 import type { DatabaseOptions } from 'atproto-oauth-core/redis'
-import { approve, type Person } from '../support/approve.ts'
+import { approve, type Person } from '../../demo/approve.ts'
 import type { Driver } from './drivers.ts'
 
 export interface InstanceOptions {

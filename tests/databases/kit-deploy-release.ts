@@ -1,9 +1,9 @@
 // `/server` of version 0.2.0. It has a process of its own, as two copies in one would share their locks and tokens.
 import type { Auth } from 'atproto-oauth-core/server'
 import { afterAll, beforeAll, expect, onTestFinished } from 'vitest'
+import { useRelease } from '../support/release.ts'
 import { startProcess } from '../support/test-process.ts'
 import type { Driver } from './drivers.ts'
-import { useRelease } from './release.ts'
 
 /** What the tests do with either version. */
 export interface Version extends Pick<Auth, 'origin' | 'handle' | 'getSession'> {

@@ -1,10 +1,10 @@
 // `/server` of version 0.2.0 and ours on one database, as during a deploy or a rollback. On the reference PDS.
 import { createAuth } from 'atproto-oauth-core/server'
 import { afterAll, beforeAll, describe, expect, onTestFinished, test } from 'vitest'
-import { newPrivateKey } from '../platforms/support/stage.ts'
-import { visit } from '../server-kit/support/visitor.ts'
 import type { Account } from '../support/local-network.ts'
 import { useReferencePds } from '../support/reference-pds.ts'
+import { newPrivateKey } from '../support/stage.ts'
+import { visit } from '../support/visitor.ts'
 import { connect, SECRET, startServerFor } from './helpers.ts'
 import { useReleasedKit, type Version } from './kit-deploy-release.ts'
 

@@ -1,6 +1,6 @@
 // What can be done to an account, and what each does to it when it runs alone.
 import type { Auth } from 'atproto-oauth-core/server'
-import { visit } from '../server-kit/support/visitor.ts'
+import { visit } from '../support/visitor.ts'
 
 export interface Person {
   did: string

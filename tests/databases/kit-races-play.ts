@@ -1,6 +1,6 @@
 // One race: an operation is paused at a store call, a rival runs on another instance, and a third instance looks on.
 import type { Auth } from 'atproto-oauth-core/server'
-import { visit } from '../server-kit/support/visitor.ts'
+import { visit } from '../support/visitor.ts'
 import { type Instance, watching } from './kit-races-instance.ts'
 import {
   type Account,

@@ -1,15 +1,15 @@
 // The hand-over of logins, paused at every store call while another instance, of either version, works on the account.
 import { createTestNetwork, type TestNetwork } from 'atproto-oauth-core/testing'
 import { afterAll, beforeAll, describe, expect, type TestContext, test } from 'vitest'
-import { approve } from '../support/approve.ts'
+import { approve } from '../../demo/approve.ts'
 import { type LocalNetwork, startNetwork } from '../support/local-network.ts'
+import { useRelease } from '../support/release.ts'
+import { sqliteFile } from '../support/sqlite-file.ts'
 import { isExcused, type Released } from './kit-races-excuses.ts'
 import { Instance, type Library, loadCopy, ROOT } from './kit-races-instance.ts'
 import { describeRace, violationsOf } from './kit-races-judge.ts'
 import { OPERATIONS, type Operation, type OperationName, type Person } from './kit-races-operations.ts'
 import { type Fleet, type Plan, play, type Race } from './kit-races-play.ts'
-import { useRelease } from './release.ts'
-import { sqliteFile } from './sqlite-file.ts'
 
 type Pairing = Pick<Plan, 'paused' | 'rivals'>
 

@@ -3,9 +3,9 @@
 import { createAuth } from 'atproto-oauth-core/server'
 import { sqliteStores } from 'atproto-oauth-core/sqlite'
 import { expect, test } from 'vitest'
-import { newPrivateKey } from '../platforms/support/stage.ts'
-import { visit } from '../server-kit/support/visitor.ts'
 import { useReferencePds } from '../support/reference-pds.ts'
+import { newPrivateKey } from '../support/stage.ts'
+import { visit } from '../support/visitor.ts'
 import { useD1 } from './d1.ts'
 import { NEVER_STALE } from './helpers.ts'
 

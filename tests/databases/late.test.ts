@@ -2,10 +2,10 @@
 import { afterAll, beforeAll, describe, expect, type TestContext, test } from 'vitest'
 import { failureOf } from '../support/app.ts'
 import { type LocalNetwork, startNetwork } from '../support/local-network.ts'
+import { sqliteOverHttp } from '../support/sqlite-file.ts'
 import { drivers } from './drivers.ts'
 import { eventually, NEVER_STALE, startServerFor } from './helpers.ts'
 import { reported, signInThrough, startInstance } from './instance.ts'
-import { sqliteOverHttp } from './sqlite-file.ts'
 import { startWire } from './wire.ts'
 
 let network: LocalNetwork

@@ -3,8 +3,8 @@ import { DatabaseSync } from 'node:sqlite'
 import { WebKey } from 'atproto-oauth-core/web'
 import { sql, startPostgres } from '../support/postgres-server.ts'
 import { type RedisServer, startRedis } from '../support/redis-server.ts'
+import { sqliteFile } from '../support/sqlite-file.ts'
 import { drivers } from './drivers.ts'
-import { sqliteFile } from './sqlite-file.ts'
 
 const RECORDS = Number(process.env.RECORDS ?? 1_000_000)
 const SCOPE = 'atproto-oauth:session:did:plc:'

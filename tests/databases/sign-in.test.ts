@@ -1,7 +1,7 @@
 // Whole sign-ins and refreshes on the reference PDS, through each database.
 import { afterAll, beforeAll, describe, expect, onTestFinished, test } from 'vitest'
+import { approve } from '../../demo/approve.ts'
 import { failureOf, GET_SESSION } from '../support/app.ts'
-import { approve } from '../support/approve.ts'
 import { signIn, useReferencePds } from '../support/reference-pds.ts'
 import { drivers } from './drivers.ts'
 import { connect, eventually, SECRET, startServerFor } from './helpers.ts'

@@ -6,11 +6,11 @@ import Database from 'better-sqlite3'
 import { drizzle } from 'drizzle-orm/better-sqlite3'
 import LibSqlDatabase from 'libsql'
 import { expect, onTestFinished, test, vi } from 'vitest'
-import { bundle } from '../platforms/support/bundle.ts'
 import { failureOf } from '../support/app.ts'
+import { bundle } from '../support/bundle.ts'
+import { sqliteFile } from '../support/sqlite-file.ts'
 import { startD1 } from './d1.ts'
 import { connect, DID, eventually, NEVER_STALE, sampleSession } from './helpers.ts'
-import { sqliteFile } from './sqlite-file.ts'
 
 async function newFile() {
   const file = await sqliteFile()

@@ -7,9 +7,9 @@ import redisKeys from '../fixtures/redis-keys.json' with { type: 'json' }
 import fixture from '../fixtures/sealed-session.json' with { type: 'json' }
 import { sql, startPostgres } from '../support/postgres-server.ts'
 import { startRedis } from '../support/redis-server.ts'
+import { sqliteFile } from '../support/sqlite-file.ts'
 import moreRedisKeys from './fixtures/redis-logins-and-caches.json' with { type: 'json' }
 import { connect } from './helpers.ts'
-import { sqliteFile } from './sqlite-file.ts'
 
 const read = (path: string) => readFileSync(new URL(path, import.meta.url), 'utf8')
 

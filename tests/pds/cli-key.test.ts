@@ -4,11 +4,11 @@ import { createAuth } from 'atproto-oauth-core/server'
 import { WebKey } from 'atproto-oauth-core/web'
 import { calculateJwkThumbprint } from 'jose'
 import { expect, onTestFinished, test, vi } from 'vitest'
-import { visit } from '../server-kit/support/visitor.ts'
 import { GET_SESSION } from '../support/app.ts'
 import { causesIn, useCli } from '../support/cli.ts'
 import { json, useSites } from '../support/client-sites.ts'
 import { useReferencePds } from '../support/reference-pds.ts'
+import { visit } from '../support/visitor.ts'
 import { setUpKit } from './server-kit-set-up.ts'
 
 const pds = useReferencePds()

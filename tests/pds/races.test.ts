@@ -1,8 +1,8 @@
 // Sign-outs, sign-ins and callbacks that meet each other, or a refresh in flight.
 import { OAuthCallbackError, TokenRevokedError } from 'atproto-oauth-core'
 import { describe, expect, test, vi } from 'vitest'
+import { approve } from '../../demo/approve.ts'
 import { fail, failureOf, GET_SESSION } from '../support/app.ts'
-import { approve } from '../support/approve.ts'
 import { anotherProcess, heldAnswer, sharedLock } from '../support/faults.ts'
 import { signIn, useReferencePds } from '../support/reference-pds.ts'
 

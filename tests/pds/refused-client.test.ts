@@ -1,8 +1,8 @@
 // When the server refuses the client itself, the message says which URL to check.
 import { WebKey } from 'atproto-oauth-core/web'
 import { beforeAll, expect, test } from 'vitest'
+import { approve } from '../../demo/approve.ts'
 import { failureOf } from '../support/app.ts'
-import { approve } from '../support/approve.ts'
 import { hostedMetadata } from '../support/client-metadata.ts'
 import type { Account } from '../support/local-network.ts'
 import { useReferencePds } from '../support/reference-pds.ts'

@@ -2,8 +2,8 @@
 
 import { WebKey } from 'atproto-oauth-core/web'
 import { describe, expect, test } from 'vitest'
+import { approve } from '../../demo/approve.ts'
 import { type App, GET_SESSION } from '../support/app.ts'
-import { approve } from '../support/approve.ts'
 import { hostedMetadata } from '../support/client-metadata.ts'
 import { sharedLock, skipAhead, times } from '../support/faults.ts'
 import { useReferencePds } from '../support/reference-pds.ts'

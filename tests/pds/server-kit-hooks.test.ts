@@ -2,12 +2,12 @@
 import { setTimeout } from 'node:timers/promises'
 import { createAuth } from 'atproto-oauth-core/server'
 import { describe, expect, onTestFinished, test, vi } from 'vitest'
-import { alertOf, visit } from '../server-kit/support/visitor.ts'
+import { approve } from '../../demo/approve.ts'
 import { migrateAccount } from '../support/account-tasks.ts'
 import { fail, failureOf, GET_SESSION, never } from '../support/app.ts'
-import { approve } from '../support/approve.ts'
 import { startNetwork } from '../support/local-network.ts'
 import { useReferencePds } from '../support/reference-pds.ts'
+import { alertOf, visit } from '../support/visitor.ts'
 import { didsOf, gate, setUpKit } from './server-kit-set-up.ts'
 
 const pds = useReferencePds()

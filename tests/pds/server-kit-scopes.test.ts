@@ -1,10 +1,10 @@
 // optionalScope of createAuth(), against the reference PDS.
 import { describe, expect, test, vi } from 'vitest'
-import { visit } from '../server-kit/support/visitor.ts'
+import { approve } from '../../demo/approve.ts'
 import { publishPermissionSet } from '../support/account-tasks.ts'
 import { fail, failureOf } from '../support/app.ts'
-import { approve } from '../support/approve.ts'
 import { useReferencePds } from '../support/reference-pds.ts'
+import { visit } from '../support/visitor.ts'
 import { setUpKit } from './server-kit-set-up.ts'
 
 const pds = useReferencePds()

@@ -2,7 +2,7 @@
 import { requestLocalLock } from 'atproto-oauth-core'
 import { createAuth } from 'atproto-oauth-core/server'
 import { expect } from 'vitest'
-import { visit } from '../server-kit/support/visitor.ts'
+import { visit } from '../support/visitor.ts'
 
 /** A conditional store whose calls first run `before`, which may throw or wait. */
 export function watchedStore() {

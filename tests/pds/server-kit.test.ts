@@ -2,10 +2,10 @@
 import { createAuth } from 'atproto-oauth-core/server'
 import { createWebRuntime, WebKey } from 'atproto-oauth-core/web'
 import { afterEach, describe, expect, test, vi } from 'vitest'
-import { alertOf, visit } from '../server-kit/support/visitor.ts'
+import { approve } from '../../demo/approve.ts'
 import { fail, failureOf, GET_SESSION, never } from '../support/app.ts'
-import { approve } from '../support/approve.ts'
 import { signIn, useReferencePds } from '../support/reference-pds.ts'
+import { alertOf, visit } from '../support/visitor.ts'
 import { didsOf, gate, setUpKit } from './server-kit-set-up.ts'
 
 const pds = useReferencePds()

@@ -4,8 +4,8 @@ import { OAuthCallbackError, OAuthClient, TokenRefreshError, TokenRevokedError }
 import { WebKey } from 'atproto-oauth-core/web'
 import { decodeJwt, decodeProtectedHeader } from 'jose'
 import { describe, expect, test, vi } from 'vitest'
+import { approve } from '../../demo/approve.ts'
 import { failureOf, GET_SESSION } from '../support/app.ts'
-import { approve } from '../support/approve.ts'
 import { hostedMetadata, SCOPE } from '../support/client-metadata.ts'
 import { signIn, useReferencePds } from '../support/reference-pds.ts'
 

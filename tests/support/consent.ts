@@ -1,5 +1,5 @@
 // A person at the consent page of `startTestNetwork()`, without a browser.
-import { callbackParams } from './approve.ts'
+import { callbackParams } from '../../demo/approve.ts'
 
 export interface Choice {
   /** A DID. Default: the one that the page has picked. */

@@ -1,6 +1,6 @@
 import { afterAll, afterEach, beforeAll } from 'vitest'
+import { approve, type Person } from '../../demo/approve.ts'
 import { type App, createApp } from './app.ts'
-import { approve, type Person } from './approve.ts'
 import { type LocalNetwork, startNetwork } from './local-network.ts'
 
 /** Starts the reference PDS for one test file. The object is filled in before the first test. */

@@ -1,4 +1,4 @@
-// What gives way at each bound, and what must not. tests/package/strangers.test.ts weighs the heap.
+// What gives way at each bound, and what must not. tests/registry/package/strangers.test.ts weighs the heap.
 import { createAuth } from 'atproto-oauth-core/server'
 import { jsonStore, memoryStore } from 'atproto-oauth-core/web'
 import { expect, onTestFinished, test, vi } from 'vitest'

@@ -4,7 +4,7 @@ import { createAuth } from 'atproto-oauth-core/server'
 import { createTestNetwork } from 'atproto-oauth-core/testing'
 import { expect, test } from 'vitest'
 import { watchedStore } from '../pds/server-kit-set-up.ts'
-import { visit } from '../server-kit/support/visitor.ts'
+import { visit } from '../support/visitor.ts'
 
 async function setUp() {
   const network = createTestNetwork()

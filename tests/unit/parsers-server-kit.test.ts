@@ -5,8 +5,8 @@ import { createTestNetwork } from 'atproto-oauth-core/testing'
 import { WebKey } from 'atproto-oauth-core/web'
 import * as fc from 'fast-check'
 import { describe, expect, test, vi } from 'vitest'
-import { visit } from '../server-kit/support/visitor.ts'
 import { edited, editOf, FUZZ_CONFIG, holds, isLinear, joined } from '../support/fuzz.ts'
+import { visit } from '../support/visitor.ts'
 
 vi.setConfig(FUZZ_CONFIG)
 // About the stores in memory.

@@ -8,9 +8,9 @@ import { createAuth } from 'atproto-oauth-core/server'
 import { createWebRuntime, jsonStore } from 'atproto-oauth-core/web'
 import * as fc from 'fast-check'
 import { afterEach, describe, expect, onTestFinished, test, vi } from 'vitest'
-import { visit } from '../server-kit/support/visitor.ts'
 import { failureOf, GET_SESSION } from '../support/app.ts'
 import { fakeNetwork, HANDLE } from '../support/fake/network.ts'
+import { visit } from '../support/visitor.ts'
 
 afterEach(() => vi.restoreAllMocks())
 

@@ -6,9 +6,9 @@ import { createAuth, toNodeHandler, writeResponse } from 'atproto-oauth-core/ser
 import { createTestNetwork } from 'atproto-oauth-core/testing'
 import { WebKey } from 'atproto-oauth-core/web'
 import { afterEach, describe, expect, onTestFinished, test, vi } from 'vitest'
-import { alertOf, visit } from '../server-kit/support/visitor.ts'
 import { failureOf } from '../support/app.ts'
 import { serve } from '../support/ports.ts'
+import { alertOf, visit } from '../support/visitor.ts'
 
 // About the stores in memory.
 vi.spyOn(console, 'warn').mockImplementation(() => {})

@@ -5,9 +5,9 @@ import { createAuth, toNodeHandler } from 'atproto-oauth-core/server'
 import { WebKey } from 'atproto-oauth-core/web'
 import * as fc from 'fast-check'
 import { afterEach, describe, expect, onTestFinished, test, vi } from 'vitest'
-import { alertOf, visit } from '../server-kit/support/visitor.ts'
 import { fail, failureOf } from '../support/app.ts'
 import { serve } from '../support/ports.ts'
+import { alertOf, visit } from '../support/visitor.ts'
 
 const DEV = 'http://127.0.0.1:3000'
 const offline = { fetch: async () => fail(), handleResolver: { resolve: async () => null }, onError() {} }
