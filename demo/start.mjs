@@ -1,9 +1,9 @@
 // `npm start` and `npm run demo`. Plain JavaScript, because it runs on the system's Node, which may be 20.
-import { spawnSync } from 'node:child_process'
 import { existsSync } from 'node:fs'
-import { fileURLToPath } from 'node:url'
+import { installPackages, ROOT, stop } from '../scripts/commands.mjs'
+import { runOnNode24 } from '../scripts/node.mjs'
 
-process.chdir(fileURLToPath(new URL('..', import.meta.url)))
+process.chdir(ROOT)
 const [account, ...extra] = process.argv.slice(2)
 const isDemo = account === 'web' // no handle, as it has no dot
 
@@ -13,13 +13,13 @@ if (!existsSync('dist/index.js')) stop('The package is not built. Run npm instal
 
 if (account === undefined || isDemo) {
   // npm writes this file last, so an interrupted install is taken up again.
-  if (!existsSync('tests/node_modules/.package-lock.json')) {
-    console.log('Installing the reference PDS under tests/. This happens once.')
-    npm('run --silent setup:tests')
+  if (!existsSync('demo/node_modules/.package-lock.json')) {
+    console.log('Installing the reference PDS under demo/. This happens once.')
+    installPackages('demo')
   }
-  npm(`--prefix tests run --silent node -- ../demo/${isDemo ? 'web' : 'local'}.ts`)
+  process.exitCode = await runOnNode24([isDemo ? 'demo/web.ts' : 'demo/command-line.ts'])
 } else {
-  // Compiled for this Node, so that signing in to a real account needs nothing from tests/.
+  // Compiled for this Node, so that signing in to a real account installs nothing.
   const outDir = 'node_modules/.cache/demo'
   const { build } = await import('tsup')
   await build({
@@ -32,14 +32,4 @@ if (account === undefined || isDemo) {
     silent: true,
   })
   await import(`../${outDir}/cli.mjs`)
-}
-
-function npm(command) {
-  const { status } = spawnSync(`npm ${command}`, { shell: true, stdio: 'inherit' })
-  if (status !== 0) process.exit(status ?? 1)
-}
-
-function stop(message) {
-  console.error(message)
-  process.exit(1)
 }

@@ -3,11 +3,10 @@ import { spawn } from 'node:child_process'
 import { once } from 'node:events'
 import { createInterface } from 'node:readline'
 import { text } from 'node:stream/consumers'
-import type { LocalNetwork } from '../tests/support/local-network.ts'
 import { approve, type Person } from './approve.ts'
 
 export interface TerminalOptions {
-  network: LocalNetwork
+  network: { pdsUrl: string; plcUrl: string }
   person: Person
   onLine?: (line: string) => void
 }

@@ -1,9 +1,9 @@
 // `npm run demo`: the Next.js example against a PDS on this machine, until Ctrl-C.
 import { rmSync } from 'node:fs'
 import { setTimeout } from 'node:timers/promises'
-import { createApp } from '../tests/registry/frameworks/support/app.ts'
-import { startNetwork } from '../tests/support/local-network.ts'
-import { freePort } from '../tests/support/ports.ts'
+import { createApp } from './app.ts'
+import { freePort } from './free-port.ts'
+import { startNetwork } from './network.ts'
 
 console.log('Starting the reference PDS on loopback, and installing examples/nextjs in a temporary folder')
 const app = await createApp(process.execPath)
@@ -25,7 +25,12 @@ const port = await freePort()
 const url = `http://127.0.0.1:${port}`
 const server = await app.start(`npm run start -- -p ${port}`, /Ready/, {
   PUBLIC_URL: url,
-  LOCAL_NETWORK: JSON.stringify({ ...network.clientOptions, page: { server: network.pdsUrl } }),
+  LOCAL_NETWORK: JSON.stringify({
+    allowHttp: true,
+    handleResolver: network.pdsUrl,
+    plcDirectoryUrl: network.plcUrl,
+    page: { server: network.pdsUrl },
+  }),
 })
 stops.push(() => server.stop('SIGTERM'))
 

@@ -1,13 +1,14 @@
-// The Nodes that the tests and the demo run on. `node scripts/node.mjs <arguments>` runs Node 24 with those arguments.
-// Plain JavaScript, because it runs on the system's Node, which may be 20.
+// The Nodes that the tests and the demo run on.
+// Plain JavaScript like the other scripts, because it runs on the system's Node, which may be 20.
 import { spawn, spawnSync } from 'node:child_process'
-import { existsSync, linkSync, mkdirSync, mkdtempSync, realpathSync, rmSync, symlinkSync, writeFileSync } from 'node:fs'
+import { once } from 'node:events'
+import { existsSync, linkSync, mkdirSync, mkdtempSync, rmSync, symlinkSync, writeFileSync } from 'node:fs'
 import { delimiter, dirname, join, relative } from 'node:path'
 import { fileURLToPath } from 'node:url'
 
 // Each must be both on conda-forge and on npm. `oldest` is the nearest such version to "engines" in package.json.
 const VERSIONS = { oldest: '20.19.3', 20: '20.20.2', 22: '22.22.3', 24: '24.16.0', 26: '26.10.0' }
-const CACHE = fileURLToPath(new URL('../tests/node_modules/.cache/node', import.meta.url))
+const CACHE = fileURLToPath(new URL('../node_modules/.cache/node', import.meta.url))
 const isWindows = process.platform === 'win32'
 const NODE = isWindows ? 'node.exe' : 'node'
 
@@ -42,7 +43,7 @@ export function nodePath(name) {
 
 function install(version, folder) {
   const run = (command) => {
-    console.error(`Installing Node ${version} under tests/ with ${command.split(' ')[0]}. This happens once.`)
+    console.error(`Installing Node ${version} under node_modules/ with ${command.split(' ')[0]}. This happens once.`)
     const { status } = spawnSync(command, {
       cwd: folder,
       env: userEnv,
@@ -63,18 +64,34 @@ function install(version, folder) {
   return join(folder, 'node_modules/node/bin', NODE)
 }
 
-if (process.argv[1] && realpathSync(process.argv[1]) === fileURLToPath(import.meta.url)) {
+/** Gives the exit status. If the user interrupts, this process ends too, once Node has. */
+export async function runOnNode24(args, { cwd, env } = {}) {
+  let child
+  let isInterrupted = false
   // Ctrl-C reaches the installer or the child from the terminal. This process stays to clean up, or to wait for that.
-  process.on('SIGINT', () => {})
-  let node
+  const onInterrupt = () => {
+    isInterrupted = true
+  }
+  const onTerminate = () => {
+    isInterrupted = true
+    child?.kill()
+  }
+  process.on('SIGINT', onInterrupt).on('SIGTERM', onTerminate)
+
+  const node = node24OrExit()
+  const PATH = dirname(node) + delimiter + process.env.PATH
+  child = spawn(node, args, { cwd, env: { ...process.env, ...env, PATH }, stdio: 'inherit' })
+  const [status] = await once(child, 'exit')
+  process.off('SIGINT', onInterrupt).off('SIGTERM', onTerminate)
+  if (isInterrupted) process.exit(status ?? 1)
+  return status ?? 1
+}
+
+function node24OrExit() {
   try {
-    node = nodePath(24)
+    return nodePath(24)
   } catch (error) {
     console.error(error.message)
     process.exit(1)
   }
-  process.env.PATH = dirname(node) + delimiter + process.env.PATH
-  const child = spawn(node, process.argv.slice(2), { stdio: 'inherit' })
-  child.on('exit', (status) => process.exit(status ?? 1))
-  process.on('SIGTERM', () => child.kill())
 }

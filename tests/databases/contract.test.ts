@@ -5,6 +5,7 @@ import { sqliteStores } from 'atproto-oauth-core/sqlite'
 import { jsonStore, memoryStore } from 'atproto-oauth-core/web'
 import { afterAll, beforeAll, describe, expect, test } from 'vitest'
 import { TextRecords } from '../support/app.ts'
+import { installed } from '../support/installed.ts'
 import { startPgBouncer, startPostgres } from '../support/postgres-server.ts'
 import { startRedis, startRedisCluster } from '../support/redis-server.ts'
 import { sqliteFile } from '../support/sqlite-file.ts'
@@ -67,6 +68,6 @@ describe('D1', () => {
 test('bun:sqlite keeps the contract', { timeout: 180_000 }, async () => {
   const path = (relative: string) => fileURLToPath(new URL(relative, import.meta.url))
   const args = ['test', '--timeout', '60000', path('./contract.bun.ts')]
-  const { stderr } = await promisify(execFile)(path('../runtimes/node_modules/.bin/bun'), args, { cwd: path('.') })
+  const { stderr } = await promisify(execFile)(installed('.bin/bun'), args, { cwd: path('.') })
   expect(stderr).toMatch(/ [1-9]\d+ pass\n 0 fail/)
 })

@@ -1,7 +1,5 @@
-import { createRequire } from 'node:module'
+import { convertV4MiniflareOptions, Miniflare } from 'miniflare'
 import { afterAll, beforeAll } from 'vitest'
-
-const { convertV4MiniflareOptions, Miniflare } = createRequire(new URL('../runtimes/', import.meta.url))('miniflare')
 
 /** workerd with a D1 database bound as `DB`. */
 export async function startD1(script = 'export default {}') {

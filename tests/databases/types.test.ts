@@ -24,7 +24,7 @@ test("the manual's ORM lines compile, and so do the drivers", { timeout: 180_000
     ${lines.map(([, title, line]) => `;async (${DECLARATIONS[title]}) => ${line}`).join('\n')}
     ;(db: import('node:sqlite').DatabaseSync) => sqliteStores(db)
     ;(db: import('better-sqlite3').Database) => sqliteStores(db)
-    ;(db: import('../runtimes/node_modules/@cloudflare/workers-types/index.ts').D1Database) => sqliteStores(db)
+    ;(db: import('../node_modules/@cloudflare/workers-types/index.ts').D1Database) => sqliteStores(db)
     ;(client: import('libsql-client-0.17').Client) => sqliteStores(client)
     ;(client: import('ioredis').Cluster) => redisStores(client)
     // @ts-expect-error

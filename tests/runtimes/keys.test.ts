@@ -1,9 +1,11 @@
 // Hosts differ in which keys their WebCrypto imports, and in what their node:crypto can sign.
+
 import { generateKeyPairSync, verify } from 'node:crypto'
 import { join } from 'node:path'
 import { bytesToMultibase } from '@atproto/crypto'
 import { expect, test } from 'vitest'
 import { nodePath } from '../../scripts/node.mjs'
+import { installed } from '../support/installed.ts'
 import { run } from '../support/run.ts'
 import { CURRENT, startWorker } from './support/workerd.ts'
 
@@ -35,8 +37,8 @@ function check({ jwts, byHost, signedMismatched }, expectedByHost: string[]) {
 test.each([
   ['Node 20', ['P-256', 'secp256k1'], nodePath(20), []],
   ['Node 22', ['P-256', 'secp256k1'], nodePath(22), []],
-  ['Bun', ['P-256'], here('node_modules/.bin/bun'), ['--no-install']],
-  ['Deno', ['P-256', 'secp256k1'], here('node_modules/.bin/deno'), ['run', '--no-lock', '--cached-only']],
+  ['Bun', ['P-256'], installed('.bin/bun'), ['--no-install']],
+  ['Deno', ['P-256', 'secp256k1'], installed('.bin/deno'), ['run', '--no-lock', '--cached-only']],
 ])('%s takes every form of key, and its node:crypto signs on %j', async (_name, byHost, command, flags) => {
   const env = { ...process.env, DENO_NO_UPDATE_CHECK: '1', DO_NOT_TRACK: '1' }
   const args = [...flags, here('scenario/keys-in-process.js'), inputs]

@@ -3,6 +3,7 @@ import { expect, onTestFinished, test } from 'vitest'
 import { nodePath } from '../../scripts/node.mjs'
 import { bundle } from '../support/bundle.ts'
 import { servePage, useChromium } from '../support/chromium.ts'
+import { installed } from '../support/installed.ts'
 import { useReferencePds } from '../support/reference-pds.ts'
 import { run } from '../support/run.ts'
 import { setStage } from '../support/stage.ts'
@@ -16,8 +17,8 @@ test.each([
   ['node 20', nodePath(20), []],
   ['node 22', nodePath(22), []],
   ['node 24', process.execPath, []],
-  ['bun 1', here('node_modules/.bin/bun'), ['--no-install']],
-  ['deno 2', here('node_modules/.bin/deno'), ['run', '--no-lock', '--cached-only', '--allow-net=localhost,127.0.0.1']],
+  ['bun 1', installed('.bin/bun'), ['--no-install']],
+  ['deno 2', installed('.bin/deno'), ['run', '--no-lock', '--cached-only', '--allow-net=localhost,127.0.0.1']],
 ])('the scenario runs on %s, and the process then ends by itself', async (name, command, flags) => {
   const { config, expected } = await setStage(pds, 'server')
   const env = { ...process.env, DENO_NO_UPDATE_CHECK: '1', DO_NOT_TRACK: '1' }

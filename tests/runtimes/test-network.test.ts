@@ -1,6 +1,7 @@
 import { join } from 'node:path'
 import { expect, test } from 'vitest'
 import { nodePath } from '../../scripts/node.mjs'
+import { installed } from '../support/installed.ts'
 import { run } from '../support/run.ts'
 import { CURRENT, OLD, startWorker } from './support/workerd.ts'
 
@@ -10,8 +11,8 @@ const SCRIPT = "import('./scenario/test-network.js').then(({ run }) => run()).th
 
 test.each([
   ['Node 20', nodePath(20), ['-e']],
-  ['Bun', here('node_modules/.bin/bun'), ['--no-install', '-e']],
-  ['Deno', here('node_modules/.bin/deno'), ['eval', '--no-lock', '--cached-only']],
+  ['Bun', installed('.bin/bun'), ['--no-install', '-e']],
+  ['Deno', installed('.bin/deno'), ['eval', '--no-lock', '--cached-only']],
 ])('/testing runs on %s', async (_name, command, flags) => {
   const env = { ...process.env, DENO_NO_UPDATE_CHECK: '1', DO_NOT_TRACK: '1' }
   const output = await run(command, [...flags, SCRIPT], { env, cwd: here('.') })

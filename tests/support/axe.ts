@@ -1,8 +1,8 @@
 import { readFileSync } from 'node:fs'
-import { join } from 'node:path'
 import { expect } from 'vitest'
+import { installed } from './installed.ts'
 
-const AXE = readFileSync(join(import.meta.dirname, '../runtimes/node_modules/axe-core/axe.min.js'), 'utf8')
+const AXE = readFileSync(installed('axe-core/axe.min.js'), 'utf8')
 
 /** Of Playwright or of Puppeteer. */
 type Page = { evaluate(script: string): Promise<any> }

@@ -1,22 +1,13 @@
-import { existsSync } from 'node:fs'
-import { delimiter, join } from 'node:path'
 import { type Browser, chromium, type Page } from 'playwright-core'
 import { afterAll, afterEach, beforeAll } from 'vitest'
+import { programPath } from '../../scripts/programs.mjs'
 import type { Account } from './local-network.ts'
 import { serve } from './ports.ts'
 
 const LOOPBACK_ONLY = '--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE localhost, EXCLUDE 127.0.0.1'
 
-function findChromium(): string {
-  const folders = process.env.PATH!.split(delimiter)
-  const names = ['chromium', 'chromium-browser', 'google-chrome']
-  const found = process.env.CHROMIUM ?? names.flatMap((name) => folders.map((dir) => join(dir, name))).find(existsSync)
-  if (!found) throw new Error('Chromium is not on PATH. Install it, or set CHROMIUM to its executable.')
-  return found
-}
-
 export const launchOptions = () => ({
-  executablePath: findChromium(),
+  executablePath: programPath('chromium'),
   args: ['--disable-background-networking', LOOPBACK_ONLY],
 })
 

@@ -1,30 +1,16 @@
 // The reference PDS and a PLC directory on loopback.
-import { randomBytes } from 'node:crypto'
+import { type Account, callServer, createAccount } from '../../demo/accounts.ts'
 import { startProcess } from './test-process.ts'
 
-export interface Account {
-  did: string
-  handle: string
-  password: string
-}
+export type { Account }
 
 export type LocalNetwork = Awaited<ReturnType<typeof startNetwork>>
 
-/** `env` holds extra fields of the PDS's ServerEnvironment. `@atproto/pds` is the copy that `importer` would get. */
-export async function startNetwork(env: object = {}, importer = import.meta.url) {
+/** `env` holds extra fields of the PDS's ServerEnvironment. */
+export async function startNetwork(env: object = {}, pdsPackage = '@atproto/pds') {
   const file = new URL('./pds-process.ts', import.meta.url)
-  const { ready, call, setFrozen, close } = await startProcess(file, [JSON.stringify(env), importer])
+  const { ready, call, setFrozen, close } = await startProcess(file, [JSON.stringify(env), pdsPackage])
   const { pdsUrl, directUrl, plcUrl }: Record<string, string> = ready
-
-  async function send(method: string, body: object, headers = {}): Promise<Response> {
-    const response = await fetch(`${directUrl}/xrpc/com.atproto.server.${method}`, {
-      method: 'POST',
-      headers: { 'content-type': 'application/json', ...headers },
-      body: JSON.stringify(body),
-    })
-    if (!response.ok) throw new Error(`${method}: ${response.status} ${await response.text()}`)
-    return response
-  }
 
   return {
     pdsUrl,
@@ -33,15 +19,12 @@ export async function startNetwork(env: object = {}, importer = import.meta.url)
     plcUrl,
     /** The options that point a client at this network. */
     clientOptions: { allowHttp: true, handleResolver: pdsUrl, plcDirectoryUrl: plcUrl },
-    async createAccount(name = `u${randomBytes(5).toString('hex')}`): Promise<Account> {
-      const handle = `${name}.test`
-      const password = randomBytes(12).toString('hex')
-      const response = await send('createAccount', { handle, password, email: `${name}@mail.internal` })
-      return { did: (await response.json()).did, handle, password }
-    },
+    createAccount: (name?: string) => createAccount(directUrl, name),
     async deactivate({ handle, password }: Account): Promise<void> {
-      const { accessJwt } = await (await send('createSession', { identifier: handle, password })).json()
-      await send('deactivateAccount', {}, { authorization: `Bearer ${accessJwt}` })
+      const { accessJwt } = await (
+        await callServer(directUrl, 'createSession', { identifier: handle, password })
+      ).json()
+      await callServer(directUrl, 'deactivateAccount', {}, { authorization: `Bearer ${accessJwt}` })
     },
     /** The texts of the account's posts, the newest first. */
     async postsOf(did: string): Promise<string[]> {

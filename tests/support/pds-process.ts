@@ -1,12 +1,8 @@
 // Child process of local-network.ts: a real PLC directory and a real PDS, bound to 127.0.0.1.
 import { randomBytes } from 'node:crypto'
 import { once } from 'node:events'
-import { mkdtemp, rm } from 'node:fs/promises'
-import { createRequire } from 'node:module'
-import { tmpdir } from 'node:os'
-import { join } from 'node:path'
 import { setTimeout } from 'node:timers/promises'
-import { freePort } from './ports.ts'
+import { startServers } from '../../demo/servers.ts'
 import { reroute } from './reroute.mjs'
 import { shiftClock, takeCommands } from './test-process.ts'
 
@@ -30,45 +26,11 @@ globalThis.fetch = async (input, init) => {
   throw new TypeError(`${url.href} is neither registered nor loopback`)
 }
 
-const { PDS, envToCfg, envToSecrets } = await import(createRequire(process.argv[3]).resolve('@atproto/pds'))
-const plcModule = await import('@did-plc/server')
-const { PlcServer, Database } = plcModule.PlcServer ? plcModule : plcModule.default
-
-// Both servers call app.listen(port), which would bind every interface.
-function bindLoopback(app, ownPort?: number) {
-  const listen = app.listen.bind(app)
-  app.listen = (port) => listen(ownPort ?? port, '127.0.0.1')
-}
-
-const plc = PlcServer.create({ db: Database.mock(), port: 0 })
-bindLoopback(plc.app)
-const plcServer = await plc.start()
+const [settings, pdsPackage] = process.argv.slice(2)
+const modules = [await import(pdsPackage), await import('@did-plc/server')] as const
+const { ctx, pdsServer, plcServer, urls, close } = await startServers(...modules, JSON.parse(settings))
 const plcPort = plcServer.address().port
-const plcUrl = `http://localhost:${plcPort}`
-
-const dir = await mkdtemp(join(tmpdir(), 'local-pds-'))
-const port = await freePort()
-const env = {
-  port, // the one in its URL. A test that gives another puts a proxy there.
-  hostname: 'localhost', // the only value that gives an http:// issuer
-  devMode: true,
-  dataDirectory: dir,
-  blobstoreDiskLocation: join(dir, 'blobs'),
-  didPlcUrl: plcUrl, // defaults to the public directory when unset
-  serviceHandleDomains: ['.test'],
-  inviteRequired: false,
-  crawlers: [],
-  lexiconDidAuthority: `did:plc:${'a'.repeat(24)}`, // when unset, include: scopes cause DNS queries
-  jwtSecret: randomBytes(32).toString('hex'),
-  adminPassword: randomBytes(16).toString('hex'),
-  plcRotationKeyK256PrivateKeyHex: randomBytes(32).toString('hex'),
-  ...JSON.parse(process.argv[2] ?? '{}'),
-}
-const pds = await PDS.create(envToCfg(env), envToSecrets(env))
-const { ctx } = pds
-ctx.idResolver.handle.resolve = async () => undefined // foreign handles: no DNS
-bindLoopback(pds.app, port)
-clock.showIn(await pds.start())
+clock.showIn(pdsServer)
 
 const commands = {
   async serveJson(url: string, body: unknown) {
@@ -108,8 +70,4 @@ const commands = {
     routes = given
   },
 }
-const urls = { pdsUrl: `http://localhost:${env.port}`, directUrl: `http://127.0.0.1:${port}`, plcUrl }
-await takeCommands(commands, urls, async () => {
-  await Promise.allSettled([pds.destroy(), plc.destroy()])
-  await rm(dir, { recursive: true, force: true })
-})
+await takeCommands(commands, urls, close)

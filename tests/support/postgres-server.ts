@@ -1,13 +1,14 @@
 // A real PostgreSQL server, and a PgBouncer in front of it, on free loopback ports.
+
 import { execFile } from 'node:child_process'
-import { existsSync, globSync } from 'node:fs'
 import { chown, mkdtemp, rm, writeFile } from 'node:fs/promises'
 import { tmpdir } from 'node:os'
-import { dirname, join } from 'node:path'
+import { join } from 'node:path'
 import { promisify } from 'node:util'
 import pg from 'pg'
+import { startServerProcess } from '../../demo/server-process.ts'
+import { programPath } from '../../scripts/programs.mjs'
 import { freePort } from './ports.ts'
-import { startServerProcess } from './server-process.ts'
 
 export type PostgresServer = Awaited<ReturnType<typeof startPostgres>>
 
@@ -19,10 +20,10 @@ export async function startPostgres() {
   const [port, dir] = await Promise.all([freePort(), ownDirectory()])
   const options = { ...user, cwd: dir, env: { PATH: process.env.PATH, LC_ALL: 'C' } }
   const layout = ['-D', dir, '-U', 'app', '--auth=trust', '--encoding=UTF8', '--no-sync']
-  await promisify(execFile)(program('initdb'), layout, options)
+  await promisify(execFile)(programPath('initdb'), layout, options)
   const args = ['-D', dir, '-p', String(port), '-h', '127.0.0.1', '-k', '']
   const launch = () =>
-    startServerProcess(program('postgres'), args, { ...options, ready: /ready to accept/, exitSignal: 'SIGQUIT' })
+    startServerProcess(programPath('postgres'), args, { ...options, ready: /ready to accept/, exitSignal: 'SIGQUIT' })
   let server = await launch()
   const url = `postgres://app@127.0.0.1:${port}/postgres`
   let databases = 0
@@ -65,7 +66,7 @@ server_reset_query_always = 1
 `
   await writeFile(join(dir, 'pgbouncer.ini'), settings, { mode: 0o644 })
   const options = { ...user, cwd: dir, ready: /process up/, exitSignal: 'SIGKILL' as const }
-  const server = await startServerProcess(program('pgbouncer'), ['pgbouncer.ini'], options)
+  const server = await startServerProcess(programPath('pgbouncer'), ['pgbouncer.ini'], options)
   return {
     url: `postgres://app@127.0.0.1:${port}/postgres`,
     async close() {
@@ -90,10 +91,4 @@ async function ownDirectory(): Promise<string> {
   const dir = await mkdtemp(join(tmpdir(), 'postgres-'))
   if (user) await chown(dir, user.uid, user.gid)
   return dir
-}
-
-// Debian keeps these off an ordinary user's PATH.
-function program(name: string): string {
-  const places = [...globSync('/usr/lib/postgresql/*/bin/initdb').map(dirname), '/usr/sbin']
-  return places.map((place) => join(place, name)).find(existsSync) ?? name
 }

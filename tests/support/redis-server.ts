@@ -5,8 +5,8 @@ import { tmpdir } from 'node:os'
 import { join } from 'node:path'
 import { setTimeout as sleep } from 'node:timers/promises'
 import { promisify } from 'node:util'
+import { startServerProcess } from '../../demo/server-process.ts'
 import { freePort } from './ports.ts'
-import { startServerProcess } from './server-process.ts'
 
 export type RedisServer = Awaited<ReturnType<typeof startRedis>>
 

@@ -1,13 +1,15 @@
 // The manual's React hook and its component, as printed: rendered on a server, then hydrated under strict mode.
-import { readFileSync, symlinkSync, writeFileSync } from 'node:fs'
+
+import { readFileSync, writeFileSync } from 'node:fs'
 import { join } from 'node:path'
 import { build } from 'esbuild'
 import { afterAll, beforeAll, expect, onTestFinished, test } from 'vitest'
+import { installed } from '../../support/installed.ts'
 import { serve } from '../../support/ports.ts'
 import { useReferencePds } from '../../support/reference-pds.ts'
 import { run, typeErrors } from '../../support/run.ts'
 import { answerPdsForm, inPage, press, useBrowser } from './support/browsers.ts'
-import { createProject, ROOT } from './support/vite.ts'
+import { createProject, link, ROOT } from './support/vite.ts'
 
 const pds = useReferencePds()
 const { newPage } = useBrowser('Chromium')
@@ -53,9 +55,8 @@ let project: ReturnType<typeof createProject>
 beforeAll(() => {
   project = createProject(pds.clientOptions)
   for (const [name, text] of Object.entries(FILES)) writeFileSync(join(project.folder, name), text)
-  for (const name of ['react', 'react-dom', '@types']) {
-    symlinkSync(join(import.meta.dirname, 'node_modules', name), join(project.folder, 'node_modules', name))
-  }
+  for (const name of ['react', 'react-dom', '@types/react', '@types/react-dom'])
+    link(installed(name), project.folder, name)
 })
 afterAll(() => project.remove())
 

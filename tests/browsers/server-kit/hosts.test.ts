@@ -1,4 +1,5 @@
 // createAuth() on each runtime and each of our databases, against the reference PDS.
+
 import { mkdtempSync, readFileSync, rmSync } from 'node:fs'
 import { tmpdir } from 'node:os'
 import { join } from 'node:path'
@@ -10,19 +11,19 @@ import { sqliteStores } from 'atproto-oauth-core/sqlite'
 import pg from 'pg'
 import { createClient } from 'redis'
 import { describe, expect, onTestFinished, test } from 'vitest'
+import { startServerProcess } from '../../../demo/server-process.ts'
 import { nodePath } from '../../../scripts/node.mjs'
 import { failureOf } from '../../support/app.ts'
+import { installed } from '../../support/installed.ts'
 import { freePort } from '../../support/ports.ts'
 import { startPostgres } from '../../support/postgres-server.ts'
 import { startRedis } from '../../support/redis-server.ts'
 import { useReferencePds } from '../../support/reference-pds.ts'
 import { run } from '../../support/run.ts'
-import { startServerProcess } from '../../support/server-process.ts'
 import { visit } from '../../support/visitor.ts'
 
 const pds = useReferencePds()
 const here = (path: string) => join(import.meta.dirname, path)
-const installed = (path: string) => here(`../../runtimes/node_modules/${path}`)
 const env = { ...process.env, DENO_NO_UPDATE_CHECK: '1', DO_NOT_TRACK: '1' }
 const visitAt = (port: number) =>
   visit({ origin: `http://127.0.0.1:${port}`, handle: (request) => fetch(request, { redirect: 'manual' }) })

@@ -1,8 +1,10 @@
 // The forms on an app's own page, sent by htmx, beside Turbo, and by the manual's script.
+
 import { readFileSync } from 'node:fs'
 import { join } from 'node:path'
 import { expect, test } from 'vitest'
 import { answerPdsForm, useChromium } from '../../support/chromium.ts'
+import { installed } from '../../support/installed.ts'
 import { useReferencePds } from '../../support/reference-pds.ts'
 import { file, startApp, submit, who } from './support/in-browser.ts'
 
@@ -27,7 +29,7 @@ test.each([
   '%s shows a typo, signs in and signs out',
   async (_name, library, attributesFor, sentAs) => {
     const auth = await startApp(pds.clientOptions, {
-      '/library.js': file('text/javascript', read(`node_modules/${library}`)),
+      '/library.js': file('text/javascript', readFileSync(installed(library), 'utf8')),
       '/inbox': `<script src="/library.js"></script>
         <form ${attributesFor('/oauth/sign-in')}>
           <input name="handle"><input type="hidden" name="returnTo" value="/inbox">

@@ -6,7 +6,7 @@ import { startProcess } from '../../support/test-process.ts'
 
 export const SERVERS = {
   'oidc-provider with FAPI 2.0': startOidcProvider,
-  'reference PDS 0.4.199': async () => ({ ...(await startNetwork({}, import.meta.url)), approve }),
+  'reference PDS 0.4.199': async () => ({ ...(await startNetwork({}, 'pds-0.4')), approve }),
 }
 
 async function startOidcProvider() {

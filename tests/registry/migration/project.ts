@@ -1,15 +1,15 @@
 // A user's project in a folder outside the checkout, under one package manager.
+
 import { execFile } from 'node:child_process'
 import { cp, mkdir, mkdtemp, readFile, rm, writeFile } from 'node:fs/promises'
 import { basename, dirname, join } from 'node:path'
 import { promisify } from 'node:util'
 import { expect } from 'vitest'
 import { userEnv } from '../../../scripts/node.mjs'
+import { installed } from '../../support/installed.ts'
 import { ROOT, run } from '../../support/npm.ts'
 import { checkFor, editFor } from './manual.ts'
 import type { Stage } from './stage.ts'
-
-export const installed = (path: string) => join(import.meta.dirname, 'node_modules', path)
 
 const QUICK = ['--ignore-scripts', '--prefer-offline']
 const YARN_4 = installed('@yarnpkg/cli-dist/bin/yarn.js')
@@ -17,7 +17,7 @@ const YARN_4 = installed('@yarnpkg/cli-dist/bin/yarn.js')
 /** By the name in the manual's table. */
 const MANAGERS = {
   npm: { install: ['npm', 'install', '--no-audit', '--no-fund', ...QUICK] },
-  Bun: { install: [join(ROOT, 'tests/runtimes/node_modules/.bin/bun'), 'install', '--ignore-scripts'] },
+  Bun: { install: [installed('.bin/bun'), 'install', '--ignore-scripts'] },
   'pnpm 8': { install: ['node', installed('pnpm-8/bin/pnpm.cjs'), 'install', ...QUICK] },
   'pnpm 9': { install: ['node', installed('pnpm-9/bin/pnpm.cjs'), 'install', ...QUICK] },
   'pnpm 10': { install: ['node', installed('pnpm-10/bin/pnpm.cjs'), 'install', ...QUICK] },

@@ -1,18 +1,29 @@
-import { cp, symlink } from 'node:fs/promises'
-import { basename, join } from 'node:path'
+import { cp, mkdir, symlink } from 'node:fs/promises'
+import { basename, dirname, join } from 'node:path'
 import { text } from 'node:stream/consumers'
 import { WebKey } from 'atproto-oauth-core/web'
 import { beforeAll, expect, test } from 'vitest'
 import { approve } from '../../../demo/approve.ts'
 import { hostedMetadata } from '../../support/client-metadata.ts'
+import { installed } from '../../support/installed.ts'
 import { serve } from '../../support/ports.ts'
 import { newPrivateKey } from '../../support/stage.ts'
 import { fileNamed, tsxArguments, tsxWrapperEnv } from './manual.ts'
-import { createProject, installed, manifestOf, type Project } from './project.ts'
+import { createProject, manifestOf, type Project } from './project.ts'
 import type { Stage } from './stage.ts'
 import { NODE_WRAPPER } from './wrappers.ts'
 
 const JEST_FILES = ['jest.config.cjs', 'jest-resolver.cjs', 'jsdom-environment.cjs']
+const RUNNERS = ['@babel/preset-env', 'babel-jest', 'jest', 'jest-environment-jsdom', 'jsdom', 'tsx', 'vitest']
+
+/** The project finds the runners as if it had installed them, and none of the tests' other packages. */
+async function linkRunners(folder: string): Promise<void> {
+  for (const name of RUNNERS) {
+    const path = join(folder, name)
+    await mkdir(dirname(path), { recursive: true })
+    await symlink(installed(name === 'vitest' ? 'vitest-5' : name), path, 'junction')
+  }
+}
 
 export function testRunners(stage: Stage) {
   let project: Project
@@ -36,8 +47,7 @@ export function testRunners(stage: Stage) {
     project = await createProject(stage, { files })
     await project.moveOver(NODE_WRAPPER)
     await cp(join(import.meta.dirname, 'runners'), project.folder, { recursive: true })
-    // The runners are found from the project as if it had installed them.
-    await symlink(installed(''), join(project.folder, '../node_modules'), 'junction')
+    await linkRunners(join(project.folder, '../node_modules'))
     return person.close
   }, 300_000)
 
@@ -56,7 +66,7 @@ export function testRunners(stage: Stage) {
   test('Vitest with jsdom', async () => {
     const report = await run(
       {},
-      'vitest/vitest.mjs',
+      'vitest-5/vitest.mjs',
       'run',
       'vitest.spec.mjs',
       '--environment=jsdom',

@@ -8,6 +8,7 @@ import { text } from 'node:stream/consumers'
 import { afterAll, beforeAll, describe, expect, test } from 'vitest'
 import { approve } from '../../../demo/approve.ts'
 import { nodePath } from '../../../scripts/node.mjs'
+import { installed } from '../../support/installed.ts'
 import { commit, installInNewApp, pack, ROOT, run } from '../../support/npm.ts'
 import { useReferencePds } from '../../support/reference-pds.ts'
 import { testCommandLine } from './command-line.ts'
@@ -35,7 +36,7 @@ describe('the tarball', () => {
     tarball = await pack(join(scratch, 'packed'))
     app = await installInNewApp(join(scratch, 'from-tarball'), [tarball])
   }, INSTALL_MS)
-  const tool = (name: string, ...args: string[]) => run(scratch, join(ROOT, 'tests/node_modules/.bin', name), ...args)
+  const tool = (name: string, ...args: string[]) => run(scratch, installed(`.bin/${name}`), ...args)
 
   test('is clean for publint', async () => {
     expect(await tool('publint', 'run', tarball, '--strict')).toContain('All good!')

@@ -1,4 +1,5 @@
 // Runs a bundle in Hermes, and answers its native calls.
+
 import { spawn } from 'node:child_process'
 import { createHash, generateKeyPairSync, randomBytes } from 'node:crypto'
 import { join } from 'node:path'
@@ -6,9 +7,10 @@ import { createInterface } from 'node:readline'
 import { setTimeout } from 'node:timers/promises'
 import { SignJWT } from 'jose'
 import { onTestFinished } from 'vitest'
+import { installed } from '../../support/installed.ts'
 
 const FOLDER = { linux: 'linux64-bin', darwin: 'osx-bin', win32: 'win64-bin' }[process.platform]
-const HERMES = join(import.meta.dirname, 'node_modules/hermes-engine-cli', FOLDER, 'hermes')
+const HERMES = join(installed('hermes-engine-cli'), FOLDER, 'hermes')
 
 const NATIVE = {
   sleep: (ms: number) => setTimeout(ms, undefined, { ref: false }),

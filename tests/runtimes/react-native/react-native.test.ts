@@ -1,7 +1,9 @@
 // The scenario, bundled by Metro with the set-up of docs/platforms.md as typed, on Hermes against the reference PDS.
+
 import { readFileSync, writeFileSync } from 'node:fs'
 import { join } from 'node:path'
 import { beforeAll, expect, test } from 'vitest'
+import { installed } from '../../support/installed.ts'
 import { useReferencePds } from '../../support/reference-pds.ts'
 import { run } from '../../support/run.ts'
 import { setStage } from '../../support/stage.ts'
@@ -17,7 +19,7 @@ beforeAll(async () => {
   writeFileSync(here('babel.config.cjs'), blockNamed('babel.config.js'))
   writeFileSync(here('app/polyfills.js'), blockNamed('polyfills.js'))
   const flags = '--config metro.config.cjs --platform android --minify false --out bundle.js'.split(' ')
-  await run(process.execPath, [here('node_modules/metro/src/cli.js'), 'build', 'app/index.js', ...flags], {
+  await run(process.execPath, [installed('metro/src/cli.js'), 'build', 'app/index.js', ...flags], {
     cwd: here('.'),
   })
   bundle = readFileSync(here('bundle.js'), 'utf8')

@@ -1,23 +1,17 @@
-import { existsSync, mkdirSync, mkdtempSync, rmSync, writeFileSync } from 'node:fs'
+import { mkdirSync, mkdtempSync, rmSync, writeFileSync } from 'node:fs'
 import type { RequestListener } from 'node:http'
 import { tmpdir } from 'node:os'
-import { delimiter, join } from 'node:path'
+import { join } from 'node:path'
 import { setTimeout as sleep } from 'node:timers/promises'
 import puppeteer, { type Browser, type BrowserContext, type LaunchOptions, type Page } from 'puppeteer-core'
 import { afterAll, afterEach, beforeAll, expect } from 'vitest'
+import { programPath } from '../../../../scripts/programs.mjs'
 import type { Account } from '../../../support/local-network.ts'
 import { startProxy } from './proxy.ts'
 
 export const BROWSERS = ['Chromium', 'Firefox'] as const
 export type BrowserName = (typeof BROWSERS)[number]
 export const PATIENCE = { timeout: 45_000 }
-
-function find(variable: string, names: string[]): string {
-  const paths = names.flatMap((name) => process.env.PATH!.split(delimiter).map((folder) => join(folder, name)))
-  const found = process.env[variable] ?? paths.find(existsSync)
-  if (!found) throw new Error(`${names[0]} is not on PATH. Install it, or set ${variable} to its executable.`)
-  return found
-}
 
 // The test's "deployed" site is public to the browser, and its PDS is not, so the prompt for local networks is off.
 function chromium(proxyPort: number, profile: string, blocksStorage: boolean): LaunchOptions {
@@ -32,7 +26,7 @@ function chromium(proxyPort: number, profile: string, blocksStorage: boolean): L
     `--proxy-server=127.0.0.1:${proxyPort}`,
     '--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE localhost, EXCLUDE 127.0.0.1, EXCLUDE ::1',
   ]
-  return { executablePath: find('CHROMIUM', ['chromium', 'chromium-browser', 'google-chrome']), args }
+  return { executablePath: programPath('chromium'), args }
 }
 
 function firefox(proxyPort: number, blocksStorage: boolean): LaunchOptions {
@@ -50,7 +44,7 @@ function firefox(proxyPort: number, blocksStorage: boolean): LaunchOptions {
     'dom.quotaManager.temporaryStorage.fixedLimit': 50 * 1024,
     ...(blocksStorage && { 'network.cookie.cookieBehavior': 2 }),
   }
-  return { browser: 'firefox', executablePath: find('FIREFOX', ['firefox-esr', 'firefox']), extraPrefsFirefox }
+  return { browser: 'firefox', executablePath: programPath('firefox'), extraPrefsFirefox }
 }
 
 export async function launch(name: BrowserName, { blocksStorage = false } = {}) {

@@ -3,14 +3,15 @@ import { once } from 'node:events'
 import { cpSync, mkdirSync, mkdtempSync, readFileSync, renameSync, rmSync, symlinkSync, writeFileSync } from 'node:fs'
 import { tmpdir } from 'node:os'
 import { basename, dirname, join } from 'node:path'
+import { installed } from '../../../support/installed.ts'
 import { freePort } from '../../../support/ports.ts'
 import { run } from '../../../support/run.ts'
 
 export const ROOT = join(import.meta.dirname, '../../../..')
-const VITE_PACKAGE = join(import.meta.dirname, '../node_modules/vite')
+const VITE_PACKAGE = installed('vite')
 const VITE = join(VITE_PACKAGE, 'bin/vite.js')
 
-function link(target: string, folder: string, name: string): void {
+export function link(target: string, folder: string, name: string): void {
   const path = join(folder, 'node_modules', name)
   mkdirSync(dirname(path), { recursive: true })
   symlinkSync(target, path)
@@ -39,14 +40,14 @@ export function linkedExample(): string {
  */
 export function createProject(clientOptions: object) {
   const folder = mkdtempSync(join(tmpdir(), 'vite-app-'))
-  const installed = join(folder, 'node_modules/atproto-oauth-core')
-  for (const path of ['package.json', 'dist']) cpSync(join(ROOT, path), join(installed, path), { recursive: true })
+  const copy = join(folder, 'node_modules/atproto-oauth-core')
+  for (const path of ['package.json', 'dist']) cpSync(join(ROOT, path), join(copy, path), { recursive: true })
   for (const name of Object.keys(JSON.parse(readFileSync(join(ROOT, 'package.json'), 'utf8')).dependencies)) {
     link(join(ROOT, 'node_modules', name), folder, name)
   }
-  renameSync(join(installed, 'dist/browser.js'), join(installed, 'dist/wrapped.js'))
+  renameSync(join(copy, 'dist/browser.js'), join(copy, 'dist/wrapped.js'))
   writeFileSync(
-    join(installed, 'dist/browser.js'),
+    join(copy, 'dist/browser.js'),
     `import { createBrowserAuth as create } from './wrapped.js'
     export const createBrowserAuth = (options) => create({ ...options, ...${JSON.stringify(clientOptions)} })`,
   )

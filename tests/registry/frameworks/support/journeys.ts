@@ -2,10 +2,10 @@
 import { setTimeout as sleep } from 'node:timers/promises'
 import type { Page } from 'playwright-core'
 import { expect, onTestFinished } from 'vitest'
+import type { ServerProcess } from '../../../../demo/server-process.ts'
 import { answerPdsForm } from '../../../support/chromium.ts'
 import type { Account, LocalNetwork } from '../../../support/local-network.ts'
 import { freePort } from '../../../support/ports.ts'
-import type { ServerProcess } from '../../../support/server-process.ts'
 import { newPrivateKey } from '../../../support/stage.ts'
 import { createVisitor } from './visitor.ts'
 

@@ -23,7 +23,9 @@ globalThis.window = globalThis
 // React Native's own.
 const { Headers, Response } = require('whatwg-fetch')
 const { URL, URLSearchParams } = require('react-native/Libraries/Blob/URL')
-const { AbortController } = require('../node_modules/react-native/src/private/webapis/dom/abort-api/AbortController')
+const {
+  AbortController,
+} = require('../../../node_modules/react-native/src/private/webapis/dom/abort-api/AbortController')
 Object.assign(globalThis, { Headers, URL, URLSearchParams, AbortController })
 
 globalThis.fetch = async (url, { method, headers, body, redirect } = {}) => {

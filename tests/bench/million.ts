@@ -1,10 +1,10 @@
 // Measures the figures under "Upkeep" in docs/stores.md. Takes `node:sqlite`, `pg` or `redis`, then the calls to make.
 import { DatabaseSync } from 'node:sqlite'
 import { WebKey } from 'atproto-oauth-core/web'
+import { drivers } from '../databases/drivers.ts'
 import { sql, startPostgres } from '../support/postgres-server.ts'
 import { type RedisServer, startRedis } from '../support/redis-server.ts'
 import { sqliteFile } from '../support/sqlite-file.ts'
-import { drivers } from './drivers.ts'
 
 const RECORDS = Number(process.env.RECORDS ?? 1_000_000)
 const SCOPE = 'atproto-oauth:session:did:plc:'

@@ -26,7 +26,7 @@ export async function startServerProcess(
     child.stderr!.on('data', read)
     exited.then(
       () => reject(new Error(`${command} exited:\n${output}`)),
-      (cause) => reject(new Error(`Could not run ${command}. Install it; see .ci/install.`, { cause })),
+      (cause) => reject(new Error(`Could not run ${command}. Is it installed?`, { cause })),
     )
   })
   return {

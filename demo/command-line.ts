@@ -1,6 +1,6 @@
 // `npm start` without a handle: the command-line example against a PDS on this machine.
 import { fileURLToPath } from 'node:url'
-import { startNetwork } from '../tests/support/local-network.ts'
+import { startNetwork } from './network.ts'
 import { runExample } from './terminal.ts'
 
 console.log('Starting a PLC directory and the reference PDS on loopback')
@@ -18,3 +18,5 @@ try {
 } finally {
   await network.close()
 }
+// The PDS leaves timers behind.
+process.exit()
