@@ -1,4 +1,4 @@
-// Measures the figures under "Upkeep" in docs/stores.md. Takes `node:sqlite`, `pg` or `redis`, then the calls to make.
+// Measures the figures under "Maintenance" in README.md. Takes `node:sqlite`, `pg` or `redis`, then the calls to make.
 import { DatabaseSync } from 'node:sqlite'
 import { WebKey } from 'atproto-oauth-core/web'
 import { drivers } from '../databases/drivers.ts'

@@ -1,4 +1,4 @@
-// Prints the tables of docs/performance.md, which also lists the arguments.
+// Prints the tables of docs/reference/performance.md. README.md lists the arguments.
 import { readFileSync, writeFileSync } from 'node:fs'
 import { availableParallelism, cpus, totalmem, type } from 'node:os'
 import { parseArgs } from 'node:util'
@@ -12,7 +12,7 @@ import { measureSteps } from './steps.ts'
 import { measureStores } from './stores.ts'
 import { measureThroughput } from './throughput.ts'
 
-const PAGE = new URL('../../docs/performance.md', import.meta.url)
+const PAGE = new URL('../../docs/reference/performance.md', import.meta.url)
 const ACCOUNTS_AT_ONCE = 8
 
 const PARTS = {

@@ -1,4 +1,4 @@
-// Measures the figures under "Sizing" in docs/deploying.md.
+// Measures the figures under "Sizing a database" in README.md.
 import { randomBytes } from 'node:crypto'
 import { DatabaseSync } from 'node:sqlite'
 import { postgresStores } from 'atproto-oauth-core/postgres'

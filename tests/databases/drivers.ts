@@ -124,7 +124,7 @@ function sqlite(db: any): Connection {
 
 /** Runs the line that follows the comment `title` in the manual, with `names` in scope. */
 function documented(title: string, { db, sql, CompiledQuery }: any, close: () => unknown): Connection {
-  const lines = readFileSync(new URL('../../docs/stores.md', import.meta.url), 'utf8').split('\n')
+  const lines = readFileSync(new URL('../../docs/reference/stores.md', import.meta.url), 'utf8').split('\n')
   const line = lines[lines.indexOf(`// ${title}`) + 1]
   const run = new Function('db', 'sql', 'CompiledQuery', 'postgresStores', 'sqliteStores', `return async () => ${line}`)
   return {

@@ -34,7 +34,7 @@ function haveBothSignedOutEverywhere({ paused, rivals, results }: Race): boolean
 
 /** None of these leaves a cookie working that should have ended. */
 const OF_ANY_VERSION: Record<string, Excuse> = {
-  // docs/deploying.md: "The holder alone is frozen or cut off for over a lease, mid-refresh".
+  // src/stores/README.md: "The holder alone is frozen or cut off for over a lease, mid-refresh".
   'the rival sends the token that a frozen sign-in has spent, and the earlier browsers go with their grant': {
     covers: ['a browser was wrong during the pause', WRONG_OUTCOME],
     applies(race) {

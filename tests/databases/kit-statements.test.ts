@@ -1,5 +1,5 @@
 // D1's free plan allows 50 statements in one invocation. A callback that changes accounts signs in and out at once.
-// docs/stores.md states these counts.
+// docs/reference/stores.md states these counts.
 import { createAuth } from 'atproto-oauth-core/server'
 import { sqliteStores } from 'atproto-oauth-core/sqlite'
 import { expect, test } from 'vitest'

@@ -50,13 +50,13 @@ test.each(['read committed', 'serializable'])('instances start together and shar
 })
 
 test('the documented SQL makes the same tables, for a role that may not', async () => {
-  const page = readFileSync(new URL('../../docs/deploying.md', import.meta.url), 'utf8')
+  const page = readFileSync(new URL('../../docs/reference/stores.md', import.meta.url), 'utf8')
   const documented = page.match(/```sql\n([^`]*)```/)![1]
   await sql(url, 'CREATE ROLE limited LOGIN; REVOKE CREATE ON SCHEMA public FROM PUBLIC')
   const limited = url.replace('app@', 'limited@')
   await expect(connect('pg', limited)).rejects.toMatchObject({
     code: 'config_invalid',
-    message: expect.stringMatching(/permission denied.*docs\/deploying\.md/),
+    message: expect.stringMatching(/permission denied.*docs\/reference\/stores\.md/),
   })
 
   await sql(url, `${documented}; GRANT SELECT, INSERT, UPDATE, DELETE ON ALL TABLES IN SCHEMA public TO limited`)

@@ -51,7 +51,7 @@ describe.each(['redis', 'ioredis'] as const)('%s', (driver) => {
 })
 
 describe('an ACL', () => {
-  const page = readFileSync(new URL('../../docs/deploying.md', import.meta.url), 'utf8')
+  const page = readFileSync(new URL('../../docs/reference/stores.md', import.meta.url), 'utf8')
   const rules = page.match(/^ACL SETUSER app (.*)$/m)![1].split(' ')
 
   async function useEverything(...denied: string[]) {

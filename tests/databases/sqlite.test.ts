@@ -31,7 +31,7 @@ test('nothing is sent before the first use, which makes the documented tables', 
   expect(run).not.toHaveBeenCalled()
   expect(await sessionStore.get(DID)).toBeUndefined()
 
-  const page = readFileSync(new URL('../../docs/deploying.md', import.meta.url), 'utf8')
+  const page = readFileSync(new URL('../../docs/reference/stores.md', import.meta.url), 'utf8')
   const documented = new DatabaseSync(':memory:')
   documented.exec([...page.matchAll(/```sql\n([^`]*)```/g)][1][1])
   const layout = (of: DatabaseSync) => of.prepare('SELECT sql FROM sqlite_master WHERE sql NOTNULL ORDER BY name').all()

@@ -7,7 +7,7 @@ import { type PostgresServer, sql, startPostgres } from '../support/postgres-ser
 import { connect, DID, sampleSession } from './helpers.ts'
 
 const TABLES = ['atproto_oauth_sessions', 'atproto_oauth_states', 'atproto_oauth_locks']
-const page = readFileSync(new URL('../../docs/deploying.md', import.meta.url), 'utf8')
+const page = readFileSync(new URL('../../docs/reference/stores.md', import.meta.url), 'utf8')
 const DOCUMENTED = page.match(/```sql\n([^`]*)```/)![1]
 const WITHOUT_REVOKE = DOCUMENTED.slice(0, DOCUMENTED.indexOf('-- Supabase'))
 const OPEN = ['anon', 'authenticated', 'service_role']
@@ -134,7 +134,7 @@ test('on a read-only server, the app starts with a warning', async () => {
   await makeOpenTables()
   await setDefault('default_transaction_read_only = on')
   expect(await (await connect('pg', as('owner'))).sessionStore.get(DID)).toBeUndefined()
-  expect(warn.mock.calls).toEqual([[expect.stringMatching(/anon.*read-only.*docs\/deploying\.md/)]])
+  expect(warn.mock.calls).toEqual([[expect.stringMatching(/anon.*read-only.*docs\/reference\/stores\.md/)]])
 })
 
 test('during a migration, the app starts with a warning, and the next start closes the tables', async () => {

@@ -2,7 +2,7 @@ import { readFileSync } from 'node:fs'
 import { expect, test } from 'vitest'
 import { compile } from '../unit/types/compile.ts'
 
-const page = readFileSync(new URL('../../docs/stores.md', import.meta.url), 'utf8')
+const page = readFileSync(new URL('../../docs/reference/stores.md', import.meta.url), 'utf8')
 const DECLARATIONS = {
   'postgres.js': "sql: import('postgres').Sql",
   'Neon over HTTP': "sql: import('@neondatabase/serverless').NeonQueryFunction<false, false>",

@@ -1,4 +1,4 @@
-// The recipe of docs/security.md. DNS and TLS are replaced by recorders, so nothing connects.
+// The recipe of docs/reference/security.md. DNS and TLS are replaced by recorders, so nothing connects.
 import dns from 'node:dns'
 import { syncBuiltinESMExports } from 'node:module'
 import { Socket } from 'node:net'
@@ -56,7 +56,7 @@ test('a whole session runs through the recipe', async () => {
   expect(network.server.liveGrants()).toEqual([])
 })
 
-test('with createAuth(), a fetch with a guard of its own, as docs/security.md has it, keeps that guard', async () => {
+test('with createAuth(), a fetch with a guard of its own, as docs/reference/security.md has it, keeps that guard', async () => {
   resolveAllTo('10.0.0.1')
   for (const query of ['resolveTxt', 'resolve4', 'resolve6'] as const) {
     vi.spyOn(dns.promises, query).mockRejectedValue(Object.assign(new Error('unknown'), { code: 'ENOTFOUND' }))

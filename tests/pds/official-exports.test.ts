@@ -35,7 +35,7 @@ describe("the app's own resolvers", () => {
   })
 })
 
-test('docs/migrating.md lists exactly the official names, values and types, that are not exported', () => {
+test('docs/reference/official-client.md lists exactly the official names, values and types, that are not exported', () => {
   const entries = ['src/index.ts', 'tests/node_modules/@atproto/oauth-client/dist/index.d.ts'].map((path) =>
     join(ROOT, path),
   )
@@ -45,7 +45,9 @@ test('docs/migrating.md lists exactly the official names, values and types, that
     checker.getExportsOfModule(checker.getSymbolAtLocation(program.getSourceFile(path)!)!).map(({ name }) => name),
   )
 
-  const section = readFileSync(join(ROOT, 'docs/migrating.md'), 'utf8').split('## Names that are not exported')[1]
+  const section = readFileSync(join(ROOT, 'docs/reference/official-client.md'), 'utf8').split(
+    '## Names that are not exported',
+  )[1]
   const firstCells = section.split('\n## ')[0].match(/^\|[^|]*/gm)!
   const listed = [...firstCells.join().matchAll(/`(\w+)`/g)].map(([, name]) => name)
   expect(listed.sort()).toEqual(theirs.filter((name) => !ours.includes(name)).sort())

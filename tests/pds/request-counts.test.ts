@@ -1,4 +1,4 @@
-// What each step costs in requests and locks. docs/performance.md sets these beside other clients.
+// What each step costs in requests and locks. docs/reference/performance.md sets these beside other clients.
 
 import { WebKey } from 'atproto-oauth-core/web'
 import { describe, expect, test } from 'vitest'

@@ -1,10 +1,10 @@
-// docs/scopes.md, on the reference PDS.
+// docs/guides/scopes.md, on the reference PDS.
 import { joinScopes, scopes } from 'atproto-oauth-core'
 import { beforeAll, expect, test } from 'vitest'
 import { failureOf, GET_SESSION } from '../support/app.ts'
 import { hostedMetadata } from '../support/client-metadata.ts'
+import { runExample } from '../support/manual-examples.ts'
 import { signIn, useReferencePds } from '../support/reference-pds.ts'
-import { runExample } from '../unit/testing-manual.ts'
 
 const pds = useReferencePds()
 let user
@@ -12,8 +12,9 @@ beforeAll(async () => {
   user = await pds.createAccount()
 })
 
-const example = (phrase: string, given?: object) => runExample('scopes.md', phrase, given)
-const post = async (session): Promise<Response> => (await example('createRecord', { session })).response
+const example = (phrase: string, given?: object) => runExample('guides/scopes.md', phrase, given)
+const coreExample = (phrase: string, given?: object) => runExample('reference/core.md', phrase, given)
+const post = async (session): Promise<Response> => (await coreExample('createRecord', { session })).response
 const send = (session, method: string, body: unknown, type = 'application/json') =>
   session.fetchHandler(`/xrpc/com.atproto.${method}`, {
     method: 'POST',
@@ -85,6 +86,6 @@ test('a scope must be spelt as the metadata spells it', async () => {
 
 test('the example of a prompt list asks for the sign-up page', async () => {
   const { client, sent } = pds.app()
-  await example('prompt:', { client, pdsUrl: pds.pdsUrl })
+  await coreExample('prompt:', { client, pdsUrl: pds.pdsUrl })
   expect([sent.at(-1)!.form.get('prompt'), sent.at(-1)!.status]).toEqual(['create', 201])
 })

@@ -19,8 +19,8 @@ import {
   skipAhead,
   times,
 } from '../support/faults.ts'
+import { runExample } from '../support/manual-examples.ts'
 import { signIn, useReferencePds } from '../support/reference-pds.ts'
-import { runExample } from '../unit/testing-manual.ts'
 
 const pds = useReferencePds()
 const SHORT = { timeouts: { store: 500, lock: 2000 } }
@@ -149,7 +149,7 @@ describe('idle()', () => {
     await EventEmitter.once(server, 'listening')
     const [answer, exited] = [heldAnswer(), Promise.withResolvers<Map<string, string>>()]
     const process = Object.assign(new EventEmitter(), { exit: () => exited.resolve(new Map(sessions.texts)) })
-    await runExample('sessions.md', 'SIGTERM', { process, server, client })
+    await runExample('guides/production.md', 'SIGTERM', { process, server, client })
     intercept('refresh', answer.interceptor)
     client.restore(did, true)
     await answer.arrived

@@ -160,7 +160,7 @@ describe.concurrent('a URL', () => {
   test('the docs show real output', async () => {
     const origin = 'https://notes.example.dev'
     const document = { ...publicClient(origin), ...CONFIDENTIAL, jwks: { keys: [{ ...PUBLIC_JWK, kid: 'one' }] } }
-    const docs = readFileSync(new URL('../../docs/launch.md', import.meta.url), 'utf8')
+    const docs = readFileSync(new URL('../../docs/guides/production.md', import.meta.url), 'utf8')
     sites.serve(document.client_id, json(document))
     expect(docs).toContain(`\n${(await check(origin)).stdout}\`\`\``)
     sites.serve(

@@ -10,11 +10,11 @@ import { amended, json } from '../support/faults.ts'
 
 const read = (path: string) => readFileSync(new URL(`../../${path}`, import.meta.url), 'utf8')
 
-test('docs/errors.md lists every code of the union, under its remedy', () => {
+test('docs/reference/errors.md lists every code of the union, under its remedy', () => {
   // The union is the keys of this table, and exists at compile time only.
   const table = read('src/errors.ts').match(/const REMEDIES = \{(.*?)\}/s)![1]
   const codes = [...table.matchAll(/(\w+):/g)].map(([, code]) => code)
-  const documented = read('docs/errors.md')
+  const documented = read('docs/reference/errors.md')
     .split('\n### ')
     .slice(1)
     .flatMap((section) =>

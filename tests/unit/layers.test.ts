@@ -1,4 +1,4 @@
-// The one statement of the source's layers. docs/architecture.md draws it.
+// The one statement of the source's layers. src/README.md draws it.
 import { posix } from 'node:path'
 import { expect, test } from 'vitest'
 import { ENTRIES } from '../../scripts/entries.ts'

@@ -13,7 +13,7 @@ import { edited, editOf, FUZZ_CONFIG, holds, isLinear, joined } from '../support
 
 vi.setConfig(FUZZ_CONFIG)
 
-const DOCUMENTED = readFileSync(new URL('../../docs/errors.md', import.meta.url), 'utf8')
+const DOCUMENTED = readFileSync(new URL('../../docs/reference/errors.md', import.meta.url), 'utf8')
 const SYNTAX = [...'a0-.:/\\@%[]"=,?# \t', 'é', '。', '\u202a', '%3A', 'did:', 'web:', 'at://', 'https://', '/profile/']
 const WORDS = ['example.com', 'localhost', '127', '0x', '::', 'DPoP', 'error', 'use_dpop_nonce']
 const piece = fc.constantFrom(...SYNTAX, ...WORDS)

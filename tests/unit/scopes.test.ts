@@ -4,10 +4,9 @@ import { build } from 'esbuild'
 import * as fc from 'fast-check'
 import { describe, expect, test } from 'vitest'
 import { failureOf } from '../support/app.ts'
-import { bundleOf } from '../support/bundle-size.ts'
 import { fakeNetwork, HANDLE, SERVER_METADATA } from '../support/fake/network.ts'
+import { readPage } from '../support/manual-examples.ts'
 import { ROOT } from './files.ts'
-import { readPage } from './testing-manual.ts'
 
 const oneOrMore = (one) => fc.oneof(one, fc.array(one, { minLength: 1, maxLength: 4 }))
 const optional = (value) => fc.option(value, { nil: undefined })
@@ -97,7 +96,7 @@ test.each([
 })
 
 test("the manual's table shows what the builder gives", () => {
-  const rows = [...readPage('scopes.md').matchAll(/\| `(scopes\..*)` \| `(.*)` \|/g)]
+  const rows = [...readPage('guides/scopes.md').matchAll(/\| `(scopes\..*)` \| `(.*)` \|/g)]
   expect(rows).toHaveLength(7)
   for (const [, call, text] of rows) expect(new Function('scopes', `return ${call}`)(scopes)).toBe(text)
 })

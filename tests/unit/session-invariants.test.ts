@@ -7,7 +7,7 @@ import { amended, anotherProcess, heldAnswer, json, sharedLock } from '../suppor
 import { syncRuntime } from './model/sync-runtime.ts'
 import { VirtualTime } from './model/virtual-time.ts'
 
-// docs/sessions.md, "Guarantees"
+// docs/reference/guarantees.md, "Guarantees"
 const REMEMBERED_GRANTS = 10_000
 
 function mapStore() {

@@ -11,9 +11,9 @@ import { createApp, failureOf, GET_SESSION } from '../support/app.ts'
 import { hostedMetadata } from '../support/client-metadata.ts'
 import { consent, submitConsent } from '../support/consent.ts'
 import { skipAhead } from '../support/faults.ts'
+import { runExample } from '../support/manual-examples.ts'
 import { serve } from '../support/ports.ts'
 import { portOf, restart, start, testRestarts } from './testing-loopback.ts'
-import { runExample } from './testing-manual.ts'
 
 /** The options go through JSON, as they would to another process. */
 async function signedIn(options = {}) {
@@ -157,7 +157,7 @@ test('/server gets a cookie, also on an https origin', async () => {
 
 test("the manual's script gives Agent a profile", async () => {
   const given = { console: { log() {} } }
-  const { network } = await runExample('local-network.md', 'startTestNetwork(', given, (text) =>
+  const { network } = await runExample('guides/testing.md', 'startTestNetwork(', given, (text) =>
     text.replace('2599', '0'),
   )
   onTestFinished(network.close)

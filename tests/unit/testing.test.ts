@@ -9,8 +9,8 @@ import { describe, expect, test, vi } from 'vitest'
 import { createApp, fail, failureOf, GET_SESSION, never } from '../support/app.ts'
 import { hostedMetadata } from '../support/client-metadata.ts'
 import { skipAhead } from '../support/faults.ts'
+import { runExample } from '../support/manual-examples.ts'
 import { forbidNetwork } from '../support/no-network.ts'
-import { runExample } from './testing-manual.ts'
 
 forbidNetwork()
 
@@ -26,7 +26,7 @@ async function signedIn(networkOptions = {}) {
 }
 
 describe('the manual', () => {
-  const example = (phrase: string, given?: object) => runExample('testing.md', phrase, given)
+  const example = (phrase: string, given?: object) => runExample('guides/testing.md', phrase, given)
 
   test('signs in to a server app', async () => {
     const { session, kim } = await example('signInCookie')
@@ -48,7 +48,7 @@ describe('the manual', () => {
 
   test('signs a client in, answers its XRPC calls, and plays faults', async () => {
     const { network, client, kim, session } = await example('new OAuthClient')
-    const { records } = await example('network.xrpc', { network })
+    const { records } = await example('records.push', { network })
     const agent = new Agent(session)
     const { uri, cid } = await agent.post({ text: 'Hello' })
     expect(uri).toBe(`at://${kim.did}/app.bsky.feed.post/1`)

@@ -14,7 +14,7 @@ import { createProject, link, ROOT } from './support/vite.ts'
 const pds = useReferencePds()
 const { newPage } = useBrowser('Chromium')
 
-const manual = readFileSync(join(ROOT, 'docs/browser.md'), 'utf8')
+const manual = readFileSync(join(ROOT, 'docs/guides/browser-app.md'), 'utf8')
 const [hook, component] = [...manual.matchAll(/```tsx\n(.*?)```/gs)].map(([, code]) => code)
 const compilerOptions = {
   strict: true,

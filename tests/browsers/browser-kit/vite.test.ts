@@ -11,7 +11,7 @@ const pds = useReferencePds()
 function manualProject() {
   const project = createProject(pds.clientOptions)
   onTestFinished(project.remove)
-  const [, firstBlock] = readFileSync(join(ROOT, 'docs/browser.md'), 'utf8').match(/```ts\n(.*?)```/s)!
+  const [, firstBlock] = readFileSync(join(ROOT, 'docs/guides/browser-app.md'), 'utf8').match(/```ts\n(.*?)```/s)!
   writeFileSync(join(project.folder, 'main.ts'), firstBlock)
   writeFileSync(
     join(project.folder, 'index.html'),

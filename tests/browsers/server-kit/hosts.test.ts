@@ -56,12 +56,12 @@ describe.each([
   })
 })
 
-test('the first example of docs/server.md signs in, and outlasts a restart', async () => {
+test('the first example of docs/reference/server.md signs in, and outlasts a restart', async () => {
   const [port, user] = [await freePort(), await pds.createAccount()]
   const folder = mkdtempSync(join(tmpdir(), 'server-kit-'))
   onTestFinished(() => rmSync(folder, { recursive: true }))
   // Only the port, the file and the network differ from the page.
-  const [, example] = readFileSync(here('../../../docs/server.md'), 'utf8').match(/```ts\n(.*?)```/s)!
+  const [, example] = readFileSync(here('../../../docs/reference/server.md'), 'utf8').match(/```ts\n(.*?)```/s)!
   const code = example
     .replaceAll('3000', String(port))
     .replace("'auth.db'", JSON.stringify(join(folder, 'auth.db')))

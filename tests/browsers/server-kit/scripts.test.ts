@@ -68,8 +68,8 @@ test.each([
   120_000,
 )
 
-test('the script of docs/server.md shows a typo, and signs in', async () => {
-  const [, snippet] = read('../../../docs/server.md').match(/### From a script.*?```ts\r?\n(.*?)```/s)!
+test('the script of docs/guides/front-end.md shows a typo, and signs in', async () => {
+  const [, snippet] = read('../../../docs/guides/front-end.md').match(/## Sign in from a script.*?```ts\r?\n(.*?)```/s)!
   const auth = await startApp(pds.clientOptions, {
     '/start': `<form><input name="handle"></form>
       <script>

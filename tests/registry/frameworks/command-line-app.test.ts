@@ -1,4 +1,4 @@
-// docs/command-line.md, typed into an empty folder and run as a person would: one process for each command.
+// docs/guides/command-line-app.md, typed into an empty folder and run as a person would: one process for each command.
 import { spawn } from 'node:child_process'
 import { once } from 'node:events'
 import { readFileSync, statSync } from 'node:fs'
@@ -15,7 +15,7 @@ import suite from './package.json' with { type: 'json' }
 import { type App, createApp, SLOW_MS } from './support/app.ts'
 
 const pds = useReferencePds()
-const page = readFileSync(join(ROOT, 'docs/command-line.md'), 'utf8').replaceAll('\r\n', '\n')
+const page = readFileSync(join(ROOT, 'docs/guides/command-line-app.md'), 'utf8').replaceAll('\r\n', '\n')
 const blockOf = (language: string) => page.match(new RegExp(`^\`\`\`${language}\n([^]*?)^\`\`\`$`, 'm'))![1]
 
 const DAY_MS = 24 * 3_600_000

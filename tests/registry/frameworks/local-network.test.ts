@@ -1,4 +1,4 @@
-// The recipes of docs/local-network.md, as typed, under Playwright's own runner.
+// The Playwright recipes of the guides, as typed, under Playwright's own runner.
 import { mkdir, writeFile } from 'node:fs/promises'
 import { dirname, join } from 'node:path'
 import { expect, onTestFinished, test } from 'vitest'
@@ -13,14 +13,14 @@ const RECIPES = {
     sections: [
       ['getting-started.md', '2. Set up the sign-in'],
       ['getting-started.md', '3. Write the app'],
-      ['local-network.md', 'A server app'],
+      ['guides/testing.md', 'Playwright'],
     ],
   },
   'a page': {
     fixture: 'vite-page',
     sections: [
-      ['local-network.md', 'Point your app at it'],
-      ['local-network.md', 'A page'],
+      ['guides/browser-app.md', 'Develop'],
+      ['guides/browser-app.md', 'Test it with Playwright'],
     ],
   },
 }

@@ -4,6 +4,7 @@ import { join } from 'node:path'
 import { describe, expect, test } from 'vitest'
 import { ROOT } from '../../support/npm.ts'
 import suite from './package.json' with { type: 'json' }
+import { blocksUnder } from './support/manual.ts'
 
 const readText = (path: string) => readFileSync(join(ROOT, path), 'utf8').replaceAll('\r\n', '\n')
 const isCode = (line: string) => !/^\s*(\/\/|$)/.test(line)
@@ -56,8 +57,20 @@ test.each([
     expect(readText(`examples/${other}/src/${name}`)).toBe(readText(`examples/nextjs/lib/${name}`))
 })
 
-test('each block of "Calling a PDS" is in the examples as it is shown', () => {
-  const blocks = [...readText('docs/calling-a-pds.md').matchAll(/^```tsx\n\/\/ (\S+)\n([\s\S]*?)^```$/gm)]
-  expect(readText('docs/calling-a-pds.md').match(/^```/gm)).toHaveLength(2 * blocks.length)
+test("examples/scheduler asks for the versions that the suite's lock file pins", () => {
+  const { dependencies, devDependencies } = JSON.parse(readText('examples/scheduler/package.json'))
+  const { 'atproto-oauth-core': _, ...others } = { ...dependencies, ...devDependencies }
+  expect(suite.devDependencies).toMatchObject(others)
+})
+
+// The page's one `ts` block is no excerpt: the migration tests run it.
+test('each excerpt of "Calling a PDS" is in the examples as it is shown', () => {
+  const page = readText('docs/guides/calling-a-pds.md')
+  const blocks = [...page.matchAll(/^```tsx\n\/\/ (\S+)\n([\s\S]*?)^```$/gm)]
+  expect(page.match(/^```/gm)).toHaveLength(2 * (blocks.length + 1))
   for (const [, path, code] of blocks) expect(readText(`examples/nextjs/${path}`)).toContain(code)
+})
+
+test('each block under "Fastify" is in examples/scheduler as it is shown', () => {
+  for (const [path, code] of blocksUnder('Fastify')) expect(readText(`examples/scheduler/${path}`)).toContain(code)
 })

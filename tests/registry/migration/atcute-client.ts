@@ -1,7 +1,7 @@
 // The page's adapter. tests/types/docs.test.ts compiles the same block.
 import { Client } from '@atcute/client'
 import { expect, test } from 'vitest'
-import { runExample } from '../../unit/testing-manual.ts'
+import { runExample } from '../../support/manual-examples.ts'
 import type { Stage } from './stage.ts'
 
 export function atcuteClient({ pds }: Stage) {
@@ -9,7 +9,7 @@ export function atcuteClient({ pds }: Stage) {
     const { session, did, refreshes } = await pds.signedIn()
     expect(() => new Client({ handler: session as never })).toThrow(TypeError)
 
-    const { rpc } = await runExample('migrating.md', '@atcute/client', { session })
+    const { rpc } = await runExample('guides/calling-a-pds.md', '@atcute/client', { session })
     const posts = { repo: did, collection: 'app.bsky.feed.post' }
     const record = { $type: posts.collection, text: 'hello', createdAt: new Date().toISOString() }
     await pds.expireAccessTokens(did)

@@ -1,18 +1,23 @@
-// Reads docs/migrating.md, so that the tests do what the page says and nothing else.
+// Reads the manual on moving over, so that the tests do what it says and nothing else.
 import { readFileSync } from 'node:fs'
 import { join } from 'node:path'
 import { ROOT } from '../../support/npm.ts'
 
-const page = readFileSync(join(ROOT, 'docs/migrating.md'), 'utf8')
+const PAGES = ['docs/guides/moving-over.md', 'docs/reference/official-client.md']
+const text = PAGES.map((page) => readFileSync(join(ROOT, page), 'utf8')).join('\n')
 
 function find(pattern: RegExp): string[] {
-  const match = pattern.exec(page)
-  if (!match) throw new Error(`docs/migrating.md has nothing like ${pattern}`)
+  const match = pattern.exec(text)
+  if (!match) throw new Error(`${PAGES.join(' and ')} have nothing like ${pattern}`)
   return match.slice(1)
 }
 
-/** The row of the first table that names this package manager. */
+/** The first block for npm, and for any other package manager its row of the first table. */
 export function editFor(manager: string): { file: string; line: string } {
+  if (manager === 'npm') {
+    const [file, line] = find(/With npm, add this to `(.*?)`:\n\n```json\n(.*)\n```/)
+    return { file, line }
+  }
   const [file, line] = find(new RegExp(`^\\|[^|]*\\b${manager}\\b[^|]*\\| \`(.*?)\` \\| \`(.*?)\` \\|$`, 'm'))
   return { file, line }
 }

@@ -1,4 +1,4 @@
-// docs/migrating.md, followed as a user would. One file, so that all parts share the tarball and the PDS.
+// docs/guides/moving-over.md, followed as a user would. One file, so that all parts share the tarball and the PDS.
 import { describe } from 'vitest'
 import { atcuteClient } from './atcute-client.ts'
 import { browserWrappers } from './browser-wrappers.ts'

@@ -1,14 +1,14 @@
-// "Moving onto /server" in docs/migrating.md, run as typed on what the official wrapper and its own core wrote.
+// "Moving onto /server" in docs/guides/moving-over.md, run as typed on what the official wrapper and its own core wrote.
 import { DatabaseSync } from 'node:sqlite'
 import type { Auth } from 'atproto-oauth-core/server'
 import { beforeAll, expect, onTestFinished, test, vi } from 'vitest'
 import { GET_SESSION } from '../../support/app.ts'
 import type { Account } from '../../support/local-network.ts'
+import { runExample } from '../../support/manual-examples.ts'
 import { useReferencePds } from '../../support/reference-pds.ts'
 import { sqliteFile } from '../../support/sqlite-file.ts'
 import { newPrivateKey } from '../../support/stage.ts'
 import { alertOf, visit } from '../../support/visitor.ts'
-import { runExample } from '../../unit/testing-manual.ts'
 import { clientIdCheck } from './manual.ts'
 import { readOldCookie, wrapperApp } from './wrapper-app.ts'
 
@@ -63,7 +63,7 @@ async function startMovedApp(file: string, changed: object) {
     return session ? session.fetchHandler(GET_SESSION) : Response.json({})
   }
   const process = { env: { PUBLIC_URL: ORIGIN, DATABASE_FILE: file, CLIENT_KEY: KEY } }
-  const typed = await runExample('migrating.md', 'exchangeOldCookie', { process, readOldCookie, app })
+  const typed = await runExample('guides/moving-over.md', 'exchangeOldCookie', { process, readOldCookie, app })
   const auth: Auth = typed.auth
   const client = await auth.client
   onTestFinished(() => client.idle().then(() => typed.db.close()))
@@ -222,7 +222,7 @@ test('the sessions are copied into our table, and every browser stays signed in'
   const before = await move()
   expect(await before.whoIs(phone)).toBe(kim.did)
 
-  await runExample('migrating.md', 'oldSessions.get', { db, oldSessions: before.sessionStore })
+  await runExample('guides/moving-over.md', 'oldSessions.get', { db, oldSessions: before.sessionStore })
   const { client, errors, whoAre } = await move({ sessionStore: undefined })
   for (const { did } of [kim, lee]) await client.restore(did, true)
   expect([await whoAre(phone, away), errors]).toEqual([[kim.did, lee.did], []])

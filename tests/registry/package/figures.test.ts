@@ -1,4 +1,4 @@
-// The figures of docs/performance.md that do not depend on the machine.
+// The figures of docs/reference/performance.md that do not depend on the machine.
 import { mkdtemp, rm } from 'node:fs/promises'
 import { tmpdir } from 'node:os'
 import { join } from 'node:path'

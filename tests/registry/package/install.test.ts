@@ -50,9 +50,11 @@ describe('the tarball', () => {
   test('holds the build and little else', async () => {
     const files = (await run(scratch, 'tar', '-tzf', tarball)).split('\n')
     expect(files).toContain('package/LICENSE')
-    expect(files.filter((file) => !/^package\/(dist\/|docs\/|LICENSE$|README\.md$|package\.json$)/.test(file))).toEqual(
-      [],
-    )
+    expect(
+      files.filter(
+        (file) => !/^package\/(dist\/|docs\/|LICENSE$|(README|CHANGELOG|SECURITY)\.md$|package\.json$)/.test(file),
+      ),
+    ).toEqual([])
   })
 
   test('signs in through import', () => expectSignIn(app, 'import'))

@@ -1,4 +1,4 @@
-// The scenario, bundled by Metro with the set-up of docs/platforms.md as typed, on Hermes against the reference PDS.
+// The scenario, bundled by Metro with the set-up of docs/reference/platforms.md as typed, on Hermes against the reference PDS.
 
 import { readFileSync, writeFileSync } from 'node:fs'
 import { join } from 'node:path'
@@ -11,7 +11,7 @@ import { runInHermes } from './hermes.ts'
 
 const pds = useReferencePds()
 const here = (path: string) => join(import.meta.dirname, path)
-const page = readFileSync(here('../../../docs/platforms.md'), 'utf8')
+const page = readFileSync(here('../../../docs/reference/platforms.md'), 'utf8')
 const blockNamed = (name: string) => page.match(new RegExp(`\`\`\`js\\n(// ${name}[^\`]*)\`\`\``))![1]
 
 let bundle: string

@@ -91,9 +91,9 @@ describe.each(Object.keys(EXCUSES) as Excuse[])('%s', (name) => {
   })
 })
 
-test('the excuses are the lines under "What no client can save"', () => {
-  const manual = readFileSync(new URL('../../../docs/sessions.md', import.meta.url), 'utf8')
-  const section = manual.split('\n## ').find((text) => text.startsWith('What no client can save'))!
+test('the excuses are the lines under "When a session is lost anyway"', () => {
+  const manual = readFileSync(new URL('../../../docs/reference/guarantees.md', import.meta.url), 'utf8')
+  const section = manual.split('\n## ').find((text) => text.startsWith('When a session is lost anyway'))!
   const lines = section.match(/^- .*(\n {2}.*)*/gm)!.map((line) => line.replace(/\s+/g, ' '))
   const quotes = [...Object.values(EXCUSES), ...NOT_MODELLED]
   expect(quotes.filter((quote) => lines.filter((line) => line.includes(quote)).length !== 1)).toEqual([])

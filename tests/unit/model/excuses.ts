@@ -1,4 +1,4 @@
-// The only reasons for which the referee lets a guarantee break, each with its words in docs/sessions.md.
+// The only reasons for which the referee lets a guarantee break, each with its words in docs/reference/guarantees.md.
 export const EXCUSES = {
   responseLost: 'is lost in transit',
   responseOverAMinuteLate: 'over a minute late',

@@ -1,4 +1,4 @@
-// Random interleavings of calls and faults, against the guarantees of docs/sessions.md.
+// Random interleavings of calls and faults, against the guarantees of docs/reference/guarantees.md.
 // MODEL_RUNS and MODEL_SEED widen the search.
 import * as fc from 'fast-check'
 import { expect, test } from 'vitest'

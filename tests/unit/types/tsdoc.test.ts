@@ -2,9 +2,10 @@
 // example compiles.
 import { join, relative } from 'node:path'
 import { beforeAll, describe, expect, test } from 'vitest'
-import { ENTRIES, specifierOf } from '../../entries.ts'
-import ts from '../../node_modules/typescript/lib/typescript.js'
-import { compile, ROOT } from './compile.ts'
+import ts from '../../../node_modules/typescript/lib/typescript.js'
+import { ENTRIES, specifierOf } from '../../../scripts/entries.ts'
+import { ROOT } from '../files.ts'
+import { compile } from './compile.ts'
 
 const MAIN_NAMES = [
   'OAuthClient',

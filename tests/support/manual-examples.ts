@@ -11,7 +11,7 @@ function withoutTypes(source: string): string {
   return transformSync(source, { loader: 'ts', tsconfigRaw: { compilerOptions: { verbatimModuleSyntax: true } } }).code
 }
 
-/** Runs the one `ts` block that holds `phrase`, with the free names in `given`. Gives its top-level constants. */
+/** Runs the one `ts` block that holds `phrase`, with the free names in `given`. Gives what it defines at its top level. */
 export function runExample(
   page: string,
   phrase: string,
@@ -20,8 +20,8 @@ export function runExample(
 ): Promise<any> {
   const blocks = [...readPage(page).matchAll(/^```ts\n([\s\S]*?)^```/gm)].filter(([, code]) => code.includes(phrase))
   if (blocks.length !== 1) throw new Error(`${page} has ${blocks.length} blocks with ${phrase}`)
-  const code = withoutTypes(edit(blocks[0][1]))
-  const names = [...code.matchAll(/^const (\w+)/gm)].map(([, name]) => name)
+  const code = withoutTypes(edit(blocks[0][1]).replace(/^export /gm, ''))
+  const names = [...code.matchAll(/^(?:const|(?:async )?function) (\w+)/gm)].map(([, name]) => name)
   const body = code
     .replace(/^import (\w+) from/gm, 'import { default: $1 } from')
     .replace(/^import (\{[^}]*\}) from (.*);/gm, 'const $1 = await load($2);')
@@ -33,6 +33,8 @@ export function runExample(
 const MODULES = {
   'atproto-oauth-core': () => import('atproto-oauth-core'),
   'atproto-oauth-core/web': () => import('atproto-oauth-core/web'),
+  'atproto-oauth-core/postgres': () => import('atproto-oauth-core/postgres'),
+  'atproto-oauth-core/sqlite': () => import('atproto-oauth-core/sqlite'),
   'atproto-oauth-core/server': () => import('atproto-oauth-core/server'),
   'atproto-oauth-core/testing': () => import('atproto-oauth-core/testing'),
 }
