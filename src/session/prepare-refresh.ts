@@ -41,8 +41,8 @@ export async function prepareRefresh(
   // A refresh under another id ends the grant.
   if (client_id !== clientAuth.clientId) {
     const owners = `${printable(client_id)}, not to ${clientAuth.clientId}`
-    const message = `The session belongs to ${owners}. Give each its own store.`
-    throw new OAuthError('client_id_mismatch', message)
+    const advice = 'Give two apps a store each, and the processes of one app the same client_id.'
+    throw new OAuthError('client_id_mismatch', `The session belongs to ${owners}. ${advice}`)
   }
   const authMethod = clientAuth.resume(session.authMethod)
 

@@ -141,19 +141,20 @@ test('scopes: the optional one is asked for later, and a second device keeps it'
   expect(await mayPost(await phone.browser.session())).toBe(true)
 })
 
-test('background work: posts for somebody who signed out, and reports somebody who revoked the app', async () => {
+test('background work: posts for somebody who signed out, and reports those who took its access away', async () => {
   const auth = newAuth({ scope: `atproto ${POSTING}`, revokeOnSignOut: false })
-  const [revoked, away] = await Promise.all([signedIn(auth), signedIn(auth)])
+  const [revoked, narrowed, away] = await Promise.all([signedIn(auth), signedIn(auth), signedIn(auth)])
+  await signedIn(auth, { ...narrowed.user, scope: 'atproto' })
   await pds.revokeSessions(revoked.did)
   await away.browser.signOut()
   await pds.expireAccessTokens(away.did)
 
   const [askToSignInAgain, exit] = [vi.fn(), vi.fn()]
-  const dids = [revoked.did, away.did]
+  const dids = [revoked.did, narrowed.did, away.did]
   await example('background-work', 'postGreeting', { auth, dids, askToSignInAgain, process: { exit } })
 
-  expect([await pds.postsOf(revoked.did), await pds.postsOf(away.did)]).toEqual([[], ['Good morning']])
-  expect(askToSignInAgain.mock.calls).toEqual([[revoked.did]])
+  expect(await Promise.all(dids.map(pds.postsOf))).toEqual([[], [], ['Good morning']])
+  expect(askToSignInAgain.mock.calls).toEqual([[revoked.did], [narrowed.did]])
   expect(exit).toHaveBeenCalledOnce()
 })
 

@@ -63,12 +63,15 @@ test("examples/scheduler asks for the versions that the suite's lock file pins",
   expect(suite.devDependencies).toMatchObject(others)
 })
 
-// The page's one `ts` block is no excerpt: the migration tests run it.
-test('each excerpt of "Calling a PDS" is in the examples as it is shown', () => {
+// The page's one `ts` block is no part of it: the migration tests run that.
+test('the blocks of "Calling a PDS" make up the pds.ts of the examples', () => {
   const page = readText('docs/guides/calling-a-pds.md')
-  const blocks = [...page.matchAll(/^```tsx\n\/\/ (\S+)\n([\s\S]*?)^```$/gm)]
+  const blocks = [...page.matchAll(/^```tsx\n\/\/ lib\/pds\.ts\n([\s\S]*?)^```$/gm)].map(([, code]) => code)
   expect(page.match(/^```/gm)).toHaveLength(2 * (blocks.length + 1))
-  for (const [, path, code] of blocks) expect(readText(`examples/nextjs/${path}`)).toContain(code)
+
+  const paragraphsOf = (code: string) => code.trim().split('\n\n').sort()
+  const file = readText('examples/nextjs/lib/pds.ts')
+  expect(paragraphsOf(blocks.join('\n'))).toEqual(paragraphsOf(file.slice(file.indexOf('import '))))
 })
 
 test('each block under "Fastify" is in examples/scheduler as it is shown', () => {
