@@ -12,11 +12,7 @@ if (extra.length > 0 || account?.startsWith('-')) stop('Usage: npm start [-- <ha
 if (!existsSync('dist/index.js')) stop('The package is not built. Run npm install first.')
 
 if (account === undefined || isDemo) {
-  // npm writes this file last, so an interrupted install is taken up again.
-  if (!existsSync('demo/node_modules/.package-lock.json')) {
-    console.log('Installing the reference PDS under demo/. This happens once.')
-    installPackages('demo')
-  }
+  installPackages('demo')
   process.exitCode = await runOnNode24([isDemo ? 'demo/web.ts' : 'demo/command-line.ts'])
 } else {
   // Compiled for this Node, so that signing in to a real account installs nothing.

@@ -1,5 +1,6 @@
 // The steps that the integration tests, the benchmark and the demo share.
 import { spawnSync } from 'node:child_process'
+import { statSync } from 'node:fs'
 import { join } from 'node:path'
 import { fileURLToPath } from 'node:url'
 import { userEnv } from './node.mjs'
@@ -11,9 +12,18 @@ export function stop(message) {
   process.exit(1)
 }
 
-/** Installs what the folder's lock file pins. Unlike `npm ci`, it is quick when all of that is there. */
+/** Installs what the folder's lock file pins, unless that is there. Even to find that out takes npm many seconds. */
 export function installPackages(folder) {
+  if (isInstalled(folder)) return
+  console.error(`Installing the packages of ${folder}/package.json.`)
   npm('install --no-save --no-audit --no-fund --loglevel error', folder)
+}
+
+function isInstalled(folder) {
+  const changedAt = (file) => statSync(join(ROOT, folder, file), { throwIfNoEntry: false })?.mtimeMs ?? 0
+  // npm writes this file last, so an interrupted install is taken up again.
+  const installedAt = changedAt('node_modules/.package-lock.json')
+  return installedAt > Math.max(changedAt('package.json'), changedAt('package-lock.json'))
 }
 
 export function build() {
