@@ -1,4 +1,5 @@
 // What `npm test` runs: the tests that need nothing but this package.json.
+import { availableParallelism } from 'node:os'
 import { defineConfig } from 'vitest/config'
 import manifest from './package.json' with { type: 'json' }
 import { sourceAliases } from './scripts/entries.ts'
@@ -11,8 +12,8 @@ export default defineConfig({
   },
   test: {
     include: ['tests/unit/**/*.test.ts'],
-    // The default leaves one core free, which on two cores doubles the time.
-    maxWorkers: '100%',
+    // Some files wait for real deadlines, and the extra worker uses their core meanwhile.
+    maxWorkers: availableParallelism() + 1,
     testTimeout: 60_000,
     hookTimeout: 120_000,
     unstubGlobals: true,

@@ -37,8 +37,9 @@ export class VirtualTime {
     Object.assign(globalThis, {
       setTimeout: (callback: () => void, ms = 0) =>
         this.#add({ at: this.now + ms, callback: AsyncResource.bind(callback), process: this.#process.getStore() }),
-      clearTimeout: (timer: unknown) => {
-        this.#timers = this.#timers.filter((other) => other !== timer)
+      clearTimeout: (timer: Timer) => {
+        const index = this.#timers.indexOf(timer)
+        if (index !== -1) this.#timers.splice(index, 1)
       },
     })
   }
