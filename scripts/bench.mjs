@@ -1,6 +1,6 @@
 // `npm run bench [-- <parts and options>]`. tests/bench/run.ts reads the arguments.
 import { join } from 'node:path'
-import { build, installPackages, ROOT } from './commands.mjs'
+import { build, installPackages, ROOT, requireRootPackages } from './commands.mjs'
 import { runOnNode24 } from './node.mjs'
 import { POSTGRES, REDIS, requirePrograms } from './programs.mjs'
 
@@ -26,6 +26,7 @@ function neededPrograms() {
 }
 
 requirePrograms(neededPrograms())
+requireRootPackages()
 installPackages('tests')
 build()
 const [file, ...rest] = SEPARATE_PARTS.includes(args[0]) ? args : ['run', ...args]

@@ -1,6 +1,6 @@
 // The steps that the integration tests, the benchmark and the demo share.
 import { spawnSync } from 'node:child_process'
-import { statSync } from 'node:fs'
+import { existsSync, statSync } from 'node:fs'
 import { join } from 'node:path'
 import { fileURLToPath } from 'node:url'
 import { userEnv } from './node.mjs'
@@ -10,6 +10,10 @@ export const ROOT = fileURLToPath(new URL('..', import.meta.url))
 export function stop(message) {
   console.error(message)
   process.exit(1)
+}
+
+export function requireRootPackages() {
+  if (!existsSync(join(ROOT, 'node_modules/tsup'))) stop('Run npm install first.')
 }
 
 /** Installs what the folder's lock file pins, unless that is there. Even to find that out takes npm many seconds. */

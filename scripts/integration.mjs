@@ -1,6 +1,6 @@
 // `npm run test:integration [-- <folder> [filter]]`: every test that `npm test` leaves out.
 import { join } from 'node:path'
-import { build, installPackages, ROOT, stop } from './commands.mjs'
+import { build, installPackages, ROOT, requireRootPackages, stop } from './commands.mjs'
 import { runOnNode24 } from './node.mjs'
 import { requirePrograms } from './programs.mjs'
 import { SUITES } from './suites.mjs'
@@ -18,10 +18,13 @@ const NO_TELEMETRY = {
 
 function partsUnder(path) {
   // As a shell completes it.
-  const wanted = path.replace(/^tests\//, '').replace(/\/$/, '')
+  const wanted = path.replace(/^(\.\/)?tests\//, '').replace(/\/$/, '')
   const parts = PARTS.filter(({ folder }) => folder === wanted || folder.startsWith(`${wanted}/`))
   if (parts.length > 0) return parts
-  stop(`There is no part "${path}". Choose from: ${PARTS.map(({ folder }) => folder).join(', ')}.`)
+  const choices = PARTS.map(({ folder }) => folder).join(', ')
+  const usage =
+    'A file name follows its folder, as in `npm run test:integration -- pds guides`. `npm test` runs tests/unit.'
+  stop(`There is no part "${path}". Choose from: ${choices}.\n${usage}`)
 }
 
 /** The arguments for Node that run these parts together. */
@@ -44,6 +47,7 @@ async function run(parts, filter) {
 const [folder, ...filter] = process.argv.slice(2)
 const chosen = folder === undefined ? PARTS : partsUnder(folder)
 requirePrograms(chosen.flatMap(({ programs }) => programs))
+requireRootPackages()
 installPackages('tests')
 build()
 

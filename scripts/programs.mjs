@@ -15,6 +15,7 @@ const PROGRAMS = {
   postgres: { debian: 'postgresql', otherFolders: postgresqlFolders() },
   'redis-cli': { debian: 'redis-tools' },
   'redis-server': { debian: 'redis-server' },
+  tar: { debian: 'tar' },
 }
 
 export const POSTGRES = ['initdb', 'postgres']

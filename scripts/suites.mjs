@@ -5,12 +5,12 @@ import { POSTGRES, REDIS } from './programs.mjs'
 export const SUITES = [
   { folder: 'pds', programs: ['openssl'], workers: 2, runsOnSource: true },
   { folder: 'pds/other-servers', programs: [] },
-  { folder: 'databases', programs: [...REDIS, ...POSTGRES, 'pgbouncer', 'git'], workers: 2 },
-  { folder: 'browsers/browser-kit', programs: ['chromium', 'firefox', 'openssl', 'git'], workers: 2 },
+  { folder: 'databases', programs: [...REDIS, ...POSTGRES, 'pgbouncer', 'git', 'tar'], workers: 2 },
+  { folder: 'browsers/browser-kit', programs: ['chromium', 'firefox', 'openssl', 'git', 'tar'], workers: 2 },
   { folder: 'browsers/server-kit', programs: ['chromium', 'openssl', ...REDIS, ...POSTGRES] },
   { folder: 'runtimes', programs: ['chromium'] },
   { folder: 'runtimes/react-native', programs: [] },
-  { folder: 'registry/package', programs: ['git'] },
-  { folder: 'registry/frameworks', programs: ['chromium'], workers: 2 },
+  { folder: 'registry/package', programs: ['git', 'tar'] },
+  { folder: 'registry/frameworks', programs: ['chromium', 'git'], workers: 2 },
   { folder: 'registry/migration', programs: ['chromium'] },
 ]

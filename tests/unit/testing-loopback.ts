@@ -15,6 +15,8 @@ export const portOf = ({ pdsUrl }) => Number(new URL(pdsUrl).port)
 
 export async function restart(network) {
   await network.close()
+  // Until fetch() has seen its kept connections close, it would send the next request on one of them.
+  await expect.poll(() => fetch(network.pdsUrl).catch((error) => error.cause?.code)).toBe('ECONNREFUSED')
   const next = await start({ port: portOf(network) })
   await next.createAccount('kim.test')
   return next

@@ -1,4 +1,4 @@
-// The page's adapter. tests/types/docs.test.ts compiles the same block.
+// The page's adapter. tests/pds/docs-types.test.ts compiles the same block.
 import { Client } from '@atcute/client'
 import { expect, test } from 'vitest'
 import { runExample } from '../../support/manual-examples.ts'
