@@ -203,6 +203,10 @@ export class OAuthClient extends DeprecatedMembers {
    * Deletes the account's session and revokes its grant. It succeeds offline, and when there is no
    * session. It rejects if the store cannot delete, and can then be repeated.
    *
+   * The revocation is an attempt: some servers have no endpoint for it, and the reference PDS
+   * responds with 200 even when it refuses the client. The tokens are useless without their key,
+   * which is deleted, but a copy of the record holds both.
+   *
    * @param sub - The account's DID.
    * @example
    * ```ts

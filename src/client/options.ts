@@ -48,6 +48,8 @@ export interface OAuthClientOptions extends DiscoveryOptions, SessionHooks {
   allowPrivateHosts?: boolean
   /**
    * Sends every request, and is given a URL string and a `RequestInit`. Default: the global one.
+   * The app's uploads and downloads use it too, so it should limit neither size nor time, which
+   * rules out `safeFetchWrap`.
    */
   fetch?: Fetch
   /** Deadlines in milliseconds, each a day at most. Your `fetchHandler()` requests have none. */

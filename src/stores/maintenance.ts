@@ -24,6 +24,8 @@ export interface Maintenance {
    * Encrypts every session and pending sign-in under this `prefix` with the first of `secrets`,
    * unless it already is. It can run beside the app, and again after an interruption. Without
    * `secrets` it rejects with `config_invalid`.
+   *
+   * Call it once every instance has that secret first, or one may write with the old one behind it.
    */
   reencrypt(): Promise<{
     /** How many records this call encrypted. */
@@ -36,7 +38,8 @@ export interface Maintenance {
    * with no expiry time. It can run beside the app. It revokes nothing and sends no event, whereas
    * `client.revoke()` does both.
    *
-   * Only a refresh shows use: a session that is only read with `restore(did, false)` looks idle.
+   * Only a refresh shows use: a session that is only read with `restore(did, false)` looks idle,
+   * as does one whose first refresh in a long time is not saved yet.
    */
   dropIdleSessions(options: {
     /** How long ago the token must have expired, in milliseconds. An hour or more. */

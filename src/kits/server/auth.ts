@@ -46,6 +46,7 @@ export interface Auth {
    * gets status 403, with a "Continue" button if it is a link.
    *
    * Take the handle from a `POST`, never from a link's query: a stranger's server approves at once.
+   * The button is no defence there, as a link that the app's own page shows gets none.
    *
    * @throws `argument_invalid` for a wrong or unknown option.
    * @example

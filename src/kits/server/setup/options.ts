@@ -53,14 +53,15 @@ export interface AuthOptions
    */
   optionalScope?: Scopes
   /**
-   * Where sessions and logins are kept. Default: memory, so a restart signs everybody out. A
-   * function is called on first use, and again for as long as it fails.
+   * Where sessions and logins are kept. Default: memory, so a restart signs everybody out, and a
+   * flood of sign-ins can fill it until then. A function is called on first use, and again for as
+   * long as it fails.
    */
   stores?: Awaitable<AuthStores> | (() => Awaitable<AuthStores>)
   /**
    * Private keys, as `Key` objects or text that `WebKey.importAll()` reads. With one, the client is
    * confidential and gets longer sessions, which are bound to it. Empty entries are skipped, and a
-   * development client ignores all. `npx atproto-oauth-core key` prints one.
+   * development client ignores all. In the app's folder, `npx atproto-oauth-core key` prints one.
    */
   keys?: readonly KeyInput[]
   /**
@@ -87,9 +88,9 @@ export interface AuthOptions
    */
   signInPage?: (view: SignInView, request: Request) => Awaitable<Response>
   /**
-   * Awaited once for each sign-in, after the account is verified and before anything is stored. A
-   * throw, or a wait of over 30 seconds, admits nobody. The sign-in can still fail afterwards, so
-   * make what it writes safe to repeat.
+   * Awaited once for each sign-in through these routes, after the account is verified and before
+   * anything is stored. A throw, or a wait of over 30 seconds, admits nobody. The sign-in can still
+   * fail afterwards, so make what it writes safe to repeat.
    *
    * It does not run for browsers that are signed in already. To shut somebody out, also call
    * `client.revoke(did)`.
