@@ -29,7 +29,7 @@ function partsUnder(path) {
 
 /** The arguments for Node that run these parts together. */
 function commandFor(parts, filter) {
-  if (parts.includes(MUTANTS)) return ['unit/mutants/run.ts', ...filter]
+  if (parts.includes(MUTANTS)) return ['pds/mutants/run.ts', ...filter]
   const projects = parts.flatMap(({ folder }) => ['--project', folder])
   const { workers } = parts[0]
   const limit = workers && !filter.some((word) => word.startsWith('--maxWorkers')) ? [`--maxWorkers=${workers}`] : []

@@ -1,4 +1,4 @@
-// One short story for each invariant of src/session. mutants/ shows that each fails when its invariant is broken.
+// One short story for each invariant of src/session. pds/mutants shows that each fails when its invariant is broken.
 import { expect, onTestFinished, test } from 'vitest'
 import { fail, failureOf, GET_SESSION } from '../support/app.ts'
 import { deferred } from '../support/deferred.ts'

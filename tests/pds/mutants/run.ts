@@ -4,7 +4,7 @@ import { spawnSync } from 'node:child_process'
 import { mkdtempSync, readFileSync, rmSync } from 'node:fs'
 import { tmpdir } from 'node:os'
 import { join } from 'node:path'
-import { ROOT, readText } from '../files.ts'
+import { ROOT, readText } from '../../unit/files.ts'
 import { MUTANTS, type Mutant } from './mutants.ts'
 
 interface Result {
@@ -15,7 +15,7 @@ interface Result {
 }
 
 const VITEST = join(ROOT, 'node_modules/vitest/vitest.mjs')
-const CONFIG = join(ROOT, 'tests/unit/mutants/vitest.config.ts')
+const CONFIG = join(ROOT, 'tests/pds/mutants/vitest.config.ts')
 
 const patternFor = ({ test }: Mutant) => test.replace(/[^\w\s]/g, '\\$&')
 
